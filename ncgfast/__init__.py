@@ -1,0 +1,1 @@
+"""Fast restarted nonlinear conjugate gradient, with complexity guarantees."""

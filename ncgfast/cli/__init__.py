@@ -1,0 +1,36 @@
+"""The ``ncgfast`` command. Each subcommand is a module with ``register(subparsers)``."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from ncgfast._extras import MissingExtraError
+from ncgfast.cli import info
+
+COMMANDS = (info,)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one subcommand, and return the exit status."""
+    parser = argparse.ArgumentParser(
+        prog="ncgfast", description="Fast restarted nonlinear conjugate gradient."
+    )
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        command.register(subparsers)
+    arguments = parser.parse_args(argv)
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Without this, Python complains again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (MissingExtraError, MemoryError, OSError, TypeError, ValueError) as error:
+        print(f"ncgfast: {str(error) or type(error).__name__}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("ncgfast: interrupted", file=sys.stderr)
+        return 130
+    return 0
