@@ -1,0 +1,1 @@
+"""The compiled core: the loop, directions, line searches and objectives."""

@@ -1,0 +1,58 @@
+# The vector kernels, which kernels.h documents, and memory laid out for them.
+
+cdef extern from "../kernels/kernels.h" nogil:
+    enum:
+        PAD "NCG_PAD"
+        LOSS_PAD "NCG_LOSS_PAD"
+
+    ctypedef struct Products "ncg_products":
+        double gg, gh, gy, yy, dy
+
+    ctypedef struct Line "ncg_line":
+        const double *residual
+        const double *shift
+        const double *weights
+        double inverse_width
+
+    ctypedef struct Loss "ncg_loss":
+        double (*value)(const Line *, Py_ssize_t, Py_ssize_t, double) noexcept nogil
+        void (*slope)(const Line *, Py_ssize_t, Py_ssize_t, double, double *,
+                      double *) noexcept nogil
+        void (*curvature)(const Line *, Py_ssize_t, Py_ssize_t, double *) noexcept nogil
+
+    ctypedef struct Dense "ncg_dense":
+        void (*dots)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *,
+                     double *) noexcept nogil
+        void (*combine)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *,
+                        double *) noexcept nogil
+
+    ctypedef struct Kernels "ncg_kernels":
+        const char *name
+        double (*dot)(Py_ssize_t, const double *, const double *) noexcept nogil
+        void (*blend)(Py_ssize_t, double, const double *, double, const double *,
+                      double *) noexcept nogil
+        void (*blend_dots)(Py_ssize_t, double, const double *, double, const double *, double *,
+                           const double *, double *) noexcept nogil
+        void (*products)(Py_ssize_t, const double *, const double *, const double *,
+                         Products *) noexcept nogil
+        void (*packed)(const double *, Py_ssize_t, Py_ssize_t, const double *, double,
+                       double *) noexcept nogil
+        void (*rank_one)(double *, Py_ssize_t, Py_ssize_t, const double *,
+                         const double *) noexcept nogil
+        Dense float64, float32
+        Loss biweight, tukey
+
+    const Kernels *ncg_supported(int rank)
+
+
+cdef const Kernels *active() noexcept nogil
+
+
+cdef inline Py_ssize_t padded(Py_ssize_t n, Py_ssize_t unit) noexcept nogil:
+    return (n + unit - 1) // unit * unit
+
+
+cdef class Workspace:
+    # Owns zeroed arrays that start on a cache line, and frees them with itself.
+    cdef void *blocks
+    cdef double *take(self, Py_ssize_t count) except NULL

@@ -1,0 +1,53 @@
+"""Choose the vector kernels at import, and allocate memory for them."""
+
+import os
+
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
+
+cdef const Kernels *chosen
+
+
+def supported():
+    """The names of the kernel sets that this processor can run, best first."""
+    names = []
+    while ncg_supported(len(names)) != NULL:
+        names.append(ncg_supported(len(names)).name.decode())
+    return names
+
+
+def use(name):
+    """Make the named set serve the solves that start from now on."""
+    global chosen
+    if name not in supported():
+        raise ValueError(f"NCGFAST_KERNELS must be one of {supported()} here, not {name!r}")
+    chosen = ncg_supported(supported().index(name))
+
+
+def in_use():
+    return chosen.name.decode()
+
+
+cdef const Kernels *active() noexcept nogil:
+    return chosen
+
+
+cdef class Workspace:
+    cdef double *take(self, Py_ssize_t count) except NULL:
+        # Each block starts with a link to the one before. The slack at its end keeps other
+        # threads' data off its last cache line.
+        cdef void **block = <void **>PyMem_RawCalloc(count + 24, sizeof(double))
+        if block == NULL:
+            raise MemoryError(f"no room for a workspace of {count} numbers")
+        block[0] = self.blocks
+        self.blocks = block
+        return <double *>((<size_t>block + 64) & ~<size_t>63)
+
+    def __dealloc__(self):
+        cdef void *block
+        while self.blocks != NULL:
+            block = self.blocks
+            self.blocks = (<void **>block)[0]
+            PyMem_RawFree(block)
+
+
+use(os.environ.get("NCGFAST_KERNELS") or supported()[0])

@@ -1,0 +1,30 @@
+/* AVX2 with FMA. */
+#include "kernels.h"
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+
+#define TABLE ncg_avx2
+#define NAME "avx2"
+#define W 4
+#define TARGET __attribute__((target("avx2,fma")))
+typedef __m256d vec;
+
+#define splat _mm256_set1_pd
+#define load _mm256_loadu_pd
+#define widen(p) _mm256_cvtps_pd(_mm_loadu_ps(p))
+#define store _mm256_storeu_pd
+#define add _mm256_add_pd
+#define sub _mm256_sub_pd
+#define mul _mm256_mul_pd
+#define divide _mm256_div_pd
+#define madd _mm256_fmadd_pd
+#define at_most _mm256_min_pd
+#define at_least _mm256_max_pd
+
+TARGET static inline double total(vec v) {
+    __m128d half = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));
+    return _mm_cvtsd_f64(_mm_add_sd(half, _mm_unpackhi_pd(half, half)));
+}
+
+#include "table.h"
+#endif

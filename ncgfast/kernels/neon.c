@@ -1,0 +1,26 @@
+/* NEON, which every aarch64 processor has. */
+#include "kernels.h"
+#if defined(__aarch64__)
+#include <arm_neon.h>
+
+#define TABLE ncg_neon
+#define NAME "neon"
+#define W 2
+#define TARGET
+typedef float64x2_t vec;
+
+#define splat vdupq_n_f64
+#define load vld1q_f64
+#define widen(p) vcvt_f64_f32(vld1_f32(p))
+#define store vst1q_f64
+#define add vaddq_f64
+#define sub vsubq_f64
+#define mul vmulq_f64
+#define divide vdivq_f64
+#define madd(x, y, z) vfmaq_f64(z, x, y)
+#define at_most vminq_f64
+#define at_least vmaxq_f64
+#define total vaddvq_f64
+
+#include "table.h"
+#endif

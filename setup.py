@@ -1,0 +1,43 @@
+"""Compile the extension modules. All metadata is in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# Without contraction, a * b + c is fused only where the kernels ask for it.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+KERNELS = Path("ncgfast/kernels")
+
+
+def extension(source: Path) -> Extension:
+    name = ".".join(source.with_suffix("").parts)
+    kernels = sorted(KERNELS.glob("*.c")) if name == "ncgfast.core.kernels" else []
+    return Extension(
+        name,
+        [path.as_posix() for path in (source, *kernels)],
+        depends=[path.as_posix() for path in sorted(KERNELS.glob("*.h"))],
+        include_dirs=[numpy.get_include(), "ncgfast/core"],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_compile_args=FLAGS,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("ncgfast").rglob("*.pyx"))],
+        build_dir="build/cython",
+        compiler_directives={
+            "auto_pickle": False,
+            "boundscheck": False,
+            "cdivision": True,
+            "initializedcheck": False,
+            "language_level": 3,
+            "wraparound": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
