@@ -1,1 +1,20 @@
 """Fast restarted nonlinear conjugate gradient, with complexity guarantees."""
+
+from ncgfast._batch import minimize_batch
+from ncgfast._datasets import make_regression
+from ncgfast._losses import SmoothedBiweight, Tukey
+from ncgfast._minimize import minimize
+from ncgfast._scipy_method import scipy_method
+from ncgfast._status import Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SmoothedBiweight",
+    "Status",
+    "Tukey",
+    "make_regression",
+    "minimize",
+    "minimize_batch",
+    "scipy_method",
+]

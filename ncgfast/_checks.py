@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast.core.arrays import all_finite
+
 
 def as_integer(name: str, value: Any, least: int) -> int:
     """Accept a whole number, also one written like 1e4."""
@@ -42,3 +44,37 @@ def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[
     ):
         raise TypeError(f"{name} must hold real numbers, not {dtype.name} data")
     return value.astype(np.float64)
+
+
+def as_value(value: Any) -> float:
+    """What `fun` returned, as a float."""
+    array = as_real_array("the value of fun", value)
+    if array.size != 1:
+        raise ValueError(
+            f"fun must return one number, not an array of shape {array.shape}; "
+            "if it returns (value, gradient), pass jac=True"
+        )
+    return array.item()
+
+
+def as_gradient(name: str, value: Any, n: int) -> NDArray[np.float64]:
+    array = as_real_array(name, value)
+    if array.size != n or (n > 1 and n not in array.shape):
+        raise ValueError(f"{name} has shape {array.shape}, but x has shape {(n,)}")
+    return array.reshape(n)
+
+
+def require_finite(name: str, array: NDArray[Any]) -> None:
+    if not all_finite(array):
+        where = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
+        index = ", ".join(map(str, where))
+        raise ValueError(f"{name} must be finite, but {name}[{index}] is {array[where]}")
+
+
+def common_count(counts: dict[str, int]) -> int:
+    """The size of a batch, from the leading axes of its arguments. An axis of 1 is broadcast."""
+    sizes = set(counts.values()) - {1}
+    if len(sizes) > 1:
+        listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
+        raise ValueError(f"the numbers of instances disagree: {listed}")
+    return sizes.pop() if sizes else 1

@@ -14,6 +14,6 @@ def require(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ModuleNotFoundError as error:
         raise MissingExtraError(
-            f'{error.name or module} is missing; in the ncgfast source folder, run: '
+            f"{error.name or module} is missing; in the ncgfast source folder, run: "
             f'pip install ".[{extra}]"'
         ) from None

@@ -1,7 +1,10 @@
 """``ncgfast info``: the version, the kernels in use and the thread count."""
 
 import argparse
-from importlib.metadata import version
+
+from ncgfast import __version__
+from ncgfast._threads import resolve_threads
+from ncgfast.core import kernels
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:
@@ -10,4 +13,6 @@ def register(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    print(f"ncgfast {version('ncgfast')}")
+    print(f"ncgfast {__version__}")
+    print(f"kernels: {kernels.in_use()}")
+    print(f"threads: {resolve_threads(None)}")

@@ -1,0 +1,49 @@
+"""Recognise C callbacks, and check their signatures and data."""
+
+import ctypes
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import LowLevelCallable
+
+from ncgfast.core.objective import FunctionObjective, Objective, open_capsule
+
+SIGNATURE = "double (int, double *, double *, void *)"
+
+
+def as_c_objective(fun: Any) -> Objective | None:
+    """`fun` as a compiled objective, or None if it is no C callback."""
+    if isinstance(fun, Objective):
+        return fun
+    if isinstance(fun, LowLevelCallable):
+        callback = fun
+    elif hasattr(fun, "address") and hasattr(fun, "ctypes"):  # a numba cfunc
+        callback = LowLevelCallable(fun.ctypes)
+    elif isinstance(fun, ctypes._CFuncPtr):
+        callback = LowLevelCallable(fun)
+    else:
+        return None
+    # On Windows, ctypes calls an int a long.
+    signature = callback.signature.replace(ctypes.c_int.__name__[2:], "int")
+    if re.sub(r"const|\s", "", signature) != SIGNATURE.replace(" ", ""):
+        raise TypeError(f"fun must have the signature {SIGNATURE}, not {callback.signature}")
+    return FunctionObjective((fun, callback), *open_capsule(tuple.__getitem__(callback, 0)))
+
+
+def check_length(objective: Objective, n: int) -> None:
+    if objective.n not in (0, n):
+        raise ValueError(f"x0 has {n} entries, but fun takes {objective.n}")
+    if n >= 2**31:
+        raise ValueError("x0 must have fewer than 2**31 entries for a C callback")
+
+
+def as_data(data: Any) -> NDArray[Any] | None:
+    """Data for a C callback keeps its type, and is made contiguous."""
+    if data is None:
+        return None
+    array = np.require(data, requirements="CAE")
+    if array.dtype.hasobject or array.ndim == 0:
+        raise TypeError("data must be an array of numbers or records")
+    return array

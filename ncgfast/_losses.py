@@ -1,0 +1,170 @@
+"""The two compiled regression objectives. Python checks here; `core.regression` computes."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ncgfast._checks import as_number, as_real_array, common_count, require_finite
+from ncgfast._matrix import as_matrix, squared_norm
+from ncgfast.core.design import Design, make_design
+from ncgfast.core.driver import evaluate
+from ncgfast.core.regression import RegressionEvaluator
+from ncgfast.core.watch import Watch
+
+
+def _as_width(name: str, value: Any) -> float:
+    number = as_number(name, value)
+    if not 1e-150 <= number <= 1e150:
+        raise ValueError(f"{name} must be positive, from 1e-150 to 1e150, not {value!r}")
+    return number
+
+
+def _as_column(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    array = as_real_array(name, value)
+    if array.ndim not in (1, 2) or array.shape[-1] != shape[-2]:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but A has shape {shape}: "
+            f"{name} must have shape ({shape[-2]},) or (count, {shape[-2]})"
+        )
+    require_finite(name, array)
+    return array
+
+
+class RegressionLoss:
+    """``f(x) = sum_i weights[i] loss((A[i] @ x - b[i]) / scale) / m``."""
+
+    _largest_curvature: float
+
+    def __init__(
+        self, A: Any, b: ArrayLike, c: float | None, scale: float, weights: ArrayLike | None
+    ) -> None:
+        A = as_matrix(A)
+        b = _as_column("b", b, A.shape)
+        if weights is not None:
+            weights = _as_column("weights", weights, A.shape)
+            if weights.size and (weights.min() < 0 or weights.max(axis=-1).min() == 0):
+                raise ValueError("weights must be at least 0, and not all 0")
+        # Views, so that the shapes checked here stay, whatever the caller does to its arrays.
+        self._A = A.view() if isinstance(A, np.ndarray) else A
+        self._b, self._weights = b.view(), None if weights is None else weights.view()
+        self._c, self._scale = c, _as_width("scale", scale)
+        self._counts = {
+            name: array.shape[0]
+            for name, array, ndim in (("A", A, 3), ("b", b, 2), ("weights", weights, 2))
+            if array is not None and array.ndim == ndim
+        }
+        if self._counts:
+            common_count(self._counts)
+
+    A = property(lambda self: self._A, doc="The matrix, or a stack of them.")
+    b = property(lambda self: self._b, doc="The response, or a stack of them.")
+    scale = property(lambda self: self._scale, doc="The unit of the residuals.")
+    weights = property(lambda self: self._weights, doc="The weights of the rows, or None.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        c = {} if self._c is None else {"c": self._c}
+        arguments = {"A": self.A, "b": self.b, "scale": self.scale, "weights": self.weights, **c}
+        return {"version": 1, "arguments": arguments}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] != 1:
+            raise ValueError(f"this pickle has format {state['version']}: upgrade ncgfast")
+        type(self).__init__(self, **state["arguments"])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: A of shape {self.A.shape}, scale={self.scale}>"
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """f at x; an array of values if the data or x have a leading axis."""
+        return self._evaluate(x, False)
+
+    def gradient(self, x: ArrayLike) -> NDArray[np.float64]:
+        """The gradient at x; one row an instance if the data or x have a leading axis."""
+        return self._evaluate(x, True)
+
+    @property
+    def lipschitz(self) -> Any:
+        """A bound on the gradient's Lipschitz constant; one for each A of a stack."""
+        factor = self._largest_curvature / (self.A.shape[-2] * self.scale**2)
+        return factor * squared_norm(self.A, self.weights)
+
+    def _evaluator(self, design: Design, watch: Watch) -> RegressionEvaluator:
+        return RegressionEvaluator(design, self._b, self._weights, self._scale, self._c, watch)
+
+    def _check_length(self, name: str, x: NDArray[np.float64]) -> None:
+        if x.ndim > 2 or x.shape[-1] != self._A.shape[-1]:
+            raise ValueError(f"{name} has shape {x.shape}, but A has shape {self._A.shape}")
+
+    def _evaluate(self, x: ArrayLike, with_gradient: bool) -> Any:
+        points = np.atleast_1d(as_real_array("x", x))
+        self._check_length("x", points)
+        counts = {**self._counts, **({"x": len(points)} if points.ndim == 2 else {})}
+        evaluator = self._evaluator(make_design(self._A, 1, 1), Watch())
+        if not counts:
+            return evaluate(evaluator, points, with_gradient)[with_gradient]
+        rows = np.broadcast_to(points, (common_count(counts), points.shape[-1]))
+        pairs = [evaluate(evaluator, row, with_gradient, i) for i, row in enumerate(rows)]
+        return np.array([pair[with_gradient] for pair in pairs])
+
+
+class SmoothedBiweight(RegressionLoss):
+    """Regression with the loss ``t**2 / (1 + t**2)``, averaged over the rows.
+
+    Parameters
+    ----------
+    A : array_like of shape (m, n) or (count, m, n), or a sparse matrix
+        Not copied if it is float64 or float32 with contiguous rows or columns, so leave it
+        unchanged while the objective is in use.
+    b : array_like of shape (m,) or (count, m)
+    scale : float
+        The loss is taken at ``t = (A @ x - b) / scale``.
+    weights : array_like of shape (m,) or (count, m), optional
+        Multiply the rows' losses. The sum is still divided by m.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> ncgfast.SmoothedBiweight([[1.0], [1.0]], [0.0, 1.0])([0.0])
+    0.25
+    """
+
+    _largest_curvature = 2.0
+
+    def __init__(
+        self, A: Any, b: ArrayLike, *, scale: float = 1.0, weights: ArrayLike | None = None
+    ) -> None:
+        super().__init__(A, b, None, scale, weights)
+
+
+class Tukey(RegressionLoss):
+    """Regression with Tukey's loss, which is constant past ``|t| = c``, averaged over the rows.
+
+    Parameters
+    ----------
+    A, b, scale, weights
+        As for `SmoothedBiweight`.
+    c : float
+        The cut-off, in units of `scale`.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> ncgfast.Tukey([[1.0], [1.0]], [0.0, 100.0], c=3)([0.0])
+    0.75
+    """
+
+    _largest_curvature = 1.0
+    c = property(lambda self: self._c, doc="The cut-off.")
+
+    def __init__(
+        self,
+        A: Any,
+        b: ArrayLike,
+        c: float = math.sqrt(6),
+        *,
+        scale: float = 1.0,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(A, b, _as_width("c", c), scale, weights)

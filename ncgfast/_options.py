@@ -1,0 +1,152 @@
+"""Every option's default and range, and which methods can use it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any
+
+from ncgfast._checks import as_integer, as_number
+from ncgfast.core.settings import BETAS, METHODS, Settings
+
+PAPER_OPTIONS = ("beta", "p", "q", "sigma", "kappa", "eta", "theta", "step_rule")
+ARMIJO_OPTIONS = ("eta", "theta", "step_rule")
+MOST_MEMORY = 1000
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of a solve, checked, with the defaults filled in."""
+
+    method: str = "auto"
+    gtol: float = 1e-5
+    rtol: float = 0.0
+    norm: float = 2.0
+    maxiter: int = 10_000
+    beta: str | None = "prp+"
+    p: float = 0.75
+    q: float = 0.875  # (1 + p) / 2
+    sigma: float = 0.01
+    kappa: float = 100.0
+    line_search: str = "armijo"
+    eta: float = 0.5
+    theta: float = 0.5
+    step_rule: str = "double"
+    c1: float = 1e-4
+    c2: float = 0.4
+    memory: int = 0
+    # These two follow from the others.
+    angle_test: bool = False
+    whiten: bool = False
+
+
+_NAMES = [field.name for field in fields(Options) if field.name not in ("angle_test", "whiten")]
+_CHOICES: dict[str, Any] = {
+    "method": METHODS,
+    "beta": BETAS,
+    "line_search": ("armijo", "wolfe"),
+    "step_rule": ("double", "unit"),
+}
+_FRACTION = ("in (0, 1)", lambda v: 0 < v < 1)
+_NOT_NEGATIVE = ("finite and at least 0", lambda v: 0 <= v < math.inf)
+_RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
+    **dict.fromkeys(("gtol", "rtol", "p", "q"), _NOT_NEGATIVE),
+    **dict.fromkeys(("eta", "theta", "c1", "c2"), _FRACTION),
+    "norm": ("at least 1", lambda v: v >= 1),
+    "sigma": ("in (0, 1]", lambda v: 0 < v <= 1),
+    "kappa": ("finite and at least 1", lambda v: 1 <= v < math.inf),
+}
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _CHOICES:
+        if not isinstance(value, str) or value.lower() not in _CHOICES[name]:
+            raise ValueError(f"{name} must be one of {list(_CHOICES[name])}, not {value!r}")
+        return value.lower()
+    if name in _RANGES:
+        wording, holds = _RANGES[name]
+        if not holds(as_number(name, value)):
+            raise ValueError(f"{name} must be {wording}, not {value!r}")
+        return float(value)
+    if name == "memory" and as_integer(name, value, 0) > MOST_MEMORY:
+        raise ValueError(f"memory must be at most {MOST_MEMORY}, not {value!r}")
+    return as_integer(name, value, 0)
+
+
+def _usable(method: str, line_search: str, preconditioned: bool) -> set[str]:
+    names = {"method", "gtol", "rtol", "norm", "maxiter"}
+    if method != "semi-adaptive-gd":
+        names |= {"line_search", *(ARMIJO_OPTIONS if line_search == "armijo" else ("c1", "c2"))}
+    if method == "auto":
+        return (names - set(PAPER_OPTIONS)) | {"memory", "preconditioner"}
+    if method == "restarted":
+        names |= {"beta", "sigma", "memory", "preconditioner"}
+        return names if preconditioned else names | {"p", "q", "kappa"}
+    return names | {"standard": {"beta"}, "orthog": {"beta", "sigma"}}.get(method, set())
+
+
+def auto_memory(n: int) -> int:
+    """How many pairs "auto" keeps for a callback of n variables."""
+    return 20 if n <= 10_000 else 8
+
+
+def resolve(
+    _default_memory: int = 0, _has_preconditioner: bool = False, /, **options: Any
+) -> Options:
+    """Check `options`, and fill in the rest. None stands for the default.
+
+    `_default_memory` is what "auto" would keep for this objective: 0 for a compiled loss.
+    """
+    for name in options:
+        if name not in _NAMES:
+            raise TypeError(f"unknown option {name!r}; the options are {', '.join(_NAMES)}")
+    given = {name: _checked(name, value) for name, value in options.items() if value is not None}
+    method = given.get("method", "restarted" if given.keys() & PAPER_OPTIONS else "auto")
+    memory = given.get("memory", _default_memory if method == "auto" else 0)
+    preconditioned = _has_preconditioner or memory > 0
+    angle_test = preconditioned or method == "auto"
+    wolfe = angle_test and not given.keys() & ARMIJO_OPTIONS
+    line_search = given.get("line_search", "wolfe" if wolfe else "armijo")
+
+    usable = _usable(method, line_search, preconditioned)
+    for name in [*given, *["preconditioner"] * _has_preconditioner]:
+        if name not in usable:
+            if name in ("p", "q", "kappa") and method == "restarted":
+                context = " with memory or a preconditioner"
+            else:
+                about_search = name in (*ARMIJO_OPTIONS, "c1", "c2")
+                context = f" with line_search={line_search!r}" if about_search else ""
+            raise ValueError(f"method {method!r} cannot use the option {name!r}{context}")
+
+    values: dict[str, Any] = {"q": (1 + given.get("p", Options.p)) / 2}
+    if memory:
+        # Limited memory supplies the conjugacy and the step's length. Its directions are at their
+        # best when nearly orthogonal to the gradient, on ill-conditioned problems.
+        values.update(beta=None, c2=0.9, step_rule="unit", eta=Options.c1)
+    if preconditioned:
+        values["sigma"] = 1e-10
+    values.update(given, method=method, memory=memory, line_search=line_search)
+    whiten = method == "auto" and not (_default_memory or preconditioned)
+    resolved = Options(**values, angle_test=angle_test, whiten=whiten)
+    if resolved.c1 >= resolved.c2:
+        raise ValueError(f"c1 must be less than c2, but c1={resolved.c1} and c2={resolved.c2}")
+    return resolved
+
+
+def _compile(*context: Any, **options: Any) -> tuple[Options, Settings]:
+    resolved = resolve(*context, **options)
+    return resolved, Settings(resolved)
+
+
+_remembered = lru_cache(maxsize=256, typed=True)(_compile)
+
+
+def compile_options(
+    default_memory: int, has_preconditioner: bool, options: dict[str, Any]
+) -> tuple[Options, Settings]:
+    """`resolve`, and the result as C values. Checks cost more than a small solve, so are cached."""
+    try:
+        return _remembered(default_memory, has_preconditioner, **options)
+    except TypeError:  # perhaps only a value that cannot be hashed
+        pass
+    return _compile(default_memory, has_preconditioner, **options)

@@ -1,0 +1,25 @@
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ncgfast._differences import Differences
+from ncgfast.core.evaluator import Evaluator
+from ncgfast.core.objective import Objective
+from ncgfast.core.watch import Watch
+
+class CEvaluator(Evaluator):
+    def __init__(
+        self, objective: Objective, n: int, data: NDArray[Any] | None, row_bytes: int, watch: Watch
+    ) -> None: ...
+
+class PythonEvaluator(Evaluator):
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        jac: Any,
+        args: tuple[Any, ...],
+        differences: Differences | None,
+        n: int,
+        watch: Watch,
+    ) -> None: ...

@@ -1,0 +1,3 @@
+from ncgfast.core.preconditioner import Preconditioner
+
+class Whitening(Preconditioner): ...

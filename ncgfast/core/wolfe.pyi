@@ -1,0 +1,3 @@
+from ncgfast.core.search import Search
+
+class Wolfe(Search): ...
