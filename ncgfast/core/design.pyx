@@ -96,11 +96,16 @@ cdef class PackedDesign(Design):
 
     cdef void load(self, Py_ssize_t index) noexcept nogil:
         cdef const char *data = self.A.instances + index * self.A.instance_bytes
-        if data != self.A.data:
-            self.A.data = data
+        if data == self.A.data:
+            return
+        self.A.data = data
+        if self.A.itemsize == 8 and self.A.across == 1:
+            self.kernels.pack(<const double *>data, self.m, self.n, self.A.down, self.by_row,
+                              self.by_column)
+        else:
             copy_rows(self.A, 0, self.m, self.n, self.by_row)
-            copy_rows(Strided(NULL, <const char *>self.by_row, 0, 1, padded(self.n, PAD), 8),
-                      0, self.n, self.m, self.by_column)
+            self.kernels.pack(self.by_row, self.m, self.n, padded(self.n, PAD), self.by_row,
+                              self.by_column)
 
     cdef void multiply(self, Py_ssize_t count, double **vectors, double **out) noexcept nogil:
         self.kernels.packed(self.by_column, self.n, padded(self.m, PAD), vectors[0], 1, out[0])
@@ -137,13 +142,9 @@ cdef class BlockedDesign(Design):
         self.partials = self.take(self.lanes * self.chunks * padded(n, PAD))
         self.team = Team(min(threads or resolve_threads(None), self.chunks))
 
-    cdef void add_product(self, Py_ssize_t first, Py_ssize_t last, const double *v,
-                          double *out) noexcept nogil:
-        """out[first:last] += A[first:last] v"""
-
-    cdef void add_transposed(self, Py_ssize_t first, Py_ssize_t last, const double *v,
-                             double *out) noexcept nogil:
-        """out += A[first:last]' v[first:last]"""
+    cdef void add_block(self, Py_ssize_t first, Py_ssize_t last, const double **v,
+                        double **out) noexcept nogil:
+        """out[k] += B v[k], or B' v[k] if `transposed`, for k < count and B = A[first:last]."""
 
     cdef double *partial(self, Py_ssize_t lane, Py_ssize_t chunk) noexcept nogil:
         return self.partials + (chunk * self.lanes + lane) * padded(self.n, PAD)
@@ -151,16 +152,19 @@ cdef class BlockedDesign(Design):
     cdef void run_chunk(self, Py_ssize_t chunk) noexcept nogil:
         cdef Py_ssize_t k, last, first = self.m * chunk // self.chunks
         cdef Py_ssize_t end = self.m * (chunk + 1) // self.chunks
+        cdef const double *v[MOST_LANES]
+        cdef double *out[MOST_LANES]
         if self.transposed:
             memset(self.partial(0, chunk), 0, self.count * padded(self.n, PAD) * sizeof(double))
         while first < end:
             last = min(first + self.block, end)
             for k in range(self.count):
                 if self.transposed:
-                    self.add_transposed(first, last, self.vectors[k], self.partial(k, chunk))
+                    v[k], out[k] = self.vectors[k] + first, self.partial(k, chunk)
                 else:
-                    memset(self.out[k] + first, 0, (last - first) * sizeof(double))
-                    self.add_product(first, last, self.vectors[k], self.out[k])
+                    v[k], out[k] = self.vectors[k], self.out[k] + first
+                    memset(out[k], 0, (last - first) * sizeof(double))
+            self.add_block(first, last, v, out)
             first = last
 
     cdef void multiply(self, Py_ssize_t count, double **vectors, double **out) noexcept nogil:
@@ -202,21 +206,17 @@ cdef class DenseDesign(BlockedDesign):
     cdef void load(self, Py_ssize_t index) noexcept nogil:
         self.A.data = self.A.instances + index * self.A.instance_bytes
 
-    cdef void add_product(self, Py_ssize_t first, Py_ssize_t last, const double *v,
-                          double *out) noexcept nogil:
+    cdef void add_block(self, Py_ssize_t first, Py_ssize_t last, const double **v,
+                        double **out) noexcept nogil:
+        # A matrix with contiguous columns is the transpose of one with contiguous rows.
         cdef const void *block = address(&self.A, first, 0)
-        if self.by_row:
-            self.dense.dots(block, last - first, self.n, self.A.down, v, out + first)
+        cdef Py_ssize_t rows = last - first, columns = self.n, stride = self.A.down
+        if not self.by_row:
+            rows, columns, stride = columns, rows, self.A.across
+        if self.by_row == self.transposed:
+            self.dense.combine(block, rows, columns, stride, self.count, v, out)
         else:
-            self.dense.combine(block, self.n, last - first, self.A.across, v, out + first)
-
-    cdef void add_transposed(self, Py_ssize_t first, Py_ssize_t last, const double *v,
-                             double *out) noexcept nogil:
-        cdef const void *block = address(&self.A, first, 0)
-        if self.by_row:
-            self.dense.combine(block, last - first, self.n, self.A.down, v + first, out)
-        else:
-            self.dense.dots(block, self.n, last - first, self.A.across, v + first, out)
+            self.dense.dots(block, rows, columns, stride, self.count, v, out)
 
     cdef const double *rows(self, Py_ssize_t first, Py_ssize_t last,
                             double *scratch) noexcept nogil:
@@ -254,22 +254,20 @@ cdef class SparseDesign(BlockedDesign):
     cdef inline Py_ssize_t column(self, Py_ssize_t k) noexcept nogil:
         return index_at(self.columns, self.wide, k)
 
-    cdef void add_product(self, Py_ssize_t first, Py_ssize_t last, const double *v,
-                          double *out) noexcept nogil:
-        cdef Py_ssize_t i, k
+    cdef void add_block(self, Py_ssize_t first, Py_ssize_t last, const double **v,
+                        double **out) noexcept nogil:
+        cdef Py_ssize_t lane, i, k
         cdef double total
-        for i in range(first, last):
-            total = 0
-            for k in range(self.start(i), self.start(i + 1)):
-                total += self.values[k] * v[self.column(k)]
-            out[i] += total
-
-    cdef void add_transposed(self, Py_ssize_t first, Py_ssize_t last, const double *v,
-                             double *out) noexcept nogil:
-        cdef Py_ssize_t i, k
-        for i in range(first, last):
-            for k in range(self.start(i), self.start(i + 1)):
-                out[self.column(k)] += self.values[k] * v[i]
+        for lane in range(self.count):
+            for i in range(first, last):
+                if self.transposed:
+                    for k in range(self.start(i), self.start(i + 1)):
+                        out[lane][self.column(k)] += self.values[k] * v[lane][i - first]
+                else:
+                    total = 0
+                    for k in range(self.start(i), self.start(i + 1)):
+                        total += self.values[k] * v[lane][self.column(k)]
+                    out[lane][i - first] += total
 
     cdef const double *rows(self, Py_ssize_t first, Py_ssize_t last,
                             double *scratch) noexcept nogil:

@@ -21,10 +21,10 @@ cdef extern from "../kernels/kernels.h" nogil:
         void (*curvature)(const Line *, Py_ssize_t, Py_ssize_t, double *) noexcept nogil
 
     ctypedef struct Dense "ncg_dense":
-        void (*dots)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *,
-                     double *) noexcept nogil
-        void (*combine)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, const double *,
-                        double *) noexcept nogil
+        void (*dots)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
+                     const double **, double **) noexcept nogil
+        void (*combine)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
+                        const double **, double **) noexcept nogil
 
     ctypedef struct Kernels "ncg_kernels":
         const char *name
@@ -35,6 +35,8 @@ cdef extern from "../kernels/kernels.h" nogil:
                            const double *, double *) noexcept nogil
         void (*products)(Py_ssize_t, const double *, const double *, const double *,
                          Products *) noexcept nogil
+        void (*pack)(const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *,
+                     double *) noexcept nogil
         void (*packed)(const double *, Py_ssize_t, Py_ssize_t, const double *, double,
                        double *) noexcept nogil
         void (*rank_one)(double *, Py_ssize_t, Py_ssize_t, const double *,

@@ -38,7 +38,7 @@ cdef class Whitening(Preconditioner):
         self.full = n <= MOST_COLUMNS or n * n <= m
         self.interval = 10
         if self.full:
-            self.interval = 2 + <Py_ssize_t>(0.6 * n * n * (m + n) / evaluator.design.entries)
+            self.interval = 2 + <Py_ssize_t>(1.0 * n * n * (m + n) / evaluator.design.entries)
             self.full = self.interval < 1000
         if self.full:
             self.matrix = self.take((n + (TILE if evaluator.design.team else 0)) * self.size)

@@ -20,6 +20,8 @@ typedef __m256d vec;
 #define madd _mm256_fmadd_pd
 #define at_most _mm256_min_pd
 #define at_least _mm256_max_pd
+#define evens(x, y) _mm256_permute4x64_pd(_mm256_unpacklo_pd(x, y), 0xD8)
+#define odds(x, y) _mm256_permute4x64_pd(_mm256_unpackhi_pd(x, y), 0xD8)
 
 TARGET static inline double total(vec v) {
     __m128d half = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));

@@ -20,6 +20,8 @@ typedef __m512d vec;
 #define madd _mm512_fmadd_pd
 #define at_most _mm512_min_pd
 #define at_least _mm512_max_pd
+#define evens(x, y) _mm512_permutex2var_pd(x, _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), y)
+#define odds(x, y) _mm512_permutex2var_pd(x, _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15), y)
 #define total _mm512_reduce_add_pd
 
 #define FIRST(k) ((1u << (k)) - 1)

@@ -20,62 +20,104 @@ INLINE void store_part(double *p, ptrdiff_t count, vec v) {
 }
 #endif
 
-/* Short rows defeat the hardware's prefetcher, so ask for what lies this many bytes on. */
-enum { AHEAD = 8192, TOGETHER = 4 };
+/* Short rows defeat the hardware's prefetcher, so ask for what lies `ahead` bytes on. */
+typedef struct { const void *M; ptrdiff_t columns, stride; uintptr_t ahead; } matrix;
 
-INLINE vec entries(const void *M, ptrdiff_t at, const int single) {
-    PREFETCH((uintptr_t)M + (uintptr_t)at * (single ? 4 : 8) + AHEAD);
-    return single ? widen((const float *)M + at) : load((const double *)M + at);
+/* Vectors that share one load of M. Registers set the limit. */
+enum { SHARED = W == 8 ? 4 : 2 };
+
+INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const int single) {
+    const ptrdiff_t at = i * A.stride + j;
+    PREFETCH((uintptr_t)A.M + (uintptr_t)at * (single ? 4 : 8) + A.ahead);
+    if (whole) return single ? widen((const float *)A.M + at) : load((const double *)A.M + at);
+    return single ? widen_part((const float *)A.M + at, A.columns - j)
+                  : load_part((const double *)A.M + at, A.columns - j);
 }
 
-INLINE vec last_entries(const void *M, ptrdiff_t at, ptrdiff_t count, const int single) {
-    PREFETCH((uintptr_t)M + (uintptr_t)at * (single ? 4 : 8) + AHEAD);
-    return single ? widen_part((const float *)M + at, count)
-                  : load_part((const double *)M + at, count);
-}
+/* Each sum runs in one order, whatever the tile, so tiles of all sizes give the same bits. */
+#define TILE matrix A, ptrdiff_t i, const double *const *v, double *const *out, \
+             const int rows, const int count, const int single
+#define PART(p, whole) (whole ? load(p + j) : load_part(p + j, A.columns - j))
 
-INLINE void dots_rows(const void *M, ptrdiff_t i, ptrdiff_t columns, ptrdiff_t stride,
-                      const double *v, double *out, const int rows, const int single) {
-    vec sum[TOGETHER];
-    EACH(r, rows) sum[r] = splat(0);
+INLINE void dots_tile(TILE) {
+    vec sum[4][SHARED], m[4];
+    EACH(r, rows) EACH(k, count) sum[r][k] = splat(0);
+#define DOTS(whole) { \
+        EACH(r, rows) m[r] = entries(A, i + r, j, whole, single); \
+        EACH(k, count) { \
+            vec x = PART(v[k], whole); \
+            EACH(r, rows) sum[r][k] = madd(m[r], x, sum[r][k]); \
+        } \
+    }
     ptrdiff_t j = 0;
-    for (; j + W <= columns; j += W)
-        EACH(r, rows) sum[r] = madd(entries(M, (i + r) * stride + j, single), load(v + j), sum[r]);
-    if (j < columns) {
-        vec rest = load_part(v + j, columns - j);
-        EACH(r, rows) sum[r] =
-            madd(last_entries(M, (i + r) * stride + j, columns - j, single), rest, sum[r]);
-    }
-    EACH(r, rows) out[i + r] += total(sum[r]);
+    for (; j + W <= A.columns; j += W) DOTS(1)
+    if (j < A.columns) DOTS(0)
+    EACH(k, count) EACH(r, rows) out[k][i + r] += total(sum[r][k]);
 }
 
-INLINE void combine_rows(const void *M, ptrdiff_t i, ptrdiff_t columns, ptrdiff_t stride,
-                         const double *v, double *out, const int rows, const int single) {
-    vec factor[2 * TOGETHER];
-    EACH(r, rows) factor[r] = splat(v[i + r]);
+INLINE void combine_tile(TILE) {
+    vec factor[8][SHARED], m[8];
+    double *to[SHARED];
+    EACH(k, count) to[k] = out[k];
+    EACH(r, rows) EACH(k, count) factor[r][k] = splat(v[k][i + r]);
+#define COMBINE(whole) { \
+        EACH(r, rows) m[r] = entries(A, i + r, j, whole, single); \
+        EACH(k, count) { \
+            vec sum = PART(to[k], whole); \
+            EACH(r, rows) sum = madd(m[r], factor[r][k], sum); \
+            if (whole) store(to[k] + j, sum); else store_part(to[k] + j, A.columns - j, sum); \
+        } \
+    }
     ptrdiff_t j = 0;
-    for (; j + W <= columns; j += W) {
-        vec sum = load(out + j);
-        EACH(r, rows) sum = madd(entries(M, (i + r) * stride + j, single), factor[r], sum);
-        store(out + j, sum);
-    }
-    if (j < columns) {
-        vec sum = load_part(out + j, columns - j);
-        EACH(r, rows) sum =
-            madd(last_entries(M, (i + r) * stride + j, columns - j, single), factor[r], sum);
-        store_part(out + j, columns - j, sum);
-    }
+    for (; j + W <= A.columns; j += W) COMBINE(1)
+    if (j < A.columns) COMBINE(0)
 }
 
-#define DENSE(name, body, together, single) \
-    KERNEL void name(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, \
-                     const double *v, double *out) { \
+#define TILED(tile, together, vectors, single) \
+    for (; k + vectors <= count; k += vectors) { \
         ptrdiff_t i = 0; \
         for (; i + together <= rows; i += together) \
-            body(M, i, columns, stride, v, out, together, single); \
-        for (; i < rows; i++) body(M, i, columns, stride, v, out, 1, single); \
+            tile(A, i, v + k, out + k, together, vectors, single); \
+        for (; i < rows; i++) tile(A, i, v + k, out + k, 1, vectors, single); \
     }
-DENSE(dots64, dots_rows, TOGETHER, 0)
-DENSE(dots32, dots_rows, TOGETHER, 1)
-DENSE(combine64, combine_rows, 2 * TOGETHER, 0)
-DENSE(combine32, combine_rows, 2 * TOGETHER, 1)
+#define DENSE(name, tile, alone, single) \
+    KERNEL void name(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, \
+                     ptrdiff_t count, const double *const *v, double *const *out) { \
+        const matrix A = {M, columns, stride, columns < 1024 ? 8192 : 512}; \
+        ptrdiff_t k = 0; \
+        TILED(tile, 4, SHARED, single) \
+        TILED(tile, alone, 1, single) \
+    }
+DENSE(dots64, dots_tile, 4, 0)
+DENSE(dots32, dots_tile, 4, 1)
+DENSE(combine64, combine_tile, 8, 0)
+DENSE(combine32, combine_tile, 8, 1)
+
+/* See kernels.h. Square tiles are turned in registers. */
+KERNEL void pack(const double *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
+                 double *same, double *turned) {
+    const ptrdiff_t wide = (columns + NCG_PAD - 1) / NCG_PAD * NCG_PAD;
+    const ptrdiff_t tall = (rows + NCG_PAD - 1) / NCG_PAD * NCG_PAD;
+    const matrix A = {M, columns, stride, 4096};
+    for (ptrdiff_t i = 0; i < rows; i += W)
+        for (ptrdiff_t j = 0; j < columns; j += W) {
+            vec tile[W];
+            EACH(r, W) {
+                tile[r] = splat(0);
+                if (i + r < rows) {
+                    tile[r] = entries(A, i + r, j, j + W <= columns, 0);
+                    store(same + (i + r) * wide + j, tile[r]);
+                }
+            }
+            /* log2(W) rounds of taking even and odd lanes transpose the tile. */
+            UNROLL for (int round = 1; round < W; round *= 2) {
+                vec next[W];
+                EACH(r, W / 2) {
+                    next[r] = evens(tile[2 * r], tile[2 * r + 1]);
+                    next[r + W / 2] = odds(tile[2 * r], tile[2 * r + 1]);
+                }
+                EACH(r, W) tile[r] = next[r];
+            }
+            EACH(r, W) if (j + r < columns) store(turned + (j + r) * tall + i, tile[r]);
+        }
+}

@@ -28,14 +28,15 @@ typedef struct {
     void (*curvature)(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double *sums);
 } ncg_loss;
 
-/* A matrix M with contiguous rows, `stride` elements apart, of any size. */
+/* A matrix M with contiguous rows, `stride` elements apart, of any size. Each call serves
+ * `count` pairs of v and out. */
 typedef struct {
     /* out[i] += M[i, :] . v */
     void (*dots)(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
-                 const double *v, double *out);
+                 ptrdiff_t count, const double *const *v, double *const *out);
     /* out += sum_i v[i] M[i, :] */
     void (*combine)(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
-                    const double *v, double *out);
+                    ptrdiff_t count, const double *const *v, double *const *out);
 } ncg_dense;
 
 typedef struct {
@@ -49,6 +50,9 @@ typedef struct {
                        double *out, const double *probe, double *sums);
     void (*products)(ptrdiff_t n, const double *g, const double *h, const double *d,
                      ncg_products *out);
+    /* Copy M, and its transpose, into zeroed matrices with padded rows. */
+    void (*pack)(const double *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
+                 double *same, double *turned);
     /* out = factor sum_i v[i] M[i, :], where M has padded rows of `columns` elements. */
     void (*packed)(const double *M, ptrdiff_t rows, ptrdiff_t columns, const double *v,
                    double factor, double *out);

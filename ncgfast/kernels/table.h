@@ -18,7 +18,7 @@
 #include "losses.h"
 
 const ncg_kernels TABLE = {
-    NAME, dot, blend, blend_dots, products, packed, rank_one,
+    NAME, dot, blend, blend_dots, products, pack, packed, rank_one,
     {dots64, combine64}, {dots32, combine32},
     {biweight_value, biweight_slope, biweight_curvature},
     {tukey_value, tukey_slope, tukey_curvature},
