@@ -131,7 +131,7 @@ cdef class RegressionEvaluator(Evaluator):
         # The second sum is the curvature of a parabola that lies above f. It stands in where f
         # is concave or nearly so, and keeps a Newton step from flying off.
         RegressionEvaluator.sum_all(self, CURVATURE, 0)
-        return (max(self.sums[0], 0.15 * self.sums[1])
+        return (max(self.sums[0], 0.3 * self.sums[1])
                 * (self.height * self.line.inverse_width * self.line.inverse_width))
 
     cdef int accept(self, double step) except -1 nogil:
