@@ -1,0 +1,68 @@
+# Every target sets up what it needs in .venv. It takes Python 3.10 or later and a C compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+SANITIZED := $(CURDIR)/build/sanitize/site
+
+.PHONY: run test lint sanitize bench wheel test-oldest test-no-avx2 test-kernels clean
+
+run: $(BIN)/python
+	$(PIP) install ".[plot]"
+	$(BIN)/ncgfast reproduce regression --out results
+
+test: install-test
+	$(BIN)/pytest
+
+lint: install-lint
+	$(BIN)/ruff check .
+	$(BIN)/cython-lint $$(find ncgfast -name '*.pyx' -o -name '*.pxd')
+	$(BIN)/mypy
+
+bench: install-bench
+	$(BIN)/pytest bench/bench_*.py
+
+# Python itself is not instrumented, so the runtimes are preloaded. It never frees all its memory.
+sanitize: install-test
+	CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" $(BIN)/python setup.py --quiet \
+		build --build-base build/sanitize --build-lib $(SANITIZED)
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
+		PYTHONPATH=$(SANITIZED) $(BIN)/pytest --capture=sys
+
+# The wheel is built from the sdist, so a file missing from the sdist fails here.
+wheel: $(BIN)/python
+	$(PIP) install auditwheel build patchelf
+	rm -rf dist wheelhouse
+	$(BIN)/python -m build --quiet
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair dist/*.whl
+
+test-oldest: wheel
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/pip install --quiet wheelhouse/*.whl pytest -r tests/platforms/oldest.txt
+	.venv-oldest/bin/pytest tests/platforms
+
+# Nehalem has no AVX at all. Needs qemu-user.
+test-no-avx2: test-oldest
+	qemu-x86_64 -cpu Nehalem .venv-oldest/bin/python .venv-oldest/bin/ncgfast info \
+		| grep "kernels: generic"
+	qemu-x86_64 -cpu Nehalem .venv-oldest/bin/python .venv-oldest/bin/pytest tests/platforms
+
+# Needs qemu-user and gcc-aarch64-linux-gnu.
+test-kernels: build/check-kernels build/check-kernels-aarch64
+	build/check-kernels
+	qemu-aarch64 build/check-kernels-aarch64
+
+build/check-kernels-aarch64: override CC = aarch64-linux-gnu-gcc -static
+build/check-kernels build/check-kernels-aarch64: tests/kernels/check.c $(wildcard ncgfast/kernels/*)
+	mkdir -p build
+	$(CC) -O3 -ffp-contract=off -Wall -Incgfast/kernels $(filter %.c,$^) -lm -o $@
+
+clean:
+	rm -rf .venv .venv-oldest build dist wheelhouse *.egg-info
+
+install-%: $(BIN)/python
+	$(PIP) install ".[$*]"
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv

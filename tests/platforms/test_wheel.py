@@ -1,0 +1,23 @@
+"""A short tour of a plain install, quick enough for an emulator. It needs only pytest."""
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+import ncgfast
+
+
+def test_python_callback() -> None:
+    result = ncgfast.minimize(optimize.rosen, np.zeros(4), jac=optimize.rosen_der, gtol=1e-7)
+    np.testing.assert_allclose(result.x, 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("loss", [ncgfast.Tukey, ncgfast.SmoothedBiweight])
+@pytest.mark.parametrize("store", [np.array, np.asfortranarray, np.float32, sparse.csr_matrix])
+@pytest.mark.parametrize("rows", [60, 5000])
+def test_compiled_loss_recovers_exact_coefficients(loss, store, rows) -> None:
+    A = np.random.default_rng(0).standard_normal((rows, 11))
+    truth = np.linspace(-0.2, 0.2, 11)
+    result = ncgfast.minimize(loss(store(A), A @ truth), np.zeros(11), gtol=1e-8)
+    assert result.success
+    np.testing.assert_allclose(result.x, truth, atol=1e-6)
