@@ -8,8 +8,8 @@ typedef struct { vec t[4], value[4], weight[4], bend[4]; } terms;
 INLINE void biweight(terms *z) {
     vec square[4], u[4];
     EACH(k, 4) {
+        square[k] = at_most(splat(1e74), mul(z->t[k], z->t[k]));
         z->t[k] = at_least(splat(-1e37), at_most(splat(1e37), z->t[k]));
-        square[k] = mul(z->t[k], z->t[k]);
         u[k] = add(square[k], splat(1));
     }
     vec pairs[2] = {mul(u[0], u[1]), mul(u[2], u[3])};
@@ -25,8 +25,8 @@ INLINE void biweight(terms *z) {
 /* 1 - (1 - t^2)^3 within [-1, 1], expanded so that small values keep their precision. */
 INLINE void tukey(terms *z) {
     EACH(k, 4) {
+        vec square = at_most(splat(1), mul(z->t[k], z->t[k])), rest = sub(splat(1), square);
         z->t[k] = at_least(splat(-1), at_most(splat(1), z->t[k]));
-        vec square = mul(z->t[k], z->t[k]), rest = sub(splat(1), square);
         vec six = mul(splat(6), rest);
         z->value[k] = mul(square, madd(square, sub(square, splat(3)), splat(3)));
         z->weight[k] = mul(six, rest);
