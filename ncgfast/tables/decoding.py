@@ -1,0 +1,53 @@
+"""From a file's bytes to its text."""
+
+import codecs
+from collections.abc import Callable
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8",
+}
+WORKBOOKS_AND_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+DOS_END_OF_FILE = "\x1a"
+
+
+def decode(data: bytes, encoding: str | None, note: Callable[[str], None]) -> str:
+    """Decode `data`, finding the encoding if none is given."""
+    if data.startswith(WORKBOOKS_AND_ARCHIVES):
+        raise ValueError("the file is a workbook or an archive; save or unpack it as CSV")
+    encoding = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(f"line {line} is not valid {encoding}; set --encoding") from None
+        text = _decode_legacy(data, note)
+    if "\0" in text:
+        raise ValueError("the file holds NUL bytes, so it is not a text table")
+    return text.lstrip("\ufeff").rstrip(DOS_END_OF_FILE)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for marks, encoding in BYTE_ORDER_MARKS.items():
+        if data.startswith(marks):
+            return encoding
+    # In UTF-16 without a mark, every digit has a zero byte, always on the same side.
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > min(len(data), 4096) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_legacy(data: bytes, note: Callable[[str], None]) -> str:
+    """Code pages agree on digits and delimiters, so a wrong guess can only garble names."""
+    try:
+        text, name = data.decode("cp1252"), "Windows-1252"
+    except UnicodeDecodeError:
+        text, name = data.decode("latin-1"), "Latin-1"
+    note(f"the file is not UTF-8, and was read as {name}; if names look wrong, set --encoding")
+    return text
