@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
+# For tools that look for other tools on the PATH.
+ACTIVATE := . $(BIN)/activate &&
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZED := $(CURDIR)/build/sanitize/site
 
@@ -16,7 +18,7 @@ test: install-test
 
 lint: install-lint
 	$(BIN)/ruff check .
-	$(BIN)/cython-lint $$(find ncgfast -name '*.pyx' -o -name '*.pxd')
+	$(ACTIVATE) cython-lint $$(find ncgfast -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 bench: install-bench
@@ -35,7 +37,7 @@ wheel: $(BIN)/python
 	$(PIP) install auditwheel build patchelf
 	rm -rf dist wheelhouse
 	$(BIN)/python -m build --quiet
-	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair dist/*.whl
+	$(ACTIVATE) auditwheel repair dist/*.whl
 
 test-oldest: wheel
 	$(PYTHON) -m venv --clear .venv-oldest

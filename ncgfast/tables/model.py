@@ -112,4 +112,6 @@ def _dummies(
         )
     baseline, *others = (cells[row] for row in first_rows)
     note(f"column {name!r} became dummies for {len(first_rows)} categories, against {baseline!r}")
+    if lone := [cells[row] for row in first_rows[np.bincount(codes) == 1]]:
+        note(f"{len(lone)} of them have only one row, such as {lone[0]!r}; check the spelling")
     return [(f"{name}[{level}]", codes == code) for code, level in enumerate(others, 1)]

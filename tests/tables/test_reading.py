@@ -110,7 +110,8 @@ def test_text_columns_are_left_out_or_become_dummies():
     assert "column 1, which has no name" in notes
     assert "dropped 1 of 5 rows" in notes
 
-    model, _ = read(data, predictors=["KIND"])
+    model, notes = read(data, predictors=["KIND"])
+    assert "only one row, such as 'c'" in notes
     assert model.names == ["kind[b]", "kind[c]"]
     assert model.X.tolist() == [[1, 0], [0, 0], [0, 0], [1, 0], [0, 1]]
     assert read(data, categorical=["x"])[0].names == ["x[4]"]
