@@ -21,7 +21,7 @@ def as_c_objective(fun: Any) -> Objective | None:
         callback = fun
     elif hasattr(fun, "address") and hasattr(fun, "ctypes"):  # a numba cfunc
         callback = LowLevelCallable(fun.ctypes)
-    elif isinstance(fun, ctypes._CFuncPtr):
+    elif hasattr(fun, "argtypes") and hasattr(fun, "restype"):  # a ctypes function
         callback = LowLevelCallable(fun)
     else:
         return None
@@ -43,7 +43,7 @@ def as_data(data: Any) -> NDArray[Any] | None:
     """Data for a C callback keeps its type, and is made contiguous."""
     if data is None:
         return None
-    array = np.require(data, requirements="CAE")
+    array = np.require(np.asarray(data), requirements=["C", "A"])
     if array.dtype.hasobject or array.ndim == 0:
         raise TypeError("data must be an array of numbers or records")
     return array

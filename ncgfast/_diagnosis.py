@@ -16,7 +16,7 @@ WRONG_GRADIENT = (
     "differences of f give {measured:.3g}. Check jac, for example with scipy.optimize.check_grad."
 )
 KINK = (
-    "f is not smooth here: it has a kink or a jump at x, the best point seen, which may or may "
+    "f is not smooth here: it has a kink or a jump near x, the best point seen, which may or may "
     "not be a minimum. Smooth f, or use a method for nonsmooth functions."
 )
 EDGE = (
@@ -67,6 +67,9 @@ def explain_failed_search(
         measured = _steady(slope, np.abs(slope - claimed) > np.maximum(noise, 0.2 * result.gnorm))
         if measured is not None:
             return WRONG_GRADIENT.format(claimed=claimed, measured=measured), better
+    # The search failed at another point than x, if f plainly falls from here.
+    if (ahead < np.minimum(claimed / 2, -1e6 * noise))[-5:].any():
+        return KINK, better
     return ROUNDING.format(gnorm=result.gnorm), better
 
 

@@ -39,7 +39,7 @@ MESSAGES = {
     ),
     Status.UNBOUNDED: (
         "f seems to have no lower bound: it is unbounded below along the search path, where it "
-        "fell by over 1e30 times its scale. Check its sign, and any missing constraint."
+        "fell by over 1e15 times its scale. Check its sign, and any missing constraint."
     ),
     Status.STOPPED: "Stopped: the callback raised StopIteration.",
 }

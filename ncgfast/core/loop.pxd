@@ -17,6 +17,7 @@ cdef class Solver(Workspace):
     cdef Py_ssize_t index, nit, nrestart
     cdef double *gradient
     cdef double f, gnorm
+    cdef double fall            # how far f might be expected to fall, judged at the start
     cdef readonly double tolerance
     cdef Outcome status
     cdef Outcome ending         # the status to be, once f and the gradient are confirmed at x

@@ -110,6 +110,9 @@ cdef class Solver(Workspace):
         """End the run, but first confirm from x itself whatever is in doubt."""
         if status == SEARCH_FAILED:
             self.evaluator.return_to_best()
+            # Far down an endless slope, rounding can stop the search before it reaches the floor.
+            if self.f < -1e15 * self.fall:
+                status = UNBOUNDED
         elif self.evaluator.exact or not (self.evaluator.drifts or status == CONVERGED):
             self.status = status
             return
@@ -125,7 +128,8 @@ cdef class Solver(Workspace):
             self.tolerance = max(self.settings.gtol, self.settings.rtol * self.gnorm)
             length = sqrt(self.evaluator.kernels.dot(
                 self.evaluator.size, self.evaluator.x, self.evaluator.x))
-            self.search.floor = self.f - 1e30 * max(1, fabs(self.f), sqrt(gg) * max(1, length))
+            self.fall = max(1, fabs(self.f), sqrt(gg) * max(1, length))
+            self.search.floor = self.f - 1e30 * self.fall
 
         if self.ending == STOPPED:
             self.status = STOPPED
