@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ncgfast.core.arrays import all_finite
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 def as_integer(name: str, value: Any, least: int) -> int:
     """Accept a whole number, also one written like 1e4."""
@@ -20,9 +22,11 @@ def as_integer(name: str, value: Any, least: int) -> int:
 
 
 def as_number(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     return float(value)
 
@@ -37,7 +41,7 @@ def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[
         except ValueError as error:
             raise ValueError(f"{name} is not a regular array: {error}") from None
     dtype = value.dtype
-    if (dtype == np.float64 or (keep_float32 and dtype == np.float32)) and value.flags.aligned:
+    if (dtype == _FLOAT64 or (keep_float32 and dtype == np.float32)) and value.flags.aligned:
         return value
     if dtype.kind not in "biufO" or (
         dtype.kind == "O" and not all(isinstance(v, (numbers.Real, np.bool_)) for v in value.flat)

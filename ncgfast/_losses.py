@@ -50,11 +50,11 @@ class RegressionLoss:
         self._A = A.view() if isinstance(A, np.ndarray) else A
         self._b, self._weights = b.view(), None if weights is None else weights.view()
         self._c, self._scale = c, _as_width("scale", scale)
-        self._counts = {
-            name: array.shape[0]
-            for name, array, ndim in (("A", A, 3), ("b", b, 2), ("weights", weights, 2))
-            if array is not None and array.ndim == ndim
-        }
+        self._counts = {"A": len(A)} if A.ndim == 3 else {}
+        if b.ndim == 2:
+            self._counts["b"] = len(b)
+        if weights is not None and weights.ndim == 2:
+            self._counts["weights"] = len(weights)
         if self._counts:
             common_count(self._counts)
 
