@@ -24,7 +24,7 @@ def problem(m, n, responses=()):
 
 
 def iterations(A, b, threads=1, starts=()):
-    """A run of the paper's method. Its first and last evaluations are charged to its iterations."""
+    """A run of the paper's method, ready to call."""
     x0 = np.zeros((*starts, A.shape[1]))
     solve = ncgfast.minimize_batch if starts else ncgfast.minimize
     objective = ncgfast.SmoothedBiweight(A, b)
@@ -32,6 +32,7 @@ def iterations(A, b, threads=1, starts=()):
 
 
 def per_iteration(seconds, results, name):
+    """The run's first and last evaluations are charged to its iterations."""
     return seconds[name] / np.sum(results[name].nit)
 
 
@@ -41,14 +42,17 @@ def per_iteration(seconds, results, name):
 def test_openblas(shape, order, threads, in_turns, report):
     A, b = problem(*shape)
     A, x = np.asarray(A, order=order), np.ones(shape[1])
+    solve = iterations(A, b, threads)
     contenders = {
-        "ours": iterations(A, b, threads),
+        "ours": solve,
+        "first": partial(solve, maxiter=1),
         "blas": lambda: [len(A @ x) + len(b @ A) for _ in range(10)],
         "rest": lambda: sleep(0.2),  # OpenBLAS's threads spin on after a call
     }
     with threadpool_limits(threads):
         seconds, results = in_turns(contenders, rounds=3)
-    ours = per_iteration(seconds, results, "ours")
+    # Taking off a run of one iteration leaves iterations alone, without the start and the end.
+    ours = (seconds["ours"] - seconds["first"]) / (results["ours"].nit - 1)
     report(over_two_products=np.median(ours / (seconds["blas"] / 10)), nit=results["ours"].nit)
 
 
