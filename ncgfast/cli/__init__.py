@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 
 from ncgfast._extras import MissingExtraError
-from ncgfast.cli import info
+from ncgfast.cli import info, reproduce
 
-COMMANDS = (info,)
+COMMANDS = (info, reproduce)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

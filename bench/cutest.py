@@ -1,0 +1,137 @@
+"""Count evaluations on the paper's CUTEst problems, for "auto" and its peers.
+
+One referee stops every solver, at the first gradient with |g| <= 1e-5 max(1, |g_0|). Each call of f
+and each call of the gradient costs 1. Alternate problems form the tuning and held-out halves.
+
+    python bench/cutest.py --out results/cutest.jsonl
+    python bench/cutest.py --out results/cutest.jsonl --half tuning --memory 5 10 40
+
+Runs that the output file already holds are not repeated.
+"""
+
+import argparse
+import json
+import warnings
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+import pycgdescent
+import scipy.optimize
+
+import ncgfast
+from ncgfast.studies.cutest import STOPPING, TimeLimitError, limited
+from ncgfast.studies.cutest_problems import UnavailableError, load_problem, paper_sizes
+
+MAXITER = STOPPING["maxiter"]
+HALVES = {"tuning": list(paper_sizes())[::2], "held-out": list(paper_sizes())[1::2]}
+BASELINE = "L-BFGS-B"
+
+
+class Solved(Exception):
+    """The referee has seen a small enough gradient."""
+
+
+def auto(fun, jac, x0, **options):
+    ncgfast.minimize(fun, x0, jac=jac, method="auto", gtol=0, maxiter=MAXITER, **options)
+
+
+def scipy_solver(fun, jac, x0, method, **options):
+    options = {"gtol": 0, "maxiter": MAXITER, **options}
+    scipy.optimize.minimize(fun, x0, jac=jac, method=method, options=options)
+
+
+def cg_descent(fun, jac, x0, memory):
+    def fill(gradient, x):
+        gradient[:] = jac(x)
+
+    options = {"memory": memory, "maxit": MAXITER}
+    pycgdescent.minimize(fun, x0, jac=fill, tol=0.0, options=options)
+
+
+SOLVERS = {
+    "auto": auto,
+    BASELINE: partial(scipy_solver, method="L-BFGS-B", ftol=0, maxfun=10**9),
+    "SciPy CG": partial(scipy_solver, method="CG"),
+    "CG_DESCENT, memory 11": partial(cg_descent, memory=11),
+    "CG_DESCENT, no memory": partial(cg_descent, memory=0),
+}
+
+
+def referee(solver, problem, seconds):
+    tolerance = max(STOPPING["gtol"], STOPPING["rtol"] * np.linalg.norm(problem.jac(problem.x0)))
+    timed_fun, cost = limited(problem.fun, seconds), 0
+
+    def fun(x):
+        nonlocal cost
+        cost += 1
+        return timed_fun(x)
+
+    def jac(x):
+        nonlocal cost
+        cost += 1
+        gradient = np.array(problem.jac(x))
+        if np.linalg.norm(gradient) <= tolerance:
+            raise Solved
+        return gradient
+
+    try:
+        solver(fun, jac, problem.x0.copy())
+    except Solved:
+        return {"outcome": "solved", "cost": cost}
+    except TimeLimitError:
+        return {"outcome": "timed out", "cost": cost}
+    return {"outcome": "failed", "cost": cost}
+
+
+def report(runs, names, solvers):
+    def solved(solver):
+        own = {name: runs[name, solver] for name in names}
+        return {name: run["cost"] for name, run in own.items() if run["outcome"] == "solved"}
+
+    baseline = solved(BASELINE)
+    print(f"| solver | solved of {len(names)} | timed out | cost | solved by both |")
+    print("| --- " * 5 + "|")
+    for solver in solvers:
+        ratios = [cost / baseline[n] for n, cost in solved(solver).items() if n in baseline]
+        late = sum(runs[name, solver]["outcome"] == "timed out" for name in names)
+        cost = geometric_mean(ratios) if ratios else np.nan
+        print(f"| {solver} | {len(solved(solver))} | {late} | {cost:.3f} | {len(ratios)} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--out", type=Path, required=True, help="a file of runs, one on a line")
+    parser.add_argument("--half", choices=HALVES, help="by default, both")
+    parser.add_argument("--memory", type=int, nargs="+", default=[], help="on the tuning half")
+    parser.add_argument("--time-limit", type=float, default=10, help="processor seconds a run")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")  # overflow at long trial steps
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    arguments.out.touch()
+    stored = map(json.loads, arguments.out.read_text().splitlines())
+    runs = {(r["name"], r["solver"]): r for r in stored if r["limit"] == arguments.time_limit}
+    trials = {f"auto, memory={m}": partial(auto, memory=m) for m in arguments.memory}
+    for half in [arguments.half] if arguments.half else HALVES:
+        solvers = SOLVERS | trials if half == "tuning" else SOLVERS
+        names = []
+        for name in HALVES[half]:
+            missing = [solver for solver in solvers if (name, solver) not in runs]
+            try:
+                problem = load_problem(name) if missing else None
+            except UnavailableError as error:
+                print(f"left out: {error}")
+                continue
+            names.append(name)
+            for solver in missing:
+                run = {"name": name, "solver": solver, "limit": arguments.time_limit}
+                runs[name, solver] = run | referee(solvers[solver], problem, arguments.time_limit)
+                with arguments.out.open("a") as file:
+                    print(json.dumps(runs[name, solver]), file=file)
+        print(f"\n{half} half\n")
+        report(runs, names, solvers)
+
+
+if __name__ == "__main__":
+    main()
