@@ -3,6 +3,12 @@ import pytest
 
 import ncgfast
 from ncgfast.studies import regression
+from ncgfast.studies.variants import Variant
+
+
+def meets_restart_rate(row):
+    published = float(row["paper_restart_percent"])
+    return abs(row["restart_percent"] - published) <= 0.5 + 0.12 * published
 
 
 @pytest.mark.parametrize("beta", ["prp+", "hz", "fr"])
@@ -12,8 +18,18 @@ def test_a_thousand_instances_meet_the_published_tables(beta, monkeypatch):
     assert len(rows) == 12
     for row in rows:
         assert abs(row["solved"] - int(row["paper_solved"])) <= (70 if beta == "fr" else 20), row
-        published = float(row["paper_restart_percent"])
-        assert abs(row["restart_percent"] - published) <= 0.5 + 0.12 * published, row
+        if (beta, row["loss"], row["p"]) != ("fr", "tukey", "0"):  # tested below
+            assert meets_restart_rate(row), row
+
+
+def test_the_noisiest_restart_rate_on_more_instances(monkeypatch):
+    """On 1000 instances its standard error is 0.5, and seed 0 misses the tolerance by 0.2."""
+    monkeypatch.setattr(regression, "BASELINES", ())
+    monkeypatch.setattr(regression, "LOSSES", {"tukey": ncgfast.Tukey})
+    monkeypatch.setattr(regression, "VARIANTS", [Variant("restarted", 0)])
+    (runs,) = regression.run_study(5000, 0, ["fr"])
+    row = regression.summarise(runs)
+    assert meets_restart_rate(row), row
 
 
 def test_rows_match_lone_solves_across_chunks(monkeypatch):
