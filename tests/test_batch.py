@@ -1,0 +1,74 @@
+import multiprocessing
+import os
+
+import joblib
+import numpy as np
+import pytest
+import scipy.sparse
+from numpy.testing import assert_array_equal
+
+import ncgfast
+from ncgfast._threads import resolve_threads
+
+FIELDS = ("x", "fun", "jac", "success", "status", "nit", "nfev", "njev", "nrestart", "message")
+
+
+@pytest.mark.parametrize("method", ["auto", "restarted"])
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("kind", ["data sets", "responses", "starts", "in step", "F", "sparse"])
+def test_a_batch_gives_the_bits_of_lone_solves(kind, threads, method):
+    small = kind in ("data sets", "responses", "starts")
+    A, b = ncgfast.make_regression(*((21, 5) if small else (1201, 45)), count=19)
+    x0 = np.random.default_rng(0).random((19, A.shape[-1]))
+    convert = {"F": np.asfortranarray, "sparse": scipy.sparse.csr_array}.get(kind, np.asarray)
+    A = A if kind == "data sets" else convert(A[0])
+    b, x0 = (b[0], x0) if kind == "starts" else (b, x0[0])
+    options = {"method": method, "maxiter": 150, "history": True}
+    batch = ncgfast.minimize_batch(ncgfast.Tukey(A, b, scale=4), x0, threads=threads, **options)
+    for i in range(19):
+        objective = ncgfast.Tukey(A[i] if A.ndim == 3 else A, b[i] if b.ndim == 2 else b, scale=4)
+        lone = ncgfast.minimize(objective, x0[i] if x0.ndim == 2 else x0, **options)
+        for field in FIELDS:
+            assert_array_equal(batch[field][i], lone[field])
+        assert_array_equal(batch.history[i].gnorm, lone.history.gnorm)
+
+
+@pytest.mark.parametrize("method", ["auto", "restarted"])
+def test_a_failure_shows_in_its_own_status_alone(method):
+    A, b = ncgfast.make_regression(21, 5, count=6)
+    x0 = np.zeros((6, 5))
+    clean = ncgfast.minimize_batch(ncgfast.Tukey(A, b), x0, method=method)
+    A[1] *= 1e300
+    b[2] += 1e9
+    x0[3] = 1e308
+    runs = ncgfast.minimize_batch(ncgfast.Tukey(A, b), x0, method=method, threads=1)
+    assert list(runs.status) == [0, 3, 4, 3, 0, 0]
+    assert_array_equal(runs.x[[0, 4, 5]], clean.x[[0, 4, 5]])
+
+
+def test_progress(capsys):
+    objective = ncgfast.Tukey(*ncgfast.make_regression(count=8))
+    assert ncgfast.minimize_batch(objective, np.zeros(30), progress=True).success.all()
+    assert "8/8" in capsys.readouterr().err
+
+
+def test_counts_must_agree():
+    with pytest.raises(ValueError, match="x0 has 3, A has 2"):
+        ncgfast.minimize_batch(ncgfast.Tukey(*ncgfast.make_regression(count=2)), np.ones((3, 30)))
+
+
+def solve(objective):
+    return ncgfast.minimize_batch(objective, np.zeros(30), threads=2).x
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_threads_after_fork_under_joblib_and_within_the_affinity():
+    objective = ncgfast.Tukey(*ncgfast.make_regression(count=20))
+    expected = solve(objective)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_array_equal(pool.apply_async(solve, [objective]).get(60), expected)
+        pool.apply(os.sched_setaffinity, [0, [min(os.sched_getaffinity(0))]])
+        assert pool.apply(resolve_threads, [None]) == 1
+    job = joblib.delayed(ncgfast.minimize_batch)(objective, np.zeros(30))
+    assert_array_equal(joblib.Parallel(2)([job, job])[1].x, expected)

@@ -1,0 +1,66 @@
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import OptimizeWarning, basinhopping, minimize, rosen, rosen_der
+
+import ncgfast
+
+solve = partial(minimize, x0=[-1.2, 1.0], method=ncgfast.scipy_method)
+
+
+@pytest.mark.parametrize("jac", [None, True, "3-point", lambda x, a: rosen_der(x - a)])
+def test_agrees_with_cg(jac):
+    def fun(x, a):
+        return (rosen(x - a), rosen_der(x - a)) if jac is True else rosen(x - a)
+
+    ours, theirs = (solve(fun, args=0.5, jac=jac, method=m) for m in (ncgfast.scipy_method, "CG"))
+    assert ours.success
+    assert set(ours) >= set(theirs)
+    assert_allclose(ours.x, theirs.x, atol=1e-4)
+
+
+def test_tolerances():
+    assert abs(solve(rosen, jac=rosen_der, tol=1e-11).jac).max() <= 1e-11
+    # The gradient at the start is (-215.6, -88).
+    assert solve(rosen, jac=rosen_der, tol=1e-11, options={"gtol": 220}).nit == 0
+    assert solve(rosen, jac=rosen_der, options={"gtol": 220, "norm": 2}).nit > 0
+
+
+def test_callbacks_and_return_all():
+    points = []
+
+    def stop(intermediate_result):
+        assert intermediate_result.fun == rosen(intermediate_result.x)
+        raise StopIteration
+
+    run = solve(rosen, jac=rosen_der, callback=points.append, options={"return_all": True})
+    assert_array_equal(run.allvecs, [[-1.2, 1], *points])
+    ours, theirs = (solve(rosen, callback=stop, method=m) for m in (ncgfast.scipy_method, "CG"))
+    assert (ours.status, ours.nit, ours.success) == (theirs.status, theirs.nit, theirs.success)
+
+
+def test_eps_maxiter_and_disp(capsys):
+    with pytest.warns(OptimizeWarning, match="Out of iterations"):
+        run = solve(lambda x: x @ x, options={"eps": 0.5, "maxiter": 0, "disp": True})
+    assert_allclose(run.jac, [-1.9, 2.5])
+    assert "Iterations: 0" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "limit", [{"bounds": [(0, 1)] * 2}, {"constraints": {"type": "eq", "fun": np.sum}}]
+)
+def test_bounds_and_constraints_are_refused(limit):
+    with pytest.raises(ValueError, match=next(iter(limit))):
+        solve(rosen, **limit)
+
+
+def test_basinhopping():
+    np.random.seed(0)  # noqa: NPY002 (the argument's name differs between versions of SciPy)
+    run = basinhopping(
+        lambda x: np.cos(14.5 * x[0] - 0.3) + (x[0] + 0.2) * x[0],
+        [1.0],
+        minimizer_kwargs={"method": ncgfast.scipy_method},
+    )
+    assert_allclose(run.x, -0.195, atol=1e-3)
