@@ -6,15 +6,18 @@ from ncgfast._losses import SmoothedBiweight, Tukey
 from ncgfast._minimize import minimize
 from ncgfast._scipy_method import scipy_method
 from ncgfast._status import Status
+from ncgfast.robust import RobustFit, robust_fit
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "RobustFit",
     "SmoothedBiweight",
     "Status",
     "Tukey",
     "make_regression",
     "minimize",
     "minimize_batch",
+    "robust_fit",
     "scipy_method",
 ]

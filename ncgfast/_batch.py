@@ -1,7 +1,5 @@
 """Many solves in one call."""
 
-import threading
-from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
@@ -15,14 +13,14 @@ from ncgfast._losses import RegressionLoss
 from ncgfast._options import auto_memory, compile_options
 from ncgfast._problem import as_history, as_preconditioner, as_start
 from ncgfast._status import MESSAGES, Status
-from ncgfast._threads import resolve_threads
+from ncgfast._threads import resolve_threads, run_threads
 from ncgfast.core.callbacks import CEvaluator
 from ncgfast.core.design import make_design
 from ncgfast.core.driver import Batch
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.loop import Solver
 from ncgfast.core.observer import Observer
-from ncgfast.core.watch import Cancelled, Watch
+from ncgfast.core.watch import Watch
 
 _MESSAGES = np.empty(max(Status) + 1, object)
 _MESSAGES[list(MESSAGES)] = list(MESSAGES.values())
@@ -120,9 +118,9 @@ def minimize_batch(
         from tqdm.auto import tqdm
 
         with tqdm(total=count, unit="solve") as bar:
-            _run_threads(work, workers, lambda: bar.update(batch.issued - bar.n))
+            run_threads(work, workers, lambda: bar.update(batch.issued - bar.n))
     else:
-        _run_threads(work, workers, None)
+        run_threads(work, workers, None)
 
     status, nit, nfev, njev, nrestart = tallies
     result = OptimizeResult(
@@ -144,46 +142,3 @@ def minimize_batch(
         rows = {i: rows for observer in observers for i, rows in observer.histories.items()}
         result.history = [as_history(rows[i]) for i in range(count)]
     return result
-
-
-def _run_threads(
-    work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None
-) -> None:
-    """Run `work` on each of several threads. An exception, Ctrl-C too, stops them all."""
-    # The caller is a worker too, unless it has progress to report.
-    watches = [Watch(handles_signals=i == 0 and report is None) for i in range(workers)]
-    errors: list[BaseException] = []
-
-    def cancel() -> None:
-        for watch in watches:
-            watch.cancelled = True
-
-    def guarded(watch: Watch) -> None:
-        try:
-            work(watch)
-        except Cancelled:
-            pass
-        except BaseException as error:
-            errors.append(error)
-            cancel()
-
-    threads = [threading.Thread(target=guarded, args=(w,)) for w in watches[report is None :]]
-    try:
-        for thread in threads:
-            thread.start()
-        if report is None:
-            guarded(watches[0])
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(0.1)
-                if report:
-                    report()
-    finally:
-        cancel()
-        for thread in threads:
-            if thread.is_alive():
-                thread.join()
-    if errors:
-        raise errors[0]
-    if report:
-        report()

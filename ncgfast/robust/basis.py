@@ -1,0 +1,64 @@
+"""Whitened columns: Z = X T, with Z'Z / m near the identity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def blocks(m: int) -> Iterator[slice]:
+    """Slices of rows, short enough that temporaries stay in the cache."""
+    return (slice(first, first + 2048) for first in range(0, m, 2048))
+
+
+def weighted_gram(Z: Array, weights: Array) -> Array:
+    gram = np.zeros((Z.shape[1], Z.shape[1]))
+    for rows in blocks(len(Z)):
+        gram += Z[rows].T @ (Z[rows] * weights[rows, None])
+    return gram
+
+
+def change_basis(Z: Array, T: Array) -> None:
+    for rows in blocks(len(Z)):
+        Z[rows] = Z[rows] @ T
+
+
+def whiten(X: Array, intercept: bool, names: list[str]) -> tuple[Array, Array]:
+    """Z and T. The intercept's column, if any, comes first. Dependent columns are an error."""
+    m, k = len(X), len(names)
+    Z, T = np.empty((m, k)), np.eye(k)
+    if intercept:
+        # Centring first keeps all the digits of a column such as Unix times.
+        centres = np.median(X[:: 1 + m // 1000], axis=0)
+        Z[:, 0], T[0, 1:] = 1, -centres
+        np.subtract(X, centres, out=Z[:, 1:])
+    else:
+        Z[:] = X
+    with np.errstate(all="ignore"):
+        gram = Z.T @ Z
+        lengths = np.sqrt(np.diag(gram))
+        gram = gram / lengths / lengths[:, None]
+    if np.isfinite(gram).all() and lengths.min() > 1e-100 and np.linalg.eigvalsh(gram)[0] > 1e-8:
+        R = np.linalg.cholesky(gram).T * lengths
+    else:
+        R = _checked_factor(Z, names)
+    step = np.linalg.inv(R) * m**0.5
+    change_basis(Z, step)
+    return Z, T @ step
+
+
+def _checked_factor(Z: Array, names: list[str]) -> Array:
+    """R of Z = Q R, by the slower way that can tell dependent columns from awkward ones."""
+    R = np.empty((0, Z.shape[1]))
+    for rows in blocks(len(Z)):
+        R = np.linalg.qr(np.vstack([R, Z[rows]]), mode="r")
+    dependent = ~(np.abs(np.diag(R)) > 1e-11 * np.abs(R).max(axis=0))
+    if dependent.any():
+        j = int(np.argmax(dependent))
+        raise ValueError(
+            f"column {names[j]!r} is constant, or repeats a combination of the columns before it: "
+            "drop it"
+        )
+    return R

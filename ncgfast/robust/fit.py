@@ -1,0 +1,147 @@
+"""The MM-estimator: whiten, search for the S-estimate, then take the M step."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ncgfast._checks import as_integer
+from ncgfast._losses import SmoothedBiweight, Tukey
+from ncgfast._minimize import minimize
+from ncgfast._threads import resolve_threads
+from ncgfast.robust.basis import Array, change_basis, whiten
+from ncgfast.robust.inference import WIDTHS, covariance, weights_and_bends
+from ncgfast.robust.inputs import as_columns
+from ncgfast.robust.result import RobustFit
+from ncgfast.robust.search import Rows, refine, search
+
+MOST_COEFFICIENTS = 300
+# In typical deviations of y. A value farther out is no more of an outlier than this.
+FARTHEST = 1e60
+
+
+def robust_fit(
+    X: Any,
+    y: Any,
+    intercept: bool = True,
+    seed: int = 0,
+    threads: int | None = None,
+    *,
+    loss: str = "tukey",
+) -> RobustFit:
+    """Fit a linear regression that up to half of the rows cannot drag: Yohai's MM-estimator.
+
+    Parameters
+    ----------
+    X : array_like or data frame of shape (m, columns)
+    y : array_like of shape (m,)
+    intercept : bool
+        Add a constant term.
+    seed : int
+        For the random search. The same seed gives the same fit on any number of `threads`.
+    loss : "tukey" or "biweight"
+        The loss of the M step. Both are tuned to 95% efficiency.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> fit = ncgfast.robust_fit(range(8), [0.1, 1.9, 4.1, 5.9, 8.1, 9.9, 12.1, -50])
+    >>> fit.params.round(1), fit.outliers
+    (array([0., 2.]), array([7]))
+    """
+    if loss not in WIDTHS:
+        raise ValueError(f"loss must be one of {list(WIDTHS)}, not {loss!r}")
+    random, intercept = np.random.default_rng(as_integer("seed", seed, 0)), bool(intercept)
+    (columns, labels), (response, _) = as_columns("X", X), as_columns("y", y)
+    names = ["intercept"] * intercept + (labels or [f"x{j}" for j in range(columns.shape[1])])
+    m, k = len(columns), len(names)
+    if response.shape != (m, 1):
+        raise ValueError(f"y must have shape ({m},), as X has {m} rows, not {np.shape(y)}")
+    if not 1 <= k <= MOST_COEFFICIENTS:
+        raise ValueError(f"X gives {k} coefficients; the limits are 1 and {MOST_COEFFICIENTS}")
+    if m <= k:
+        raise ValueError(f"a fit needs more rows than coefficients, but has {m} rows for {k}")
+    if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
+        raise ValueError("X and y have different indexes: align them, or pass arrays")
+    response = response[:, 0]
+
+    Z, T = whiten(columns, intercept, names)
+    centre, unit = _centre_and_unit(response, intercept)
+    with np.errstate(over="ignore"):
+        target = np.clip((response - centre) / unit, -FARTHEST, FARTHEST)
+    tolerances = 1e-11 + 2e-15 * (np.abs(target) + abs(centre) / unit)
+    rows = Rows(Z, target, tolerances, resolve_threads(threads))
+    start, scale, T = _s_step(rows, T, random)
+    s_residuals = target - np.einsum("ij,j->i", Z, start)
+
+    if scale == 0:
+        good = np.abs(s_residuals) <= tolerances
+        solution = start + np.linalg.lstsq(Z[good], s_residuals[good], rcond=None)[0]
+        weights, V, outlying = good.astype(float), np.zeros((k, k)), ~good
+        message = f"exact fit: {good.sum()} of {m} rows lie on one plane, so the scale is 0"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    else:
+        solution = _m_step(rows, start, scale, loss)
+        t = (target - np.einsum("ij,j->i", Z, solution)) / scale
+        weights, outlying = weights_and_bends(t, loss)[0], np.abs(t) >= WIDTHS["tukey"]
+        V = covariance(Z, t, s_residuals / scale, loss)
+
+    params, scale = T @ solution * unit, scale * unit
+    params[0] += centre
+    fitted = np.einsum("ij,j->i", Z, solution) * unit + centre
+    V = T @ V @ T.T
+    with np.errstate(over="ignore"):
+        stderr, V = scale * np.sqrt(np.abs(np.diag(V))), scale * V * scale
+    return RobustFit(
+        names=names,
+        params=params,
+        stderr=stderr,
+        covariance=V,
+        scale=scale,
+        fitted=fitted,
+        residuals=response - fitted,
+        weights=weights,
+        outliers=np.flatnonzero(outlying),
+        intercept=intercept,
+        loss=loss,
+        labels=labels,
+    )
+
+
+def _centre_and_unit(y: Array, intercept: bool) -> tuple[float, float]:
+    middle = len(y) // 2
+    centre = float(np.partition(y, middle)[middle]) if intercept else 0.0
+    deviations = np.abs(y - centre)
+    deviations = deviations[deviations > 0]
+    if not len(deviations):
+        return centre, abs(centre) or 1.0
+    # The lower quartile lies among the good rows, even where a tie takes many of them away.
+    quartile = len(deviations) // 4
+    return centre, float(np.partition(deviations, quartile)[quartile])
+
+
+def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, float, Array]:
+    """The S-estimate and its scale, in a basis T that it may change, along with `rows.Z`."""
+    sample = rows.sample(random)
+    starts, scale = search(sample, random)
+    # Far leverage points squash the good rows, and a gradient would look small too soon.
+    good = sample.Z[np.abs(sample.y - sample.Z @ starts[0]) <= WIDTHS["tukey"] * scale]
+    if len(good) > len(T):
+        _, spreads, axes = np.linalg.svd(np.linalg.qr(good, mode="r") / len(good) ** 0.5)
+        if 1e-12 < spreads[-1] < 0.05:
+            change_basis(rows.Z, axes.T / spreads)
+            T, starts = T @ (axes.T / spreads), starts @ axes.T * spreads
+    return *refine(rows, starts), T
+
+
+def _m_step(rows: Rows, start: Array, scale: float, loss: str) -> Array:
+    objective = (
+        Tukey(rows.Z, rows.y, WIDTHS[loss], scale=scale)
+        if loss == "tukey"
+        else SmoothedBiweight(rows.Z, rows.y, scale=WIDTHS[loss] * scale)
+    )
+    run = minimize(objective, start, gtol=1e-9 / scale, threads=rows.threads)
+    # Rounding may end the run a little short of so tight a tolerance.
+    if not (run.success or 0 < run.gnorm * scale < 1e-4):
+        warnings.warn(f"the M step did not converge. {run.message}", RuntimeWarning, stacklevel=3)
+    return run.x
