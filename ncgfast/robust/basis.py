@@ -53,7 +53,7 @@ def _checked_factor(Z: Array, names: list[str]) -> Array:
     """R of Z = Q R, by the slower way that can tell dependent columns from awkward ones."""
     R = np.empty((0, Z.shape[1]))
     for rows in blocks(len(Z)):
-        R = np.linalg.qr(np.vstack([R, Z[rows]]), mode="r")
+        R = np.asarray(np.linalg.qr(np.vstack([R, Z[rows]]), mode="r"))
     dependent = ~(np.abs(np.diag(R)) > 1e-11 * np.abs(R).max(axis=0))
     if dependent.any():
         j = int(np.argmax(dependent))

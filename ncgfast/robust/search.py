@@ -57,8 +57,8 @@ class Rows:
     def improve(self, starts: Array, scale: float, gtol: float, maxiter: int) -> Array:
         threads = self.threads if 20 * len(starts) * self.Z.size > LEAST_SHARED_WORK else 1
         objective = Tukey(self.Z, self.y, C0, scale=scale)
-        options = {"maxiter": maxiter, "gtol": gtol / 2.0 ** np.round(np.log2(scale))}
-        return minimize_batch(objective, starts, threads=threads, **options).x
+        gtol /= 2.0 ** round(np.log2(scale))  # rounded, so that the checked options are reused
+        return minimize_batch(objective, starts, threads=threads, gtol=gtol, maxiter=maxiter).x
 
     def is_exact(self, zeros: float) -> bool:
         """Whether most rows lie on one plane, and more than the k that any subset fits."""
