@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 
 from ncgfast._extras import MissingExtraError
-from ncgfast.cli import info, reproduce
+from ncgfast.cli import info, reproduce, sweep
 
-COMMANDS = (info, reproduce)
+COMMANDS = (info, reproduce, sweep)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,80 @@
+"""``ncgfast sweep``: a resumable sweep, on generated instances or the user's A and b."""
+
+import argparse
+import zipfile
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from ncgfast._extras import require
+from ncgfast.sweeps import Generated, sweep
+from ncgfast.sweeps.instances import LOSSES
+
+GRID = {"method": str, "beta": str, "step_rule": str} | dict.fromkeys(
+    ("p", "q", "sigma", "kappa", "eta", "theta"), float
+)
+GENERATOR = {"m": "rows", "n": "columns", "seed": "seed"}
+
+
+def register(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser("sweep", help="solve many instances over a grid of options")
+    add = parser.add_argument
+    add("--loss", choices=list(LOSSES), default="tukey")
+    add("--instances", type=int, help="how many to generate (1000), or to take from --data (all)")
+    add("--data", metavar="FILE.npz", help="arrays A and b, and optionally x0 and weights")
+    for name, meaning in GENERATOR.items():
+        add(f"--{name}", type=int, help=f"{meaning} of generated instances")
+    for name, kind in GRID.items():
+        add(f"--{name.replace('_', '-')}", type=kind, nargs="+", help="values to try")
+    add("--gtol", type=float, default=1e-4, help="the paper's 1e-4 by default")
+    add("--maxiter", type=int)
+    add("--out", metavar="DIR", help="store the rows here; the same command resumes")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
+    add("--threads", type=int)
+    add("--chunk-size", type=int)
+    parser.set_defaults(run=run)
+
+
+def _given(arguments: argparse.Namespace, names: Any) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _read(path: str, loss: str, count: int | None) -> tuple[Any, Any]:
+    with open(path, "rb") as file:
+        if not zipfile.is_zipfile(file):
+            raise ValueError(f"{path} is not an .npz file")
+    try:
+        with np.load(path) as archive:
+            arrays = {
+                name: archive[name] for name in ("A", "b", "x0", "weights") if name in archive
+            }
+    except zipfile.BadZipFile as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if not {"A", "b"} <= arrays.keys():
+        raise ValueError(f"{path} must hold arrays named A and b")
+    if count is not None:
+        stacks = [name for name, array in arrays.items() if array.ndim == 2 + (name == "A")]
+        held = max((len(arrays[name]) for name in stacks), default=1)
+        if not 1 <= count <= held:
+            raise ValueError(f"--instances is {count}, but {path} holds {held}")
+        arrays.update({name: arrays[name][:count] for name in stacks})
+    x0 = arrays.pop("x0", None)
+    return LOSSES[loss](**arrays), x0
+
+
+def run(arguments: argparse.Namespace) -> None:
+    shape, count = _given(arguments, GENERATOR), arguments.instances
+    if arguments.data is None:
+        objective, x0 = Generated(arguments.loss, 1000 if count is None else count, **shape), None
+    elif shape:
+        raise ValueError(f"--{next(iter(shape))} is for generated instances, not for --data")
+    else:
+        objective, x0 = _read(arguments.data, arguments.loss, count)
+    grid = _given(arguments, GRID)
+    options = _given(arguments, ("gtol", "maxiter", "out", "threads", "chunk_size"))
+    connection = nullcontext()
+    if arguments.scheduler:
+        connection = require("distributed", "dask").Client(arguments.scheduler, timeout=10)
+    with connection as client:
+        sweep(objective, x0, grid, client=client, **options)
