@@ -84,12 +84,11 @@ def robust_fit(
         solution = _m_step(rows, start, scale, loss)
         t = (target - np.einsum("ij,j->i", Z, solution)) / scale
         weights, outlying = weights_and_bends(t, loss)[0], np.abs(t) >= WIDTHS["tukey"]
-        V = covariance(Z, t, s_residuals / scale, loss)
+        V = covariance(Z, T, t, s_residuals / scale, loss)
 
     params, scale = T @ solution * unit, scale * unit
     params[0] += centre
     fitted = np.einsum("ij,j->i", Z, solution) * unit + centre
-    V = T @ V @ T.T
     with np.errstate(over="ignore"):
         stderr, V = scale * np.sqrt(np.abs(np.diag(V))), scale * V * scale
     return RobustFit(

@@ -19,8 +19,11 @@ def weights_and_bends(t: Array, loss: str) -> tuple[Array, Array]:
     return inverse**2, inverse**2 * (4 * inverse - 3)
 
 
-def covariance(Z: Array, t: Array, t0: Array, loss: str) -> Array:
-    """As lmrob's, over the squared scale. t and t0 are the M and S residuals, in scales."""
+def covariance(Z: Array, T: Array, t: Array, t0: Array, loss: str) -> Array:
+    """As lmrob's, over the squared scale, for X = Z inv(T).
+
+    t and t0 are the M and S residuals, in scales.
+    """
     weights, bends = weights_and_bends(t, loss)
     psi = weights * t
     square = np.minimum((t0 / C0) ** 2, 1)
@@ -34,6 +37,8 @@ def covariance(Z: Array, t: Array, t0: Array, loss: str) -> Array:
     v = B @ np.einsum("i,ij->j", psi * chi, Z)
     correction = np.mean(chi**2 - 0.25) * np.outer(a, a) - np.outer(a, v) - np.outer(v, a)
     V = B @ weighted_gram(Z, psi**2) @ B + correction / len(Z)
-    # In small samples the correction can leave V indefinite.
-    values, vectors = np.linalg.eigh(V)
-    return V if values[0] >= 0 else (vectors * np.maximum(values, 0)) @ vectors.T
+    if np.linalg.eigvalsh(V)[0] >= 0:
+        return T @ V @ T.T
+    # In small samples the correction can leave V indefinite. Take the nearest matrix that is not.
+    values, vectors = np.linalg.eigh(T @ V @ T.T)
+    return (vectors * np.maximum(values, 0)) @ vectors.T

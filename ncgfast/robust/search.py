@@ -95,7 +95,9 @@ def search(rows: Rows, random: np.random.Generator) -> tuple[Array, float]:
     if rows.is_exact(zeros.max()):
         return starts[[zeros.argmax()]], float(scales[zeros.argmax()])
     small = rows.Z.size < 5000
-    for count, maxiter in ((60, 8), (15, 30)) if small else ((30, 6), (8, 25)):
+    # Local minima multiply with the columns, and few rows make each run cheap.
+    wide = max(30, 3 * rows.Z.shape[1] ** 2 // 2)
+    for count, maxiter in ((wide, 8), (wide // 4, 30)) if small else ((30, 6), (8, 25)):
         starts = rows.improve(_best(starts, scales, count), scales.min(), 1e-5, maxiter)
         scales, _ = rows.judge(starts)
     close = scales < 1.03 * scales.min()
