@@ -134,6 +134,15 @@ def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, f
 
 
 def _m_step(rows: Rows, start: Array, scale: float, loss: str) -> Array:
+    # Few rows can leave several minima near the start, and a long NCG step may cross to another.
+    # Reweighted least squares picks the one that the estimator is known by.
+    for _ in range(50 if len(rows.Z) < 30 * len(start) else 0):
+        residuals = rows.y - rows.Z @ start
+        roots = np.sqrt(weights_and_bends(residuals / scale, loss)[0])
+        step = np.linalg.lstsq(rows.Z * roots[:, None], residuals * roots, rcond=None)[0]
+        start = start + step
+        if np.abs(roots * (rows.Z @ step)).max() < 0.05 * scale:
+            break
     objective = (
         Tukey(rows.Z, rows.y, WIDTHS[loss], scale=scale)
         if loss == "tukey"
