@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 
 from ncgfast._extras import MissingExtraError
-from ncgfast.cli import info, reproduce, sweep
+from ncgfast.cli import fit, info, reproduce, sweep
 
-COMMANDS = (info, reproduce, sweep)
+COMMANDS = (fit, info, reproduce, sweep)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,6 +1,7 @@
 """The MM-estimator: whiten, search for the S-estimate, then take the M step."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ def robust_fit(
     threads: int | None = None,
     *,
     loss: str = "tukey",
+    names: Sequence[str] | None = None,
 ) -> RobustFit:
     """Fit a linear regression that up to half of the rows cannot drag: Yohai's MM-estimator.
 
@@ -41,6 +43,8 @@ def robust_fit(
         For the random search. The same seed gives the same fit on any number of `threads`.
     loss : "tukey" or "biweight"
         The loss of the M step. Both are tuned to 95% efficiency.
+    names : sequence of str, optional
+        For the columns of X; by default a data frame's own, else x0, x1, ...
 
     Examples
     --------
@@ -53,7 +57,11 @@ def robust_fit(
         raise ValueError(f"loss must be one of {list(WIDTHS)}, not {loss!r}")
     random, intercept = np.random.default_rng(as_integer("seed", seed, 0)), bool(intercept)
     (columns, labels), (response, _) = as_columns("X", X), as_columns("y", y)
-    names = ["intercept"] * intercept + (labels or [f"x{j}" for j in range(columns.shape[1])])
+    if names is None:
+        names = labels or [f"x{j}" for j in range(columns.shape[1])]
+    elif len(names) != columns.shape[1]:
+        raise ValueError(f"names has {len(names)} entries for {columns.shape[1]} columns")
+    names = ["intercept"] * intercept + list(map(str, names))
     m, k = len(columns), len(names)
     if response.shape != (m, 1):
         raise ValueError(f"y must have shape ({m},), as X has {m} rows, not {np.shape(y)}")
