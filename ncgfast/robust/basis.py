@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+MOST_SPREADS = 1e10
 
 
 def blocks(m: int) -> Iterator[slice]:
@@ -36,17 +37,33 @@ def whiten(X: Array, intercept: bool, names: list[str]) -> tuple[Array, Array]:
         np.subtract(X, centres, out=Z[:, 1:])
     else:
         Z[:] = X
-    with np.errstate(all="ignore"):
+    _check_ranges(Z, names)
+    with np.errstate(all="ignore"):  # a column of zeros
         gram = Z.T @ Z
         lengths = np.sqrt(np.diag(gram))
         gram = gram / lengths / lengths[:, None]
-    if np.isfinite(gram).all() and lengths.min() > 1e-100 and np.linalg.eigvalsh(gram)[0] > 1e-8:
+    if np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 1e-8:
         R = np.linalg.cholesky(gram).T * lengths
     else:
         R = _checked_factor(Z, names)
     step = np.linalg.inv(R) * m**0.5
     change_basis(Z, step)
     return Z, T @ step
+
+
+def _check_ranges(Z: Array, names: list[str]) -> None:
+    """Refuse a value so far out that, beside it, the other rows would be lost in rounding."""
+    largest = np.max([np.abs(Z[rows]).max(axis=0) for rows in blocks(len(Z))], axis=0)
+    typical = np.sort(np.abs(Z[:: 1 + len(Z) // 1000]), axis=0)
+    typical = typical[len(typical) // 2]
+    for j, name in enumerate(names):
+        if 0 < typical[j] < largest[j] / MOST_SPREADS:
+            raise ValueError(
+                f"in row {np.abs(Z[:, j]).argmax()}, column {name!r} lies over {MOST_SPREADS:g} "
+                "times its usual spread from the rest: correct or drop that row"
+            )
+        if largest[j] > 1e100 or 0 < largest[j] < 1e-100:
+            raise ValueError(f"column {name!r} must vary by 1e-100 to 1e100: change its unit")
 
 
 def _checked_factor(Z: Array, names: list[str]) -> Array:

@@ -128,6 +128,8 @@ def test_bad_input_is_named():
         (table.assign(level=3), "'level'"),
         (table.assign(b=table.b.where(table.index != 5)), "NaN in row 5, column 'b'"),
         (table.assign(town="Oslo"), "'town'"),
+        (table.assign(b=table.b.where(table.index != 5, 1e300)), "row 5, column 'b' lies over"),
+        (table.assign(c=table.c * 1e-200), "'c' must vary"),
         (table[:4], "more rows than coefficients"),
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
