@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import as_integer
 from ncgfast.sweeps.instances import OUTCOME
 from ncgfast.sweeps.table import as_columns
 
@@ -43,7 +44,8 @@ class Store:
             version = self.manifest["version"]
             if version == VERSION:
                 self.settings, self.names = self.manifest["settings"], self.manifest["grid"]
-                self.count, self.chunk_size = self.manifest["count"], self.manifest["chunk_size"]
+                self.count = as_integer("count", self.manifest["count"], 0)
+                self.chunk_size = as_integer("chunk_size", self.manifest["chunk_size"], 1)
         except FileNotFoundError:
             raise FileNotFoundError(f"{self.folder} holds no sweep: it has no {MANIFEST}") from None
         except (ValueError, KeyError, TypeError):

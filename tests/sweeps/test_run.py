@@ -71,6 +71,10 @@ def test_other_folders_are_left_alone(tmp_path):
     with pytest.raises(ValueError, match="other files"):
         sweep(SMALL, out=tmp_path)
     assert {path: path.read_bytes() for path in out.iterdir()} == before
+    manifest = json.loads((out / "sweep.json").read_text())
+    (out / "sweep.json").write_text(json.dumps({**manifest, "chunk_size": -1}))
+    with pytest.raises(ValueError, match="damaged"):
+        sweep(ncgfast.Tukey(A, b), out=out)
     (out / "sweep.json").write_text(json.dumps({"version": 2}))
     with pytest.raises(ValueError, match="version 2"):
         load_sweep(out)
