@@ -168,3 +168,6 @@ class Tukey(RegressionLoss):
         weights: ArrayLike | None = None,
     ) -> None:
         super().__init__(A, b, _as_width("c", c), scale, weights)
+
+
+LOSSES = {"biweight": SmoothedBiweight, "tukey": Tukey}

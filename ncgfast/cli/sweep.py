@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ncgfast._extras import require
+from ncgfast._losses import LOSSES
 from ncgfast.sweeps import Generated, sweep
-from ncgfast.sweeps.instances import LOSSES
 
 GRID = {"method": str, "beta": str, "step_rule": str} | dict.fromkeys(
     ("p", "q", "sigma", "kappa", "eta", "theta"), float

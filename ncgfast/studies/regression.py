@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from ncgfast import SmoothedBiweight, Tukey, make_regression, minimize, minimize_batch
+from ncgfast import make_regression, minimize, minimize_batch
 from ncgfast._checks import as_integer
+from ncgfast._losses import LOSSES
 from ncgfast.studies.variants import Variant, restarted
 
-LOSSES = {"biweight": SmoothedBiweight, "tukey": Tukey}
 BETAS = ("prp+", "hz", "fr", "pr")
 VARIANTS = (Variant("standard"), *restarted(0, 0.25, 0.5, 0.75, 1))
 BASELINES = (Variant("gd"), Variant("semi-adaptive-gd"))

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from ncgfast._batch import minimize_batch
 from ncgfast._checks import as_integer, common_count
 from ncgfast._datasets import make_regression
-from ncgfast._losses import RegressionLoss, SmoothedBiweight, Tukey
+from ncgfast._losses import LOSSES, RegressionLoss
 from ncgfast._problem import as_start
 
-LOSSES = {"biweight": SmoothedBiweight, "tukey": Tukey}
 OUTCOME = np.dtype(
     [
         ("status", "i4"),
