@@ -1,5 +1,7 @@
 """A custom method for ``scipy.optimize.minimize``."""
 
+import math
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from ncgfast._checks import as_number
 from ncgfast._minimize import minimize
 from ncgfast._problem import as_listener, as_start
 from ncgfast._status import Status
+
+# Programs written for SciPy look for these words.
+_SCIPY_WORDS = {
+    Status.OUT_OF_ITERATIONS: "Maximum number of iterations reached. ",
+    Status.STOPPED: "`callback` raised `StopIteration`. ",
+}
 
 
 def scipy_method(
@@ -27,7 +36,7 @@ def scipy_method(
     tol: float | None = None,
     gtol: float | None = None,
     norm: float = np.inf,
-    maxiter: int | None = None,
+    maxiter: float | None = None,
     disp: bool = False,
     return_all: bool = False,
     eps: ArrayLike | None = None,
@@ -51,10 +60,15 @@ def scipy_method(
         raise ValueError("ncgfast cannot handle bounds: use L-BFGS-B, or change variables")
     if constraints is not None and not (isinstance(constraints, (tuple, list)) and not constraints):
         raise ValueError("ncgfast cannot handle constraints: use SLSQP or trust-constr")
-    if hess is not None or hessp is not None:
-        message = "ncgfast does not use Hessian information (hess, hessp)"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    hints = {name: options.pop(name, None) for name in ("finite_diff_rel_step", "workers")}
+    for name, value in {"Hessians (hess)": hess, "Hessians (hessp)": hessp, **hints}.items():
+        if value is not None:
+            warnings.warn(f"ncgfast does not use {name}", RuntimeWarning, stacklevel=3)
+    # For jac=True SciPy splits fun in two, which hides that each value brings its gradient.
+    if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
+        fun, jac = jac.__self__.fun, True
     start = as_start(x0, 1)
+    limit = 200 * len(start) if maxiter is None else as_number("maxiter", maxiter)
     iterates = [start.copy()]
     listener = as_listener(callback)
 
@@ -73,10 +87,11 @@ def scipy_method(
         eps=None if jac else eps,
         gtol=tol if gtol is None else gtol,
         norm=norm,
-        maxiter=200 * len(start) if maxiter is None else maxiter,
+        maxiter=math.ceil(min(limit, sys.maxsize)) if limit >= 0 else maxiter,
         # SciPy may pass arguments of later versions, unset.
         **{name: value for name, value in options.items() if value is not None},
     )
+    result.message = _SCIPY_WORDS.get(result.status, "") + result.message
     if return_all:
         result.allvecs = iterates
     if disp:

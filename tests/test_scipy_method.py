@@ -39,13 +39,40 @@ def test_callbacks_and_return_all():
     assert_array_equal(run.allvecs, [[-1.2, 1], *points])
     ours, theirs = (solve(rosen, callback=stop, method=m) for m in (ncgfast.scipy_method, "CG"))
     assert (ours.status, ours.nit, ours.success) == (theirs.status, theirs.nit, theirs.success)
+    assert ours.message.startswith(theirs.message)
 
 
 def test_eps_maxiter_and_disp(capsys):
-    with pytest.warns(OptimizeWarning, match="Out of iterations"):
+    with pytest.warns(OptimizeWarning, match="Maximum number.*Raise maxiter"):
         run = solve(lambda x: x @ x, options={"eps": 0.5, "maxiter": 0, "disp": True})
     assert_allclose(run.jac, [-1.9, 2.5])
     assert "Iterations: 0" in capsys.readouterr().out
+
+
+def test_maxiter_need_not_be_whole():
+    for method in (ncgfast.scipy_method, "CG"):
+        assert solve(rosen, method=method, options={"maxiter": 2.1}).nit == 3
+        assert solve(rosen, method=method, jac=rosen_der, options={"maxiter": np.inf}).success
+    with pytest.raises(ValueError, match="maxiter"):
+        solve(rosen, options={"maxiter": np.nan})
+
+
+def test_a_joint_function_is_used_as_one():
+    calls = []
+
+    def both(x):
+        calls.append(x)
+        return rosen(x), rosen_der(x)
+
+    run = solve(both, jac=True)
+    assert run.nfev == run.njev == len(calls)
+    assert_array_equal(run.x, ncgfast.minimize(both, [-1.2, 1], jac=True, norm=np.inf).x)
+
+
+@pytest.mark.parametrize("hint", [{"workers": map}, {"finite_diff_rel_step": 1e-6}])
+def test_unused_options_of_cg_warn(hint):
+    with pytest.warns(RuntimeWarning, match=next(iter(hint))):
+        assert solve(rosen, options=hint).success
 
 
 @pytest.mark.parametrize(
