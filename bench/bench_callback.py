@@ -40,15 +40,19 @@ def test_own_time(method, in_turns, report):
 
 @pytest.mark.parametrize("method", ["auto", "restarted"])
 def test_large_n(method, in_turns, report):
-    solves = {
-        n: partial(ncgfast.minimize, *quadratic(n), jac=True, method=method, maxiter=30)
-        for n in (100_000, 1_000_000, 10_000_000)
-    }
+    """The time an iteration and variable, beside that of a bare call of f."""
+    sizes = (100_000, 300_000, 1_000_000, 3_000_000, 10_000_000)
+    contenders = {}
+    for n in sizes:
+        fun, x0 = quadratic(n)
+        contenders[n] = partial(ncgfast.minimize, fun, x0, jac=True, method=method, maxiter=30)
+        contenders[n, "f"] = lambda fun=fun, x0=x0: sum(fun(x0)[0] for _ in range(10))
     with threadpool_limits(1):
-        seconds, results = in_turns(solves, rounds=1)
+        seconds, results = in_turns(contenders, rounds=3)
+    for n in sizes:
+        each = np.median(seconds[n]) / results[n].nit
+        report(n=n, ns_a_variable=1e9 * each / n, calls=10 * each / np.median(seconds[n, "f"]))
     tracemalloc.start()
-    solves[1_000_000]()
-    peak = tracemalloc.get_traced_memory()[1]
+    contenders[1_000_000]()
+    report(peak_vectors=tracemalloc.get_traced_memory()[1] / 8e6)
     tracemalloc.stop()
-    times = {f"ns_a_variable_at_{n}": 1e9 * seconds[n][0] / results[n].nit / n for n in solves}
-    report(**times, peak_vectors=peak / 8e6)

@@ -205,7 +205,7 @@ def test_memory_is_the_methods_own_vectors_plus_two(memory):
     minimize(fun, x0, jac=True, memory=memory, maxiter=10)
     peak = tracemalloc.get_traced_memory()[1] / x0.nbytes
     tracemalloc.stop()
-    own, returned_by_fun = 4 + 2 * memory, 1
+    own, returned_by_fun = 4 + (2 * memory + 1 if memory else 0), 1
     assert peak < own + 2 + returned_by_fun + 0.2
 
 

@@ -1,5 +1,6 @@
 from ncgfast.core.kernels cimport Kernels, Products, Workspace
-from ncgfast.core.preconditioner cimport Memory, Preconditioner
+from ncgfast.core.memory cimport Memory
+from ncgfast.core.preconditioner cimport Preconditioner
 from ncgfast.core.settings cimport Settings
 
 
@@ -22,7 +23,7 @@ cdef class Direction(Workspace):
     cdef int restart(self, const double *gradient) except -1 nogil
     # The next direction, and its restart test. True if the test fired.
     cdef int update(self, const double *gradient, const double *previous, const Products *products,
-                    double step) except -1 nogil
+                    double length, double decrease) except -1 nogil
     cdef void combine(self, const double *z, double beta, const double *gradient) noexcept nogil
     cdef bint fails_paper_test(self, double gg) noexcept nogil
     cdef bint fails_angle_test(self, double gg, double square) noexcept nogil

@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ncgfast.core.evaluator cimport Evaluator
+from ncgfast.core.memory cimport Step
 from ncgfast.core.settings cimport FR, GD, HZ, NO_BETA, ORTHOG, PR, RESTARTED, SEMI_ADAPTIVE_GD
 
 
@@ -72,7 +73,7 @@ cdef class Direction(Workspace):
         return 0
 
     cdef int update(self, const double *gradient, const double *previous, const Products *products,
-                    double step) except -1 nogil:
+                    double length, double decrease) except -1 nogil:
         if self.settings.method == GD or self.settings.method == SEMI_ADAPTIVE_GD:
             self.restart(gradient)
             return False
@@ -81,8 +82,10 @@ cdef class Direction(Workspace):
         cdef const double *z = gradient
         cdef double beta = 0
         cdef bint fails
+        cdef Step step
         if self.memory is not None:
-            self.memory.add(step, self.vector, gradient, previous, products.dy, products.yy)
+            step = Step(length, decrease, self.slope, self.vector)
+            self.memory.add(&step, gradient, previous, products)
             self.scaled = self.memory.count > 0
         if self.scaled or self.preconditioner.ready:
             if self.scaled:
@@ -94,7 +97,10 @@ cdef class Direction(Workspace):
                 t.gz = self.kernels.dot(self.size, gradient, z)
                 t.zy = t.gz - self.kernels.dot(self.size, previous, z)
                 # H y = s, by the secant equation; a fixed M is symmetric.
-                t.yMy = step * t.dy if self.scaled else 2 * t.zy - t.gz + t.previous_gz
+                if self.scaled:
+                    t.yMy = length * t.dy / self.memory.stretch
+                else:
+                    t.yMy = 2 * t.zy - t.gz + t.previous_gz
 
         if self.settings.beta == FR:
             beta = fletcher_reeves(&t)

@@ -17,6 +17,7 @@ cdef class Solver(Workspace):
     cdef Py_ssize_t index, nit, nrestart
     cdef double *gradient
     cdef double f, gnorm
+    cdef double decrease        # of f in the last step, or 0 if it is too small to be precise
     cdef double fall            # how far f might be expected to fall, judged at the start
     cdef readonly double tolerance
     cdef Outcome status

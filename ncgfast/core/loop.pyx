@@ -41,6 +41,9 @@ cdef class Solver(Workspace):
         self.evaluator.prepare()
         if self.search.run(self.f):
             self.evaluator.accept(self.search.step)
+            self.decrease = self.f - self.search.value
+            if self.decrease < 1e-7 * fabs(self.f):
+                self.decrease = 0
             self.f, self.retrying = self.search.value, False
             return True
         # Try once more, downhill from a fresh evaluation, unless that is what has just failed.
@@ -63,7 +66,8 @@ cdef class Solver(Workspace):
             return self.take_stock(products.gg)
 
         self.nit += 1
-        self.restarted = self.direction.update(self.gradient, previous, &products, self.search.step)
+        self.restarted = self.direction.update(
+            self.gradient, previous, &products, self.search.step, self.decrease)
         self.nrestart += self.restarted
 
         if self.observer is not None:

@@ -10,18 +10,3 @@ cdef class Preconditioner(Workspace):
     cdef int apply(self, const double *vector, double *out) except -1 nogil
     # Called before iteration `nit`, from 0; `urgent` after a failed search. True if M changed.
     cdef int adapt(self, Py_ssize_t nit, bint urgent) except -1 nogil
-
-
-cdef class Memory(Workspace):
-    # The limited-memory BFGS matrix H of the last steps s and changes of gradient y, over M.
-    cdef const Kernels *kernels
-    cdef Preconditioner base
-    cdef Py_ssize_t size, capacity, count, newest
-    cdef double *pairs
-    cdef double *inverse_sy
-    cdef double *factors
-    cdef double scale
-    cdef int add(self, double step, const double *direction, const double *gradient,
-                 const double *previous, double dy, double yy) except -1 nogil
-    cdef int apply(self, const double *vector, double *out) except -1 nogil
-    cdef double *pair(self, Py_ssize_t slot) noexcept nogil

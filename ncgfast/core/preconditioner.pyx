@@ -1,8 +1,6 @@
-"""Preconditioners: the user's diagonal or callable, and limited memory."""
+"""Preconditioners: their interface, and the user's diagonal or callable."""
 
 from ncgfast._checks import as_gradient
-
-from libc.math cimport isfinite
 
 from ncgfast.core.arrays cimport copy_vector, read_vector
 from ncgfast.core.kernels cimport PAD, active, padded
@@ -46,59 +44,4 @@ cdef class PythonPreconditioner(Preconditioner):
         with gil:
             product = self.function(copy_vector(vector, self.n))
             read_vector(as_gradient("the preconditioner's result", product, self.n), self.n, out)
-        return 0
-
-
-cdef class Memory(Workspace):
-    def __init__(self, Preconditioner base, Py_ssize_t capacity):
-        self.kernels, self.base, self.size, self.capacity = active(), base, base.size, capacity
-        self.pairs = self.take(2 * capacity * (self.size + 1))
-        self.inverse_sy = self.pairs + 2 * capacity * self.size
-        self.factors = self.inverse_sy + capacity
-
-    cdef double *pair(self, Py_ssize_t slot) noexcept nogil:
-        """s, followed by y."""
-        return self.pairs + 2 * slot * self.size
-
-    cdef int add(self, double step, const double *direction, const double *gradient,
-                 const double *previous, double dy, double yy) except -1 nogil:
-        # Without positive curvature along the step, the pair would make H indefinite.
-        if not (dy > 0 and isfinite(1 / (step * dy)) and isfinite(1 / yy)):
-            return 0
-        self.newest = self.newest + 1 if self.newest + 1 < self.capacity else 0
-        self.count = min(self.count + 1, self.capacity)
-        cdef double *s = Memory.pair(self, self.newest)
-        cdef double *y = s + self.size
-        self.kernels.blend(self.size, 1, gradient, -1, previous, y)
-        if self.base.ready:
-            self.base.apply(y, s)
-            yy = self.kernels.dot(self.size, y, s)
-        self.kernels.blend(self.size, step, direction, 0, direction, s)
-        self.inverse_sy[self.newest] = 1 / (step * dy)
-        self.scale = step * dy / yy
-        return 0
-
-    cdef int apply(self, const double *vector, double *out) except -1 nogil:
-        """The two-loop recursion. Each update also takes the dot product that the next needs."""
-        cdef Py_ssize_t _k, after, size = self.size, slot = self.newest
-        cdef double sums[2]
-        cdef double factor
-        sums[0] = self.kernels.dot(size, vector, Memory.pair(self, slot))
-        for _k in range(self.count):
-            after = slot - 1 if slot > 0 else self.capacity - 1
-            self.factors[slot] = factor = self.inverse_sy[slot] * sums[0]
-            self.kernels.blend_dots(size, 1, vector, -factor, Memory.pair(self, slot) + size, out,
-                                    Memory.pair(self, after), sums)
-            vector, slot = out, after
-        if self.base.ready:
-            self.base.apply(out, out)
-        slot = slot + 1 if slot + 1 < self.capacity else 0
-        self.kernels.blend_dots(size, self.scale, out, 0, out, out,
-                                Memory.pair(self, slot) + size, sums)
-        for _k in range(self.count):
-            after = slot + 1 if slot + 1 < self.capacity else 0
-            factor = self.factors[slot] - self.inverse_sy[slot] * sums[0]
-            self.kernels.blend_dots(size, 1, out, factor, Memory.pair(self, slot), out,
-                                    Memory.pair(self, after) + size, sums)
-            slot = after
         return 0

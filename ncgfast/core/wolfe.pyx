@@ -9,7 +9,7 @@ cdef enum:
     MOST_INEXACT = 4        # searches in a row that lower f but miss the curvature condition
 
 # Changes of f below this share of its size count as rounding; the second after a failed search.
-cdef double NOISE = 1e-13, WIDE_NOISE = 1e-9
+cdef double NOISE = 1e-13, WIDE_NOISE = 1e-6
 
 
 cdef struct Point:
@@ -81,7 +81,7 @@ cdef class Wolfe(Search):
                     guess = 2 * (trial.value - f) / trial.step - slope
                     if fabs(guess) > -min(c2, 0.7) * slope:
                         best = trial
-                        trial.step *= min(slope / (slope - guess), 10) if guess > slope else 4
+                        trial.step *= min(slope / (slope - guess), 100) if guess > slope else 4
                         continue
                 trial.slope = self.evaluator.slope()
                 met = trial.value < self.floor or fabs(trial.slope) <= -c2 * slope and (

@@ -1,0 +1,36 @@
+from ncgfast.core.kernels cimport Kernels, Products, Workspace
+from ncgfast.core.preconditioner cimport Preconditioner
+
+
+cdef struct Step:
+    # The step s = length d. `decrease` is the fall in f, or 0 if rounding may have spoilt it.
+    double length, decrease, slope
+    const double *direction
+
+
+cdef class Memory(Workspace):
+    # The limited-memory BFGS matrix H of the last steps s and changes of gradient y. It is built
+    # on the user's M, or else on a diagonal that it learns.
+    cdef const Kernels *kernels
+    cdef Preconditioner base
+    cdef Py_ssize_t size, capacity, count, newest
+    # Row k of these three belongs to the pair in slot k.
+    cdef double *steps
+    cdef double *changes
+    cdef double *overlaps       # y.s with each pair, from its own back to the oldest
+    cdef double *by_slot
+    cdef double *by_age
+    cdef double *factors
+    cdef double *diagonal       # of the Hessian
+    cdef double scale           # H is built on scale M
+    cdef double stretch         # the newest y is this multiple of the change of gradient
+    cdef double misfit          # recent log(error of the diagonal / error of a multiple of I)
+
+    cdef int add(self, const Step *step, const double *gradient, const double *previous,
+                 const Products *products) except -1 nogil
+    cdef int apply(self, const double *vector, double *out) except -1 nogil
+
+    cdef Py_ssize_t slot(self, Py_ssize_t age) noexcept nogil
+    cdef void project(self, const double *vector, double *out) noexcept nogil
+    cdef double learn(self, const double *s, const double *y, double sy, double yy) noexcept nogil
+    cdef int apply_base(self, double *out, Py_ssize_t first, Py_ssize_t last) except -1 nogil
