@@ -34,7 +34,7 @@ def test_own_time(method, in_turns, report):
             fun(x0)
 
     with threadpool_limits(1):
-        seconds, _ = in_turns({"solve": solve, "bare": bare}, rounds=31)
+        seconds, _ = in_turns({"solve": solve, "bare": bare}, rounds=301)
     report(us_an_evaluation=1e6 * np.median(seconds["solve"] - seconds["bare"]) / calls)
 
 

@@ -14,12 +14,14 @@ cdef class Memory(Workspace):
     cdef const Kernels *kernels
     cdef Preconditioner base
     cdef Py_ssize_t size, capacity, count, newest
-    # Row k of these three belongs to the pair in slot k.
+    cdef Py_ssize_t width       # capacity, padded
+    # Each pair has a slot, and these are indexed by slots.
     cdef double *steps
     cdef double *changes
-    cdef double *overlaps       # y.s with each pair, from its own back to the oldest
-    cdef double *by_slot
-    cdef double *by_age
+    cdef double *older          # [i, j] is y_i.s_j, where j is the older; else unused
+    cdef double *newer          # its transpose
+    cdef double *inverse_sy
+    cdef double *sums
     cdef double *factors
     cdef double *diagonal       # of the Hessian
     cdef double scale           # H is built on scale M
@@ -30,7 +32,6 @@ cdef class Memory(Workspace):
                  const Products *products) except -1 nogil
     cdef int apply(self, const double *vector, double *out) except -1 nogil
 
-    cdef Py_ssize_t slot(self, Py_ssize_t age) noexcept nogil
     cdef void project(self, const double *vector, double *out) noexcept nogil
     cdef double learn(self, const double *s, const double *y, double sy, double yy) noexcept nogil
     cdef int apply_base(self, double *out, Py_ssize_t first, Py_ssize_t last) except -1 nogil

@@ -3,7 +3,7 @@
 from libc.math cimport isfinite, log
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.kernels cimport active
+from ncgfast.core.kernels cimport PAD, active, padded
 
 cdef enum:
     BLOCK = 1024        # variables whose part of every y stays in the cache between two uses
@@ -15,30 +15,26 @@ cdef double MOST_MISFIT = -0.5
 cdef class Memory(Workspace):
     def __init__(self, Preconditioner base, Py_ssize_t capacity):
         self.kernels, self.base, self.size, self.capacity = active(), base, base.size, capacity
-        self.steps = self.take(capacity * (2 * self.size + capacity + 3))
+        self.width = padded(capacity, PAD)
+        self.steps = self.take(2 * capacity * self.size)
         self.changes = self.steps + capacity * self.size
-        self.overlaps = self.changes + capacity * self.size
-        self.by_slot = self.overlaps + capacity * capacity
-        self.by_age = self.by_slot + capacity
-        self.factors = self.by_age + capacity
+        self.older = self.take((2 * capacity + 3) * self.width)
+        self.newer = self.older + capacity * self.width
+        self.inverse_sy = self.newer + capacity * self.width
+        self.sums = self.inverse_sy + self.width
+        self.factors = self.sums + self.width
         if not base.ready:
             self.diagonal = self.take(base.n)
 
-    cdef Py_ssize_t slot(self, Py_ssize_t age) noexcept nogil:
-        return self.newest - age + (self.capacity if age > self.newest else 0)
-
     cdef void project(self, const double *vector, double *out) noexcept nogil:
-        """s.vector for each pair, by age."""
-        cdef Py_ssize_t age
-        memset(self.by_slot, 0, self.count * sizeof(double))
-        self.kernels.float64.dots(self.steps, self.count, self.size, self.size, 1, &vector,
-                                  &self.by_slot)
-        for age in range(self.count):
-            out[age] = self.by_slot[Memory.slot(self, age)]
+        """s.vector for each pair."""
+        memset(out, 0, self.width * sizeof(double))
+        self.kernels.float64.dots(self.steps, self.count, self.size, self.size, 1, &vector, &out)
 
     cdef int add(self, const Step *step, const double *gradient, const double *previous,
                  const Products *products) except -1 nogil:
         cdef double sy = step.length * products.dy, stretch = 1
+        cdef Py_ssize_t slot
         # Without positive curvature along the step, the pair would make H indefinite.
         if not (sy > 0 and isfinite(10 / sy) and isfinite(100 / products.yy)):
             return 0
@@ -50,7 +46,7 @@ cdef class Memory(Workspace):
         self.count = min(self.count + 1, self.capacity)
         cdef double *s = self.steps + self.newest * self.size
         cdef double *y = self.changes + self.newest * self.size
-        cdef double *overlaps = self.overlaps + self.newest * self.capacity
+        cdef double *overlaps = self.older + self.newest * self.width
         cdef double yMy = stretch * stretch * products.yy
         self.kernels.blend(self.size, stretch, gradient, -stretch, previous, y)
         if self.base.ready:
@@ -58,7 +54,10 @@ cdef class Memory(Workspace):
             yMy = self.kernels.dot(self.size, y, s)
         self.kernels.blend(self.size, step.length, step.direction, 0, step.direction, s)
         Memory.project(self, y, overlaps)
-        overlaps[0] = sy = stretch * sy
+        for slot in range(self.count):
+            self.newer[slot * self.width + self.newest] = overlaps[slot]
+        sy *= stretch
+        self.inverse_sy[self.newest] = 1 / sy
         if not self.base.ready:
             yMy = Memory.learn(self, s, y, sy, yMy)
         self.scale, self.stretch = sy / yMy, stretch
@@ -102,39 +101,34 @@ cdef class Memory(Workspace):
         return 0
 
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
-        """The two-loop recursion, run on the overlaps, so that it takes three passes in all."""
-        cdef Py_ssize_t age, k, last, first = 0, count = self.count, size = self.size
-        cdef double total
-        cdef double *u = self.by_age
+        """The two-loop recursion, run on dot products, so that it takes three passes in all."""
+        cdef Py_ssize_t _k, last, first = 0, slot = self.newest
+        cdef Py_ssize_t count = self.count, size = self.size, width = self.width
+        cdef double *sums = self.sums
         cdef double *part
-        cdef const double *row
+        cdef const double *changes
         cdef const double *factors = self.factors
 
-        Memory.project(self, vector, u)
-        for age in range(count):
-            row = self.overlaps + Memory.slot(self, age) * self.capacity
-            u[age] = total = u[age] / row[0]
-            self.factors[Memory.slot(self, age)] = -total
-            for k in range(1, count - age):
-                u[age + k] -= total * row[k]
+        Memory.project(self, vector, sums)
+        for _k in range(count):
+            self.factors[slot] = -sums[slot] * self.inverse_sy[slot]
+            self.kernels.blend(width, 1, sums, factors[slot], self.older + slot * width, sums)
+            slot = slot - 1 if slot > 0 else count - 1
 
-        memset(self.by_slot, 0, count * sizeof(double))
+        memset(sums, 0, width * sizeof(double))
         while first < size:
             last = size if self.base.ready else min(first + BLOCK, size)
-            row, part = self.changes + first, out + first
+            changes, part = self.changes + first, out + first
             memcpy(part, vector + first, (last - first) * sizeof(double))
-            self.kernels.float64.combine(row, count, last - first, size, 1, &factors, &part)
+            self.kernels.float64.combine(changes, count, last - first, size, 1, &factors, &part)
             Memory.apply_base(self, out, first, last)
-            self.kernels.float64.dots(row, count, last - first, size, 1, <const double **>&part,
-                                      &self.by_slot)
+            self.kernels.float64.dots(
+                changes, count, last - first, size, 1, <const double **>&part, &sums)
             first = last
 
-        for age in range(count - 1, -1, -1):
-            row = self.overlaps + Memory.slot(self, age) * self.capacity
-            total = self.by_slot[Memory.slot(self, age)]
-            for k in range(count - age - 1, 0, -1):
-                total += u[age + k] * row[k]
-            u[age] -= total * (1 / row[0])
-            self.factors[Memory.slot(self, age)] = u[age]
+        for _k in range(count):
+            slot = slot + 1 if slot + 1 < count else 0
+            self.factors[slot] = -factors[slot] - sums[slot] * self.inverse_sy[slot]
+            self.kernels.blend(width, 1, sums, factors[slot], self.newer + slot * width, sums)
         self.kernels.float64.combine(self.steps, count, size, size, 1, &factors, &out)
         return 0
