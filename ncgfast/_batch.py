@@ -96,7 +96,7 @@ def minimize_batch(
     workers = max(1, min(threads, count))
     x, jac = np.empty((count, n)), np.empty((count, n))
     values, tallies = np.empty((2, count)), np.empty((5, count), np.int64)
-    batch = Batch(starts, x, jac, values, tallies)
+    batch = Batch(starts, x, jac, values, tallies, workers)
     observers: list[Observer] = []
 
     def solver(evaluator: Evaluator) -> Solver:

@@ -125,8 +125,11 @@ def resolve(
         values.update(beta=None, c2=0.9, step_rule="unit", eta=Options.c1)
     if preconditioned:
         values["sigma"] = 1e-10
-    values.update(given, method=method, memory=memory, line_search=line_search)
     whiten = method == "auto" and not (_default_memory or preconditioned)
+    if whiten:
+        # The first trial is a Newton step, and this beta forgives those that fall short.
+        values.update(beta="hybrid", c2=0.9)
+    values.update(given, method=method, memory=memory, line_search=line_search)
     resolved = Options(**values, angle_test=angle_test, whiten=whiten)
     if resolved.c1 >= resolved.c2:
         raise ValueError(f"c1 must be less than c2, but c1={resolved.c1} and c2={resolved.c2}")

@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from ncgfast.core.arrays cimport instance_bytes
-from ncgfast.core.kernels cimport PAD, Dense, active, padded
+from ncgfast.core.kernels cimport PAD, Dense, active, padded, prefetch
 
 cnp.import_array()
 
@@ -87,6 +87,7 @@ cdef class PackedDesign(Design):
     cdef Strided A
     cdef double *by_row
     cdef double *by_column
+    cdef size_t fetched, fetch_end      # of the next instance, which arrives while this one runs
 
     def __init__(self, cnp.ndarray A, Py_ssize_t m, Py_ssize_t n):
         self.kernels, self.m, self.n, self.entries, self.lanes = active(), m, n, m * n, 1
@@ -99,6 +100,8 @@ cdef class PackedDesign(Design):
         if data == self.A.data:
             return
         self.A.data = data
+        self.fetched = <size_t>data + self.A.instance_bytes
+        self.fetch_end = self.fetched + min(max(self.A.instance_bytes, 0), 8 * self.entries)
         if self.A.itemsize == 8 and self.A.across == 1:
             self.kernels.pack(<const double *>data, self.m, self.n, self.A.down, self.by_row,
                               self.by_column)
@@ -108,6 +111,11 @@ cdef class PackedDesign(Design):
                               self.by_column)
 
     cdef void multiply(self, Py_ssize_t count, double **vectors, double **out) noexcept nogil:
+        cdef int line
+        if self.fetched < self.fetch_end:
+            for line in range(16):
+                prefetch(self.fetched + 64 * line)
+            self.fetched += 64 * 16
         self.kernels.packed(self.by_column, self.n, padded(self.m, PAD), vectors[0], 1, out[0])
 
     cdef void multiply_transposed(self, Py_ssize_t count, double **vectors, double factor,

@@ -24,6 +24,7 @@ cdef class Direction(Workspace):
     # The next direction, and its restart test. True if the test fired.
     cdef int update(self, const double *gradient, const double *previous, const Products *products,
                     double length, double decrease) except -1 nogil
-    cdef void combine(self, const double *z, double beta, const double *gradient) noexcept nogil
+    cdef void combine(self, const double *z, double beta, const double *old,
+                      const double *gradient) noexcept nogil
     cdef bint fails_paper_test(self, double gg) noexcept nogil
     cdef bint fails_angle_test(self, double gg, double square) noexcept nogil

@@ -1,4 +1,4 @@
-"""The four betas, and the restart tests."""
+"""The betas, and the restart tests."""
 
 from libc.math cimport fabs, isfinite, log2, pow, sqrt
 from libc.stdint cimport int64_t
@@ -6,7 +6,9 @@ from libc.string cimport memcpy
 
 from ncgfast.core.evaluator cimport Evaluator
 from ncgfast.core.memory cimport Step
-from ncgfast.core.settings cimport FR, GD, HZ, NO_BETA, ORTHOG, PR, RESTARTED, SEMI_ADAPTIVE_GD
+from ncgfast.core.settings cimport (
+    FR, GD, HYBRID, HZ, NO_BETA, ORTHOG, PR, RESTARTED, SEMI_ADAPTIVE_GD,
+)
 
 
 cdef struct Terms:
@@ -31,6 +33,11 @@ cdef inline double hager_zhang(const Terms *t) noexcept nogil:
     return (t.zy - 2 * t.yMy * t.dg / t.dy) / t.dy
 
 
+cdef inline double dai_yuan_hybrid(const Terms *t) noexcept nogil:
+    """With Powell's rule: 0 unless the last two gradients are nearly orthogonal."""
+    return min(t.zy, t.gz) / t.dy * (fabs(t.gz - t.zy) <= 0.2 * t.gz)
+
+
 cdef inline double rough_log2(double x) noexcept nogil:
     """log2 of a normal, positive x, to within 0.044, read off its bits."""
     cdef int64_t bits
@@ -49,25 +56,25 @@ cdef class Direction(Workspace):
             self.z = self.take(self.size)
         self.log_sigma, self.log_kappa = log2(settings.sigma), log2(settings.kappa)
 
-    cdef void combine(self, const double *z, double beta, const double *gradient) noexcept nogil:
+    cdef void combine(self, const double *z, double beta, const double *old,
+                      const double *gradient) noexcept nogil:
         cdef double sums[2]
-        # With beta = 0 the old direction is not read: it may hold NaN.
-        self.kernels.blend_dots(self.size, -1, z, beta, z if beta == 0 else self.vector,
-                                self.vector, gradient, sums)
+        self.kernels.blend_dots(self.size, -1, z, beta, old, self.vector, gradient, sums)
         self.slope, self.square = sums[0], sums[1]
 
     cdef int restart(self, const double *gradient) except -1 nogil:
+        """The old direction is not read: it may hold NaN."""
         cdef bint usable = False
         if self.memory is not None:
             self.memory.count = 0
         if self.preconditioner.ready:
             self.preconditioner.apply(gradient, self.z)
-            Direction.combine(self, self.z, 0, gradient)
+            Direction.combine(self, self.z, 0, self.z, gradient)
             usable = self.slope < 0 and isfinite(self.square) and (
                 self.preconditioner.definite or not self.fails_angle_test(
                     self.kernels.dot(self.size, gradient, gradient), self.square))
         if not usable:
-            Direction.combine(self, gradient, 0, gradient)
+            Direction.combine(self, gradient, 0, gradient, gradient)
         self.gz = self.metric_square = -self.slope
         self.steepest, self.scaled = True, False
         return 0
@@ -108,9 +115,11 @@ cdef class Direction(Workspace):
             beta = polak_ribiere(&t)
         elif self.settings.beta == HZ:
             beta = hager_zhang(&t)
+        elif self.settings.beta == HYBRID:
+            beta = dai_yuan_hybrid(&t)
         elif self.settings.beta != NO_BETA:
             beta = polak_ribiere_plus(&t)
-        Direction.combine(self, z, beta, gradient)
+        Direction.combine(self, z, beta, self.vector, gradient)
         self.gz, self.steepest = t.gz, False
 
         if not (self.slope < 0 and isfinite(self.square)):

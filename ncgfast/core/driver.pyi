@@ -18,6 +18,12 @@ def evaluate(
 class Batch:
     issued: int
     def __init__(
-        self, x0: _Array, x: _Array, jac: _Array, values: _Array, counts: NDArray[np.int64]
+        self,
+        x0: _Array,
+        x: _Array,
+        jac: _Array,
+        values: _Array,
+        counts: NDArray[np.int64],
+        workers: int,
     ) -> None: ...
     def work(self, solvers: list[Solver]) -> None: ...

@@ -17,6 +17,14 @@ from ncgfast.core.settings cimport RUNNING
 
 cnp.import_array()
 
+cdef enum:
+    MOST_SHARE = 32
+
+
+cdef struct Share:
+    # Neighbouring instances that one thread has taken, so that it can fetch ahead.
+    Py_ssize_t next, end
+
 
 def solve(Solver solver not None, cnp.ndarray x0 not None, bint release_gil):
     """Returns x, fun, jac, gnorm, status, nit, nfev, njev and nrestart."""
@@ -58,17 +66,18 @@ cdef class Batch:
 
     cdef cnp.ndarray x0
     cdef const char *starts
-    cdef Py_ssize_t start_bytes, stride, count
+    cdef Py_ssize_t start_bytes, stride, count, parts
     cdef readonly Py_ssize_t issued
     cdef double[:, ::1] x, jac, values
     cdef int64_t[:, ::1] counts
     cdef PyThread_type_lock lock
 
-    def __init__(self, cnp.ndarray x0 not None, x, jac, values, counts):
+    def __init__(self, cnp.ndarray x0 not None, x, jac, values, counts, workers):
         """`values` has rows for fun and gnorm; `counts` for status, nit, nfev, njev, nrestart."""
         self.x0, self.x, self.jac, self.values, self.counts = x0, x, jac, values, counts
         self.starts, self.start_bytes = cnp.PyArray_BYTES(x0), instance_bytes(x0, 1)
         self.stride, self.count = cnp.PyArray_STRIDE(x0, cnp.PyArray_NDIM(x0) - 1), len(x)
+        self.parts = 8 * workers
         self.lock = PyThread_allocate_lock()
         if self.lock == NULL:
             raise MemoryError
@@ -77,14 +86,19 @@ cdef class Batch:
         if self.lock != NULL:
             PyThread_free_lock(self.lock)
 
-    cdef bint issue(self, Solver solver) noexcept nogil:
-        PyThread_acquire_lock(self.lock, WAIT_LOCK)
-        cdef Py_ssize_t index = self.issued
-        self.issued += index < self.count
-        PyThread_release_lock(self.lock)
-        if index < self.count:
-            solver.begin(index, self.starts + index * self.start_bytes, self.stride)
-        return index < self.count
+    cdef bint issue(self, Solver solver, Share *share) noexcept nogil:
+        if share.next == share.end:
+            PyThread_acquire_lock(self.lock, WAIT_LOCK)
+            share.next = self.issued
+            # Shares shrink towards the end, so that the threads finish together.
+            self.issued += min((self.count - self.issued + self.parts - 1) // self.parts, MOST_SHARE)
+            share.end = self.issued
+            PyThread_release_lock(self.lock)
+            if share.next == share.end:
+                return False
+        solver.begin(share.next, self.starts + share.next * self.start_bytes, self.stride)
+        share.next += 1
+        return True
 
     cdef int collect(self, Solver solver) except -1 nogil:
         cdef Py_ssize_t i = solver.index, size = solver.evaluator.n * sizeof(double)
@@ -100,21 +114,22 @@ cdef class Batch:
         """Solve instances until none is left. Several solvers share one design, and go in step."""
         cdef Solver first = solvers[0]
         cdef void *lanes[MOST_LANES]
+        cdef Share share = Share(0, 0)
         cdef Py_ssize_t k, count = len(solvers)
         for k in range(count):
             lanes[k] = <void *>solvers[k]
         with nogil:
             if count > 1:
-                self.work_in_step(lanes, count)
+                self.work_in_step(lanes, count, &share)
             else:
-                while self.issue(first):
+                while self.issue(first, &share):
                     first.run()
                     self.collect(first)
 
-    cdef int work_in_step(self, void **lanes, Py_ssize_t width) except -1 nogil:
+    cdef int work_in_step(self, void **lanes, Py_ssize_t width, Share *share) except -1 nogil:
         cdef void *turning[MOST_LANES]
         cdef Py_ssize_t k, turns, count = 0
-        while count < width and self.issue(<Solver>lanes[count]):
+        while count < width and self.issue(<Solver>lanes[count], share):
             count += 1
         while count:
             serve(lanes, count, False)
@@ -129,7 +144,7 @@ cdef class Batch:
             for k in range(count - 1, -1, -1):
                 if (<Solver>lanes[k]).status != RUNNING:
                     self.collect(<Solver>lanes[k])
-                    if not self.issue(<Solver>lanes[k]):
+                    if not self.issue(<Solver>lanes[k], share):
                         count -= 1
                         lanes[k] = lanes[count]
         return 0

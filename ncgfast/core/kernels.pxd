@@ -44,6 +44,7 @@ cdef extern from "../kernels/kernels.h" nogil:
         Dense float64, float32
         Loss biweight, tukey
 
+    void prefetch "NCG_PREFETCH" (size_t address)
     const Kernels *ncg_supported(int rank)
 
 

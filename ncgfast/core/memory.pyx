@@ -34,7 +34,7 @@ cdef class Memory(Workspace):
     cdef int add(self, const Step *step, const double *gradient, const double *previous,
                  const Products *products) except -1 nogil:
         cdef double sy = step.length * products.dy, stretch = 1
-        cdef Py_ssize_t slot
+        cdef Py_ssize_t i, slot
         # Without positive curvature along the step, the pair would make H indefinite.
         if not (sy > 0 and isfinite(10 / sy) and isfinite(100 / products.yy)):
             return 0
@@ -42,7 +42,11 @@ cdef class Memory(Workspace):
             # Biggs's rule: s.y is the mean curvature; a cubic through f gives that at the end.
             stretch = 4 + 6 * (step.decrease + step.length * step.slope) / sy
             stretch = min(max(stretch, 0.2), 2)
-        self.newest = self.newest + 1 if 0 < self.count and self.newest + 1 < self.capacity else 0
+        if self.count == 0:
+            self.newest, self.misfit = -1, 0
+            for i in range(0 if self.base.ready else self.base.n):
+                self.diagonal[i] = 1
+        self.newest = self.newest + 1 if self.newest + 1 < self.capacity else 0
         self.count = min(self.count + 1, self.capacity)
         cdef double *s = self.steps + self.newest * self.size
         cdef double *y = self.changes + self.newest * self.size
@@ -68,10 +72,6 @@ cdef class Memory(Workspace):
         cdef Py_ssize_t i, n = self.base.n
         cdef double *B = self.diagonal
         cdef double entry, ss = 0, sBs = 0, yMy = 0
-        if self.count == 1:
-            self.misfit = 0
-            for i in range(n):
-                B[i] = 1
         for i in range(n):
             ss += s[i] * s[i]
             sBs += s[i] * s[i] * B[i]

@@ -1,5 +1,6 @@
 """The evaluator of the two regression losses."""
 
+cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN, fabs, isfinite
 
@@ -30,6 +31,7 @@ cdef void sum_chunk(void *evaluator, Py_ssize_t chunk) noexcept nogil:
     )
 
 
+@cython.final
 cdef class RegressionEvaluator(Evaluator):
     def __init__(self, Design design not None, cnp.ndarray b not None, cnp.ndarray weights,
                  double scale, c, Watch watch):
@@ -68,7 +70,8 @@ cdef class RegressionEvaluator(Evaluator):
             for i in range(self.m):
                 self.weights[i] = item(given, i)
 
-    cdef void sum_rows(self, Py_ssize_t first, Py_ssize_t last, double *sums) noexcept nogil:
+    cdef inline void sum_rows(self, Py_ssize_t first, Py_ssize_t last,
+                              double *sums) noexcept nogil:
         if self.kind == VALUE:
             sums[0] = self.loss.value(&self.line, first, last, self.step)
         elif self.kind == SLOPE:
@@ -76,13 +79,15 @@ cdef class RegressionEvaluator(Evaluator):
         else:
             self.loss.curvature(&self.line, first, last, sums)
 
-    cdef void sum_all(self, Pass kind, double step) noexcept nogil:
-        cdef Py_ssize_t chunk, chunks
+    cdef inline void sum_all(self, Pass kind, double step) noexcept nogil:
         self.kind, self.step = kind, step
         if self.rows <= CHUNK_ROWS:
-            RegressionEvaluator.sum_rows(self, 0, self.rows, self.sums)
-            return
-        chunks = padded(self.rows, CHUNK_ROWS) // CHUNK_ROWS
+            self.sum_rows(0, self.rows, self.sums)
+        else:
+            self.sum_chunks()
+
+    cdef void sum_chunks(self) noexcept nogil:
+        cdef Py_ssize_t chunk, chunks = padded(self.rows, CHUNK_ROWS) // CHUNK_ROWS
         self.design.team.run(sum_chunk, <void *>self, chunks)
         self.sums[0] = self.sums[1] = 0
         for chunk in range(chunks):
@@ -116,11 +121,14 @@ cdef class RegressionEvaluator(Evaluator):
         return tick(self.watch, self.design.entries + 4 * self.m + 4 * self.n + 500)
 
     cdef void prepare(self) noexcept nogil:
-        RegressionEvaluator.multiply(self, self.direction)
+        self.multiply(self.direction)
+        self.trials = 0
 
     cdef double value(self, double step) except? -1 nogil:
         tick(self.watch, self.rows)
-        RegressionEvaluator.sum_all(self, SLOPE if self.wants_slopes else VALUE, step)
+        # Most searches end within two trials, so their slopes spare `accept` a pass.
+        self.trials += 1
+        self.sum_all(SLOPE if self.wants_slopes or self.trials <= 2 else VALUE, step)
         self.nfev += 1
         return self.height * self.sums[0] if isfinite(step) else NAN
 
@@ -130,13 +138,13 @@ cdef class RegressionEvaluator(Evaluator):
     cdef double curvature(self) noexcept nogil:
         # The second sum is the curvature of a parabola that lies above f. It stands in where f
         # is concave or nearly so, and keeps a Newton step from flying off.
-        RegressionEvaluator.sum_all(self, CURVATURE, 0)
-        return (max(self.sums[0], 0.3 * self.sums[1])
-                * (self.height * self.line.inverse_width * self.line.inverse_width))
+        self.sum_all(CURVATURE, 0)
+        cdef double bend = self.sums[0] if self.sums[0] > 0.3 * self.sums[1] else 0.7 * self.sums[1]
+        return bend * (self.height * self.line.inverse_width * self.line.inverse_width)
 
     cdef int accept(self, double step) except -1 nogil:
         if self.kind != SLOPE or self.step != step:
-            RegressionEvaluator.sum_all(self, SLOPE, step)
+            self.sum_all(SLOPE, step)
         self.kernels.blend(self.rows, 1, self.residual, step, self.shift, self.residual)
         self.kernels.blend(self.size, 1, self.x, step, self.direction, self.x)
         self.exact = False

@@ -4,7 +4,7 @@ cdef enum Method:
     RESTARTED, STANDARD, ORTHOG, GD, SEMI_ADAPTIVE_GD, AUTO
 
 cdef enum Beta:
-    FR, PR, PRP_PLUS, HZ, NO_BETA
+    FR, PR, PRP_PLUS, HZ, HYBRID, NO_BETA
 
 cdef enum Outcome:
     RUNNING = -1

@@ -10,7 +10,7 @@ METHODS = {
     "semi-adaptive-gd": SEMI_ADAPTIVE_GD,
     "auto": AUTO,
 }
-BETAS = {"fr": FR, "pr": PR, "prp+": PRP_PLUS, "hz": HZ}
+BETAS = {"fr": FR, "pr": PR, "prp+": PRP_PLUS, "hz": HZ, "hybrid": HYBRID}
 
 
 cdef class Settings:

@@ -28,7 +28,7 @@ enum { SHARED = W == 8 ? 4 : 2 };
 
 INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const int single) {
     const ptrdiff_t at = i * A.stride + j;
-    PREFETCH((uintptr_t)A.M + (uintptr_t)at * (single ? 4 : 8) + A.ahead);
+    NCG_PREFETCH((uintptr_t)A.M + (uintptr_t)at * (single ? 4 : 8) + A.ahead);
     if (whole) return single ? widen((const float *)A.M + at) : load((const double *)A.M + at);
     return single ? widen_part((const float *)A.M + at, A.columns - j)
                   : load_part((const double *)A.M + at, A.columns - j);
@@ -93,31 +93,36 @@ DENSE(dots32, dots_tile, 4, 1)
 DENSE(combine64, combine_tile, 8, 0)
 DENSE(combine32, combine_tile, 8, 1)
 
-/* See kernels.h. Square tiles are turned in registers. */
+/* A square tile, of which `high` rows and `broad` columns lie in M, is turned in registers. */
+INLINE void pack_tile(const double *M, ptrdiff_t stride, double *same, ptrdiff_t wide,
+                      double *turned, ptrdiff_t tall, ptrdiff_t high, ptrdiff_t broad) {
+    vec tile[W];
+    EACH(r, W) {
+        tile[r] = splat(0);
+        if (r < high) {
+            tile[r] = broad < W ? load_part(M + r * stride, broad) : load(M + r * stride);
+            store(same + r * wide, tile[r]);
+        }
+    }
+    /* log2(W) rounds of taking even and odd lanes transpose the tile. */
+    UNROLL for (int round = 1; round < W; round *= 2) {
+        vec next[W];
+        EACH(r, W / 2) {
+            next[r] = evens(tile[2 * r], tile[2 * r + 1]);
+            next[r + W / 2] = odds(tile[2 * r], tile[2 * r + 1]);
+        }
+        EACH(r, W) tile[r] = next[r];
+    }
+    EACH(r, W) if (r < broad) store(turned + r * tall, tile[r]);
+}
+
 KERNEL void pack(const double *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
                  double *same, double *turned) {
     const ptrdiff_t wide = (columns + NCG_PAD - 1) / NCG_PAD * NCG_PAD;
     const ptrdiff_t tall = (rows + NCG_PAD - 1) / NCG_PAD * NCG_PAD;
-    const matrix A = {M, columns, stride, 4096};
+#define PACK(high, broad) pack_tile(M + i * stride + j, stride, same + i * wide + j, wide, \
+                                    turned + j * tall + i, tall, high, broad)
     for (ptrdiff_t i = 0; i < rows; i += W)
-        for (ptrdiff_t j = 0; j < columns; j += W) {
-            vec tile[W];
-            EACH(r, W) {
-                tile[r] = splat(0);
-                if (i + r < rows) {
-                    tile[r] = entries(A, i + r, j, j + W <= columns, 0);
-                    store(same + (i + r) * wide + j, tile[r]);
-                }
-            }
-            /* log2(W) rounds of taking even and odd lanes transpose the tile. */
-            UNROLL for (int round = 1; round < W; round *= 2) {
-                vec next[W];
-                EACH(r, W / 2) {
-                    next[r] = evens(tile[2 * r], tile[2 * r + 1]);
-                    next[r + W / 2] = odds(tile[2 * r], tile[2 * r + 1]);
-                }
-                EACH(r, W) tile[r] = next[r];
-            }
-            EACH(r, W) if (j + r < columns) store(turned + (j + r) * tall + i, tile[r]);
-        }
+        for (ptrdiff_t j = 0; j < columns; j += W)
+            if (i + W <= rows && j + W <= columns) PACK(W, W); else PACK(rows - i, columns - j);
 }

@@ -7,6 +7,13 @@
 
 #include <stddef.h>
 
+/* Bring a line into the second-level cache. Any address is safe. */
+#if defined(__GNUC__)
+#define NCG_PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
+#else
+#define NCG_PREFETCH(address)
+#endif
+
 enum { NCG_PAD = 8, NCG_LOSS_PAD = 32 };
 
 /* With g the new gradient, h the old one, y = g - h, and d the direction. */

@@ -6,7 +6,7 @@ INLINE void packed_tile(const double *M, ptrdiff_t rows, ptrdiff_t columns, cons
     vec sum[8];
     EACH(k, wide * deep) sum[k] = splat(0);
     ptrdiff_t i = 0;
-    for (; i + deep <= rows; i += deep)
+    UNROLL_TWICE for (; i + deep <= rows; i += deep)
         EACH(r, deep) EACH(k, wide) sum[r * wide + k] =
             madd(splat(v[i + r]), load(M + (i + r) * columns + k * W), sum[r * wide + k]);
     for (; i < rows; i++)

@@ -3,11 +3,11 @@
 #if defined(__GNUC__)
 #define INLINE TARGET static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 8")
-#define PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
+#define UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
 #define INLINE static inline
 #define UNROLL
-#define PREFETCH(address)
+#define UNROLL_TWICE
 #endif
 #define KERNEL TARGET static
 #define EACH(k, count) UNROLL for (int k = 0; k < (count); k++)

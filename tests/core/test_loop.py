@@ -8,7 +8,7 @@ from scipy.optimize import rosen, rosen_der
 
 import ncgfast
 
-BETAS, RULES = ("fr", "pr", "prp+", "hz"), ("double", "unit")
+BETAS, RULES = ("fr", "pr", "prp+", "hz", "hybrid"), ("double", "unit")
 SETUPS = [
     *(
         {"method": method, "beta": beta, "step_rule": rule}

@@ -46,7 +46,7 @@ def test_directions_match_the_two_loop_recursion(n, memory, preconditioned):
     expected, used_diagonal = zip(*plain_directions(points, fun, jac, memory, base), strict=True)
     directions = np.diff(points, axis=0) / run.history.step[:, None]
     assert_allclose(directions[1:] * scales, expected * scales, rtol=1e-5, atol=1e-7)
-    assert preconditioned or memory == 1 or any(used_diagonal)
+    assert preconditioned or any(used_diagonal)
 
 
 def test_raw_columns_cost_a_fraction_of_l_bfgs_b():
