@@ -40,7 +40,7 @@ INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const in
 #define PART(p, whole) (whole ? load(p + j) : load_part(p + j, A.columns - j))
 
 INLINE void dots_tile(TILE) {
-    vec sum[4][SHARED], m[4];
+    vec sum[8][SHARED], m[8];
     EACH(r, rows) EACH(k, count) sum[r][k] = splat(0);
 #define DOTS(whole) { \
         EACH(r, rows) m[r] = entries(A, i + r, j, whole, single); \
@@ -52,7 +52,22 @@ INLINE void dots_tile(TILE) {
     ptrdiff_t j = 0;
     for (; j + W <= A.columns; j += W) DOTS(1)
     if (j < A.columns) DOTS(0)
-    EACH(k, count) EACH(r, rows) out[k][i + r] += total(sum[r][k]);
+    /* Up to W rows share the rounds of their horizontal sums. */
+    EACH(k, count) EACH(group, (rows + W - 1) / W) {
+        const int high = rows < W ? rows : W;
+        double *to = out[k] + i + group * W;
+        vec part[W];
+        EACH(r, high) part[r] = sum[group * W + r][k];
+        UNROLL for (int round = 1; round < W; round *= 2) {
+            const int left = (high + round - 1) / round;
+            EACH(r, (left + 1) / 2) {
+                vec one = part[2 * r], other = 2 * r + 1 < left ? part[2 * r + 1] : one;
+                part[r] = add(evens(one, other), odds(one, other));
+            }
+        }
+        if (high == W) store(to, add(load(to), part[0]));
+        else store_part(to, high, add(load_part(to, high), part[0]));
+    }
 }
 
 INLINE void combine_tile(TILE) {
@@ -73,6 +88,20 @@ INLINE void combine_tile(TILE) {
     if (j < A.columns) COMBINE(0)
 }
 
+/* With few columns one running sum would be a single chain, so eight rows get one each. */
+INLINE void combine_narrow(matrix A, ptrdiff_t rows, ptrdiff_t j, const double *v, double *out,
+                           const int whole, const int single) {
+    vec sum[8];
+    EACH(r, 8) sum[r] = splat(0);
+    ptrdiff_t i = 0;
+    for (; i + 8 <= rows; i += 8)
+        EACH(r, 8) sum[r] = madd(entries(A, i + r, j, whole, single), splat(v[i + r]), sum[r]);
+    for (; i < rows; i++) sum[0] = madd(entries(A, i, j, whole, single), splat(v[i]), sum[0]);
+    EACH(r, 7) sum[0] = add(sum[0], sum[r + 1]);
+    sum[0] = add(sum[0], PART(out, whole));
+    if (whole) store(out + j, sum[0]); else store_part(out + j, A.columns - j, sum[0]);
+}
+
 #define TILED(tile, together, vectors, single) \
     for (; k + vectors <= count; k += vectors) { \
         ptrdiff_t i = 0; \
@@ -80,18 +109,23 @@ INLINE void combine_tile(TILE) {
             tile(A, i, v + k, out + k, together, vectors, single); \
         for (; i < rows; i++) tile(A, i, v + k, out + k, 1, vectors, single); \
     }
-#define DENSE(name, tile, alone, single) \
+#define DENSE(name, tile, alone, narrow, single) \
     KERNEL void name(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, \
                      ptrdiff_t count, const double *const *v, double *const *out) { \
         const matrix A = {M, columns, stride, columns < 1024 ? 8192 : 512}; \
         ptrdiff_t k = 0; \
+        for (; columns <= narrow && k < count; k++) { \
+            ptrdiff_t j = 0; \
+            for (; j + W <= columns; j += W) combine_narrow(A, rows, j, v[k], out[k], 1, single); \
+            if (j < columns) combine_narrow(A, rows, j, v[k], out[k], 0, single); \
+        } \
         TILED(tile, 4, SHARED, single) \
         TILED(tile, alone, 1, single) \
     }
-DENSE(dots64, dots_tile, 4, 0)
-DENSE(dots32, dots_tile, 4, 1)
-DENSE(combine64, combine_tile, 8, 0)
-DENSE(combine32, combine_tile, 8, 1)
+DENSE(dots64, dots_tile, (W < 4 ? 4 : W), -1, 0)
+DENSE(dots32, dots_tile, (W < 4 ? 4 : W), -1, 1)
+DENSE(combine64, combine_tile, 8, 3 * W, 0)
+DENSE(combine32, combine_tile, 8, 3 * W, 1)
 
 /* A square tile, of which `high` rows and `broad` columns lie in M, is turned in registers. */
 INLINE void pack_tile(const double *M, ptrdiff_t stride, double *same, ptrdiff_t wide,
