@@ -2,10 +2,17 @@
  * at_most(c, x) and at_least(c, x) must pass a NaN in x on. */
 #if defined(__GNUC__)
 #define INLINE TARGET static inline __attribute__((always_inline))
+#else
+#define INLINE static inline
+#endif
+/* Arrays of vectors stay in registers only if their loops are unrolled in full. */
+#if defined(__clang__)
+#define UNROLL _Pragma("clang loop unroll(full)")
+#define UNROLL_TWICE _Pragma("clang loop unroll_count(2)")
+#elif defined(__GNUC__)
 #define UNROLL _Pragma("GCC unroll 8")
 #define UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
-#define INLINE static inline
 #define UNROLL
 #define UNROLL_TWICE
 #endif
