@@ -40,6 +40,15 @@ class RobustFit:
     loss: str
     labels: list[str] | None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": 1, **vars(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle without a version has the fields of version 1.
+        if (version := state.pop("version", 1)) != 1:
+            raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
+        vars(self).update(state)
+
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
         if self.labels is not None and hasattr(X, "columns"):

@@ -1,0 +1,36 @@
+"""Files in stored/ were written by a release. They must open for ever, and are never remade."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+
+import ncgfast
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_a_sweep_opens_and_resumes(tmp_path):
+    out = shutil.copytree(STORED / "sweep-1", tmp_path / "runs")
+    runs = ncgfast.load_sweep(out)
+    assert runs["p"].tolist() == [0.5, 0.75] * 3
+    max(out.glob("chunk-*")).unlink()
+    resumed = ncgfast.sweep(ncgfast.Generated("tukey", 3), grid={"p": [0.5, 0.75]}, out=out)
+    assert_equal(resumed["fun"][:4], runs["fun"][:4])
+    assert_allclose(resumed["fun"], runs["fun"], rtol=1e-6)
+
+
+def test_a_pickled_loss():
+    loss = pickle.loads((STORED / "tukey-1.pickle").read_bytes())
+    assert loss([1]) == ncgfast.Tukey([[1], [2]], [3, 4], c=5, scale=2, weights=[1, 3])([1])
+
+
+def test_a_pickled_fit():
+    fit = pickle.loads((STORED / "fit-unversioned.pickle").read_bytes())
+    assert_allclose(fit.predict([[0], [10]]), [1, 21], atol=0.2)
+    assert fit.outliers.tolist() == [7]
+    assert_equal(vars(pickle.loads(pickle.dumps(fit))), vars(fit))
+    with pytest.raises(ValueError, match="format 2"):
+        fit.__setstate__({"version": 2})
