@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ncgfast._extras import MissingExtraError
+from ncgfast._text import align
 from ncgfast._threads import resolve_threads
 from ncgfast.core import kernels
 
@@ -104,6 +105,4 @@ def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
 def _print_table(rows: list[dict[str, Any]]) -> None:
     lines = [[_HEADINGS.get(key, key.replace("_", " ")) for key in rows[0]]]
     lines += [["-" if cell is None else str(cell) for cell in row.values()] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.rjust, line, widths)))
+    print(align(lines))

@@ -87,12 +87,13 @@ cdef class Batch:
             PyThread_free_lock(self.lock)
 
     cdef bint issue(self, Solver solver, Share *share) noexcept nogil:
+        cdef Py_ssize_t size
         if share.next == share.end:
             PyThread_acquire_lock(self.lock, WAIT_LOCK)
             share.next = self.issued
             # Shares shrink towards the end, so that the threads finish together.
-            self.issued += min((self.count - self.issued + self.parts - 1) // self.parts, MOST_SHARE)
-            share.end = self.issued
+            size = min((self.count - self.issued + self.parts - 1) // self.parts, MOST_SHARE)
+            share.end = self.issued = share.next + size
             PyThread_release_lock(self.lock)
             if share.next == share.end:
                 return False

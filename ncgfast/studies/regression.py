@@ -53,8 +53,9 @@ def run_study(
     with tqdm(total=instances * len(study), unit="solve", disable=None, leave=False) as bar:
         for first in range(0, instances, _CHUNK):
             A, b = make_regression(seed=seed, count=min(_CHUNK, instances - first), first=first)
+            objectives = {name: loss(A, b) for name, loss in LOSSES.items()}
             for runs in study:
-                objective = LOSSES[runs.loss](A, b)
+                objective = objectives[runs.loss]
                 options = runs.variant.options(runs.beta) | STOPPING
                 start = time.perf_counter()
                 result = minimize_batch(objective, np.zeros(A.shape[2]), threads=threads, **options)

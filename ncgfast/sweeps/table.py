@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._options import resolve
+from ncgfast._text import align
 from ncgfast.sweeps.instances import OUTCOME
 
 MOST_SETTINGS = 10_000
@@ -71,5 +72,4 @@ def summary(outcomes: NDArray[Any], settings: list[Setting], names: list[str]) -
             + [f"{np.sum(runs['status'] == 0)}/{len(runs)}"]
             + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev", "fun")]
         )
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    return align(lines)

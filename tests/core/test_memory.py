@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +12,7 @@ import ncgfast
 def plain_directions(points, fun, jac, memory, base):
     """-H g at each point after the first, by the textbook's two loops."""
     pairs, diagonal, misfit = [], np.ones(len(points[0])), 0
-    for old, x in zip(points, points[1:-1], strict=False):
+    for old, x in pairwise(points[:-1]):
         s, y = x - old, jac(x) - jac(old)
         y *= np.clip((6 * (fun(old) - fun(x)) + (4 * jac(x) + 2 * jac(old)) @ s) / (s @ y), 0.2, 2)
         pairs = [*pairs, (s, y)][-memory:]

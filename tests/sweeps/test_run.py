@@ -96,12 +96,19 @@ def test_resumes_after_a_full_disk(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_the_command_resumes_after_a_kill(tmp_path, capsys):
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGKILL"])
+def test_the_command_resumes_after_a_signal(blow, tmp_path, capsys):
     out = tmp_path / "runs"
     command = f"sweep --instances 3000 --p 0.5 0.75 --chunk-size 10 --out {out}".split()
-    with subprocess.Popen([sys.executable, "-m", "ncgfast", *command], cwd=tmp_path) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "ncgfast", *command],
+        stderr=subprocess.PIPE,
+        # A shell's background jobs ignore Ctrl-C, and so would their children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
         wait_for_chunks(out)
-        process.kill()
+        process.send_signal(getattr(signal, blow))
+        assert b"Traceback" not in process.communicate()[1]
     assert main(command) == 0
     assert "3000/3000" in capsys.readouterr().out
     same(load_sweep(out), sweep(Generated("tukey", 3000), grid={"p": [0.5, 0.75]}, gtol=1e-4))
@@ -130,5 +137,8 @@ def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
         killer.start()
         runs = sweep(source, grid=GRID, client=client, out=out, chunk_size=25)
         killer.join()
+        command = f"sweep --instances 25 --scheduler {cluster.scheduler_address} --out few"
+        assert main(command.split()) == 0
+    same(load_sweep("few"), sweep(SMALL, gtol=1e-4))
     same(runs, sweep(source, grid=GRID))
     same(runs, load_sweep(out))
