@@ -3,13 +3,25 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import norm
 from scipy.optimize import OptimizeResult
 
-from ncgfast._differences import EPSILON, Vector
+from ncgfast._differences import EPSILON, Differences, Vector
+from ncgfast._status import MESSAGES, Status
+from ncgfast.core.driver import evaluate
+from ncgfast.core.evaluator import Evaluator
 
 ROUNDING = (
     "No more progress: rounding is the limit, at a gradient norm of {gnorm:.3g}. x is as good as "
     "the precision of f allows. Raise gtol, remove any large constant from f, or rescale x."
+)
+UNRESOLVED = (
+    "No more progress: rounding is the limit, or f has a kink. Finite differences give the "
+    "gradient only to within {error:.3g}. Pass jac, raise gtol, or compute f more precisely."
+)
+UNDERFLOW = (
+    "No more progress: rounding is the limit, as the square of the gradient's norm, {gnorm:.3g}, "
+    "underflows. Raise gtol, or rescale f or x."
 )
 WRONG_GRADIENT = (
     "The gradient disagrees with f: along -gradient it gives a slope of {claimed:.3g}, but "
@@ -19,13 +31,57 @@ KINK = (
     "f is not smooth here: it has a kink or a jump near x, the best point seen, which may or may "
     "not be a minimum. Smooth f, or use a method for nonsmooth functions."
 )
+STALLED = (
+    "The search stalled, but f still falls from the best point seen: go on from result.x. If that "
+    "stalls too, f has a kink or noise nearby, or jac is inexact."
+)
+SHORT_STEPS = (
+    "No more progress: rounding is the limit for Armijo's search, whose steps change f too little "
+    'to see at this scale. Unless x is a minimum already, rescale f, or use method="auto".'
+)
 EDGE = (
     "f is not finite just downhill of x, the best point seen: it falls up to the edge of its "
     "domain, or has no lower bound. Change variables to remove the edge, or use bounds in SciPy."
 )
 
 
-def explain_not_finite(result: OptimizeResult) -> str:
+def explain(
+    result: OptimizeResult,
+    tolerance: float,
+    plunged: bool,
+    make_evaluator: Callable[[], Evaluator] | None,
+    differences: Differences | None,
+) -> None:
+    """Put the cause of a failure in the message. Compiled losses have no `make_evaluator`."""
+    failed = result.status == Status.LINE_SEARCH_FAILED
+    if result.status == Status.NOT_FINITE:
+        result.message = _explain_not_finite(result)
+    elif result.success and differences and differences.error > tolerance:
+        status = Status.UNBOUNDED if plunged else Status.LINE_SEARCH_FAILED
+        message = MESSAGES[status] if plunged else UNRESOLVED.format(error=differences.error)
+        result.update(success=False, status=status, message=message)
+    elif failed and 0 < result.gnorm < 1e-150:
+        result.message = UNDERFLOW.format(gnorm=result.gnorm)
+    elif failed and (make_evaluator is None or result.gnorm == 0):
+        # The compiled losses are smooth, and their gradients right.
+        short = result.nit == 0 and _has_short_steps(result)
+        result.message = SHORT_STEPS if short else ROUNDING.format(gnorm=result.gnorm)
+    elif failed and make_evaluator is not None:
+        evaluator = make_evaluator()
+
+        def probe(x: Vector) -> float:
+            result.nfev += 1
+            return evaluate(evaluator, x, False)[0]
+
+        result.message, better = _explain_failed_search(result, probe, bool(differences))
+        if better is not None:
+            result.x, (result.fun, result.jac) = better, evaluate(evaluator, better, True)
+            result.gnorm = float(norm(result.jac, result.options.norm, check_finite=False))
+            result.nfev += 1
+            result.njev += 1
+
+
+def _explain_not_finite(result: OptimizeResult) -> str:
     place = "x0" if result.nit == 0 else f"the point of iteration {result.nit}"
     if not np.isfinite(result.fun):
         return f"The function value f is not finite at {place}: it is {result.fun}."
@@ -35,16 +91,23 @@ def explain_not_finite(result: OptimizeResult) -> str:
     return f"The gradient is not finite at {place}: entry {index} is {result.jac[index]}."
 
 
-def explain_failed_search(
+def _has_short_steps(result: OptimizeResult) -> bool:
+    return result.options.line_search == "armijo" and (
+        norm(result.jac) ** 2 < 100 * EPSILON * abs(result.fun)
+    )
+
+
+def _explain_failed_search(
     result: OptimizeResult, fun: Callable[[Vector], float], trust_gradient: bool
 ) -> tuple[str, Vector | None]:
     """Probe f on both sides of x, along the gradient, at widths from small to large.
 
     Returns the message, and a probed point that is lower than x, if there is one.
     """
-    x, f, claimed = result.x, result.fun, -result.gnorm
-    direction = result.jac / claimed
-    widths = max(1.0, float(np.abs(direction) @ np.abs(x))) * 10.0 ** np.arange(-13, -1)
+    x, f, steepness = result.x, result.fun, norm(result.jac)
+    direction = result.jac / -steepness
+    size = max(1.0, float(np.abs(direction) @ np.abs(x)))
+    widths = size * 10.0 ** np.arange(-13, -1)
     steps = np.array([widths, -widths])
     values = np.array([[fun(x + step * direction) for step in side] for side in steps])
     lowest = np.argmin(np.where(np.isfinite(values), values, np.inf))
@@ -52,24 +115,28 @@ def explain_failed_search(
     if not np.isfinite(values[0, :4]).all():
         return EDGE, better
 
+    # After a cancellation, f moves in far coarser steps than its size suggests.
+    changes = np.abs(values - f)
+    quantum = changes[changes > 0].min() if (changes == 0).any() and (changes > 0).any() else 0
     with np.errstate(all="ignore"):
         ahead, behind = (values - f) / steps
-        slope, gap = (ahead + behind) / 2, ahead - behind
-        noise = 20 * EPSILON * abs(f) / widths
+        excess, gap = (ahead + behind) / 2 + steepness, ahead - behind
+        noise = max(20 * EPSILON * abs(f), quantum) / widths
+        # Rounding in x alone moves the gradient by this much.
+        blur = 100 * EPSILON * size * np.nanmedian(np.abs(gap) / widths)
     # Across a kink the one-sided slopes differ alike at all widths, where a smooth f closes the
     # gap. Across a jump, the difference of the values stays.
-    if _steady(gap, np.abs(gap) > np.maximum(noise, 1e-3 * result.gnorm)) is not None:
+    if _steady(gap, np.abs(gap) > np.maximum(noise, 1e-3 * steepness)) is not None:
         return KINK, better
     large = np.abs(gap) > np.maximum(1e8 * noise, 1e-9 / widths)
     if _steady(gap * widths, large) is not None:
         return KINK, better
     if not trust_gradient:
-        measured = _steady(slope, np.abs(slope - claimed) > np.maximum(noise, 0.2 * result.gnorm))
-        if measured is not None:
-            return WRONG_GRADIENT.format(claimed=claimed, measured=measured), better
-    # The search failed at another point than x, if f plainly falls from here.
-    if (ahead < np.minimum(claimed / 2, -1e6 * noise))[-5:].any():
-        return KINK, better
+        error = _steady(excess, np.abs(excess) > np.maximum(noise, max(blur, 0.01 * steepness)))
+        if error is not None:
+            return WRONG_GRADIENT.format(claimed=-steepness, measured=error - steepness), better
+    if (ahead < np.minimum(-steepness / 2, -1e6 * noise))[-5:].any():
+        return SHORT_STEPS if _has_short_steps(result) else STALLED, better
     return ROUNDING.format(gnorm=result.gnorm), better
 
 

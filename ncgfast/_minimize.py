@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ncgfast import _diagnosis
 from ncgfast._c_callbacks import as_c_objective, as_data, check_length
 from ncgfast._checks import as_real_array, as_value
-from ncgfast._differences import Differences, Vector
+from ncgfast._diagnosis import explain
+from ncgfast._differences import Differences
 from ncgfast._losses import RegressionLoss
 from ncgfast._options import Options, auto_memory, compile_options
 from ncgfast._problem import as_history, as_listener, as_preconditioner, as_start
@@ -19,7 +19,7 @@ from ncgfast._status import MESSAGES, Status
 from ncgfast._threads import resolve_threads
 from ncgfast.core.callbacks import CEvaluator, PythonEvaluator
 from ncgfast.core.design import make_design
-from ncgfast.core.driver import evaluate, solve
+from ncgfast.core.driver import solve
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.loop import Solver
 from ncgfast.core.observer import Observer
@@ -32,7 +32,7 @@ def minimize(
     fun: Any,
     x0: ArrayLike,
     args: Any = (),
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Callable[..., Any] | bool | str | None = None,
     *,
     callback: Callable[..., object] | None = None,
     history: bool = False,
@@ -51,9 +51,9 @@ def minimize(
     x0 : array_like of shape (n,)
     args : tuple
         Further arguments of a Python `fun` and `jac`.
-    jac : callable or True, optional
+    jac : callable, True, "2-point" or "3-point", optional
         The gradient of a Python `fun`; True if `fun` returns ``(value, gradient)``. Without it,
-        finite differences are used.
+        finite differences are used; "3-point" makes them central from the start.
     callback : callable, optional
         Called after each iteration as ``callback(x)`` or ``callback(intermediate_result)``. It
         may raise StopIteration.
@@ -137,9 +137,10 @@ def minimize(
     if history and observer is not None:
         result.history = as_history(observer.histories[0])
     if code or differences:
-        tolerance = solver.tolerance
+        tolerance, plunged = solver.tolerance, solver.plunged
         del solver, evaluator  # a diagnosis needs room of its own
-        _explain(result, tolerance, make_evaluator, differences)
+        explain(result, tolerance, plunged, make_evaluator, differences)
+        result.nfev += differences.calls if differences else 0
     return result
 
 
@@ -168,42 +169,10 @@ def _callback_evaluator(
         step = None if eps is None else as_real_array("eps", eps)
         if step is not None and not (step.shape in ((), (n,)) and np.isfinite(step).all()):
             raise ValueError(f"eps must be a finite number, or {n} of them, not {eps!r}")
-        differences = Differences(lambda x: as_value(fun(x, *args)), options.gtol, step)
+        central = jac == "3-point"
+        differences = Differences(lambda x: as_value(fun(x, *args)), options.gtol, step, central)
     elif jac is True or callable(jac):
         _refuse("jac", (), None, eps, None)
     else:
         raise TypeError(f"jac must be callable, True or None, not {jac!r}")
     return partial(PythonEvaluator, fun, jac, args, differences, n, Watch()), differences
-
-
-def _explain(
-    result: OptimizeResult,
-    tolerance: float,
-    make_evaluator: Callable[[], Evaluator] | None,
-    differences: Differences | None,
-) -> None:
-    """Put the cause of a failure in the message, and count the evaluations spent on the way."""
-    if result.status == Status.NOT_FINITE:
-        result.message = _diagnosis.explain_not_finite(result)
-    elif result.success and differences and differences.error > tolerance:
-        # The differences are too coarse to show that the gradient is this small.
-        result.update(success=False, status=Status.LINE_SEARCH_FAILED)
-        result.message = _diagnosis.ROUNDING.format(gnorm=differences.error) + " Or pass jac."
-    elif result.status == Status.LINE_SEARCH_FAILED and make_evaluator is None:
-        # The compiled losses are smooth, and their gradients right.
-        result.message = _diagnosis.ROUNDING.format(gnorm=result.gnorm)
-    elif result.status == Status.LINE_SEARCH_FAILED and make_evaluator is not None:
-        evaluator = make_evaluator()
-
-        def probe(x: Vector) -> float:
-            result.nfev += 1
-            return evaluate(evaluator, x, False)[0]
-
-        result.message, better = _diagnosis.explain_failed_search(result, probe, bool(differences))
-        if better is not None:
-            result.x, (result.fun, result.jac) = better, evaluate(evaluator, better, True)
-            result.gnorm = float(np.linalg.norm(result.jac, result.options.norm))
-            result.nfev += 1
-            result.njev += 1
-    if differences:
-        result.nfev += differences.calls

@@ -21,5 +21,6 @@ cdef class Design(Workspace):
     # Rows [first, last), each padded. `scratch` has room for them, and zeros in its padding.
     cdef const double *rows(self, Py_ssize_t first, Py_ssize_t last,
                             double *scratch) noexcept nogil
+    cdef bint is_zero_row(self, Py_ssize_t i) noexcept nogil
     # out[j] += sum_i weights[i] A[i, j]^2
     cdef void add_column_squares(self, const double *weights, double *out) noexcept nogil

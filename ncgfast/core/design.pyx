@@ -33,6 +33,9 @@ cdef class Design(Workspace):
                             double *scratch) noexcept nogil:
         return scratch
 
+    cdef bint is_zero_row(self, Py_ssize_t i) noexcept nogil:
+        return False
+
     cdef void add_column_squares(self, const double *weights, double *out) noexcept nogil:
         pass
 
@@ -70,6 +73,14 @@ cdef void copy_rows(Strided A, Py_ssize_t first, Py_ssize_t last, Py_ssize_t n,
     for i in range(first, last):
         for j in range(n):
             out[(i - first) * size + j] = entry(&A, i, j)
+
+
+cdef bint all_zero(const Strided *A, Py_ssize_t i, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        if entry(A, i, j) != 0:
+            return False
+    return True
 
 
 cdef void add_squares(Strided A, Py_ssize_t m, Py_ssize_t n, const double *weights,
@@ -125,6 +136,9 @@ cdef class PackedDesign(Design):
     cdef const double *rows(self, Py_ssize_t first, Py_ssize_t last,
                             double *scratch) noexcept nogil:
         return self.by_row + first * padded(self.n, PAD)
+
+    cdef bint is_zero_row(self, Py_ssize_t i) noexcept nogil:
+        return all_zero(&self.A, i, self.n)
 
     cdef void add_column_squares(self, const double *weights, double *out) noexcept nogil:
         add_squares(self.A, self.m, self.n, weights, out)
@@ -231,6 +245,9 @@ cdef class DenseDesign(BlockedDesign):
         copy_rows(self.A, first, last, self.n, scratch)
         return scratch
 
+    cdef bint is_zero_row(self, Py_ssize_t i) noexcept nogil:
+        return all_zero(&self.A, i, self.n)
+
     cdef void add_column_squares(self, const double *weights, double *out) noexcept nogil:
         add_squares(self.A, self.m, self.n, weights, out)
 
@@ -285,6 +302,13 @@ cdef class SparseDesign(BlockedDesign):
             for k in range(self.start(i), self.start(i + 1)):
                 scratch[(i - first) * size + self.column(k)] += self.values[k]
         return scratch
+
+    cdef bint is_zero_row(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.start(i), self.start(i + 1)):
+            if self.values[k] != 0:
+                return False
+        return True
 
     cdef void add_column_squares(self, const double *weights, double *out) noexcept nogil:
         cdef Py_ssize_t i, k

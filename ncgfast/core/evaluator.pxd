@@ -27,7 +27,7 @@ cdef class Evaluator(Workspace):
     cdef void prepare(self) noexcept nogil
     cdef double value(self, double step) except? -1 nogil
     cdef double slope(self) except? -1 nogil
-    cdef double curvature(self) noexcept nogil      # at step 0, or 0 if unknown
+    cdef double newton_step(self, double slope) noexcept nogil      # 0 if unknown
     cdef bint moves(self, double step) noexcept nogil
     cdef int accept(self, double step) except -1 nogil
     cdef void abandon(self) noexcept nogil

@@ -30,7 +30,7 @@ cdef class Evaluator(Workspace):
     cdef double slope(self) except? -1 nogil:
         raise NotImplementedError
 
-    cdef double curvature(self) noexcept nogil:
+    cdef double newton_step(self, double slope) noexcept nogil:
         return 0
 
     cdef bint moves(self, double step) noexcept nogil:

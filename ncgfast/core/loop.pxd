@@ -23,6 +23,8 @@ cdef class Solver(Workspace):
     cdef Outcome status
     cdef Outcome ending         # the status to be, once f and the gradient are confirmed at x
     cdef bint stale             # this round takes no step, but evaluates at x itself
+    # f has fallen so far that rounding may end the run before it reaches the search's floor.
+    cdef readonly bint plunged
     cdef bint started, failed, retrying, restarted
 
     cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil

@@ -5,6 +5,7 @@ from ncgfast.core.settings import Settings
 
 class Solver:
     tolerance: float
+    plunged: bool
     def __init__(
         self,
         settings: Settings,

@@ -112,10 +112,10 @@ cdef class Solver(Workspace):
 
     cdef void end(self, Outcome status) noexcept nogil:
         """End the run, but first confirm from x itself whatever is in doubt."""
+        self.plunged = self.f < -1e15 * self.fall
         if status == SEARCH_FAILED:
             self.evaluator.return_to_best()
-            # Far down an endless slope, rounding can stop the search before it reaches the floor.
-            if self.f < -1e15 * self.fall:
+            if self.plunged:
                 status = UNBOUNDED
         elif self.evaluator.exact or not (self.evaluator.drifts or status == CONVERGED):
             self.status = status

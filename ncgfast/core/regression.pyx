@@ -135,12 +135,13 @@ cdef class RegressionEvaluator(Evaluator):
     cdef double slope(self) except? -1 nogil:
         return self.height * self.line.inverse_width * self.sums[1]
 
-    cdef double curvature(self) noexcept nogil:
+    cdef double newton_step(self, double slope) noexcept nogil:
         # The second sum is the curvature of a parabola that lies above f. It stands in where f
         # is concave or nearly so, and keeps a Newton step from flying off.
         self.sum_all(CURVATURE, 0)
         cdef double bend = self.sums[0] if self.sums[0] > 0.3 * self.sums[1] else 0.7 * self.sums[1]
-        return bend * (self.height * self.line.inverse_width * self.line.inverse_width)
+        # In this order, nothing overflows at an extreme scale.
+        return -slope / self.line.inverse_width / self.line.inverse_width / self.height / bend
 
     cdef int accept(self, double step) except -1 nogil:
         if self.kind != SLOPE or self.step != step:
@@ -151,9 +152,12 @@ cdef class RegressionEvaluator(Evaluator):
         return 0
 
     cdef bint is_flat(self) noexcept nogil:
+        """Whether every row that x can affect is on the plateau."""
         cdef Py_ssize_t i
+        cdef bint flat = False
         for i in range(self.m):
-            if (fabs(self.residual[i]) * self.line.inverse_width < self.plateau
-                    and (self.weights == NULL or self.weights[i] > 0)):
-                return False
-        return True
+            if (self.weights == NULL or self.weights[i] > 0) and not self.design.is_zero_row(i):
+                if fabs(self.residual[i]) * self.line.inverse_width < self.plateau:
+                    return False
+                flat = True
+        return flat

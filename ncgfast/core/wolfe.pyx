@@ -7,6 +7,7 @@ from ncgfast.core.search cimport Search
 cdef enum:
     MOST_TRIALS = 60
     MOST_INEXACT = 4        # searches in a row that lower f but miss the curvature condition
+    MOST_LABOUR = 8         # trials in the average recent search
 
 # Changes of f below this share of its size count as rounding; the second after a failed search.
 cdef double NOISE = 1e-13, WIDE_NOISE = 1e-6
@@ -33,7 +34,7 @@ cdef double interpolate(const Point *low, const Point *high, double noise) noexc
 
 
 cdef class Wolfe(Search):
-    cdef double last_slope, noise_share, typical_value, best_value, best_gnorm
+    cdef double last_slope, noise_share, typical_value, labour, best_value, best_gnorm
     cdef Py_ssize_t inexact, idle
 
     cdef void reset(self, bint after_failure) noexcept nogil:
@@ -41,13 +42,13 @@ cdef class Wolfe(Search):
         self.noise_share = WIDE_NOISE if after_failure else NOISE
         if not after_failure:
             self.best_value = self.best_gnorm = INFINITY
-            self.typical_value = self.inexact = self.idle = 0
+            self.typical_value = self.labour = self.inexact = self.idle = 0
 
     cdef double first_step(self) noexcept nogil:
         cdef double step, slope = self.direction.slope
         if self.direction.scaled:
             return 1
-        step = -slope / self.evaluator.curvature()
+        step = self.evaluator.newton_step(slope)
         if not (isfinite(step) and step > 0):
             step = self.step * self.last_slope / slope
         if not (isfinite(step) and step > 0):
@@ -122,6 +123,7 @@ cdef class Wolfe(Search):
         if best.step == 0:
             return False
         self.inexact = 0 if met else self.inexact + 1
+        self.labour += 0.05 * (count - self.labour)
         self.step, self.value, self.backtracks = best.step, best.value, count
         self.last_slope = slope
         return True
@@ -132,4 +134,9 @@ cdef class Wolfe(Search):
             self.best_value, self.idle = f, 0
         if gnorm < 0.95 * self.best_gnorm:
             self.best_gnorm, self.idle = gnorm, 0
-        return self.inexact >= MOST_INEXACT or self.idle > 30 + nit // 4
+        if self.inexact >= MOST_INEXACT or self.labour > MOST_LABOUR:
+            if self.noise_share == WIDE_NOISE:
+                return True
+            # f may only be noisier than was thought.
+            self.noise_share, self.labour, self.inexact = WIDE_NOISE, 0, 0
+        return self.idle > 30 + nit // 4
