@@ -21,6 +21,7 @@ import pycgdescent
 import scipy.optimize
 
 import ncgfast
+from ncgfast.studies import TIME_LIMIT
 from ncgfast.studies.cutest import STOPPING, TimeLimitError, limited
 from ncgfast.studies.cutest_problems import UnavailableError, load_problem, paper_sizes
 
@@ -105,7 +106,7 @@ def main():
     parser.add_argument("--out", type=Path, required=True, help="a file of runs, one on a line")
     parser.add_argument("--half", choices=HALVES, help="by default, both")
     parser.add_argument("--memory", type=int, nargs="+", default=[], help="on the tuning half")
-    parser.add_argument("--time-limit", type=float, default=10, help="processor seconds a run")
+    parser.add_argument("--time-limit", type=float, default=TIME_LIMIT, help="for a run")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")  # overflow at long trial steps
     arguments.out.parent.mkdir(parents=True, exist_ok=True)

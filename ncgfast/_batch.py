@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ncgfast._c_callbacks import as_c_objective, as_data, check_length
-from ncgfast._checks import common_count
+from ncgfast._checks import as_start, common_count
 from ncgfast._losses import RegressionLoss
-from ncgfast._options import auto_memory, compile_options
-from ncgfast._problem import as_history, as_preconditioner, as_start
+from ncgfast._observing import as_history
+from ncgfast._options import as_preconditioner, auto_memory, compile_options
 from ncgfast._status import MESSAGES, Status
 from ncgfast._threads import resolve_threads, run_threads
 from ncgfast.core.callbacks import CEvaluator
@@ -39,6 +39,7 @@ def minimize_batch(
 ) -> OptimizeResult:
     """Solve many problems, on all cores. Each gets the very bits that `minimize` would give it.
 
+    The exception is a C callback's failed search, which only `minimize` goes on to probe.
     A leading axis on any of A, b, weights, `x0` and `data` is broadcast, without copying.
 
     Parameters

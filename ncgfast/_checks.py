@@ -50,6 +50,18 @@ def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[
     return value.astype(np.float64)
 
 
+def as_start(x0: Any, most_axes: int) -> NDArray[np.float64]:
+    start = as_real_array("x0", x0)
+    if start.ndim == 0:
+        start = start.reshape(1)
+    if start.ndim > most_axes or start.shape[-1] == 0:
+        shapes = "(n,) or (count, n)" if most_axes == 2 else "(n,)"
+        hint = "; for many starts, use minimize_batch" if start.ndim == 2 > most_axes else ""
+        raise ValueError(f"x0 must have shape {shapes} with n >= 1, not {start.shape}{hint}")
+    require_finite("x0", start)
+    return start
+
+
 def as_value(value: Any) -> float:
     """What `fun` returned, as a float."""
     array = as_real_array("the value of fun", value)

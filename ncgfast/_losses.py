@@ -58,10 +58,25 @@ class RegressionLoss:
         if self._counts:
             common_count(self._counts)
 
-    A = property(lambda self: self._A, doc="The matrix, or a stack of them.")
-    b = property(lambda self: self._b, doc="The response, or a stack of them.")
-    scale = property(lambda self: self._scale, doc="The unit of the residuals.")
-    weights = property(lambda self: self._weights, doc="The weights of the rows, or None.")
+    @property
+    def A(self) -> Any:
+        """The matrix, or a stack of them."""
+        return self._A
+
+    @property
+    def b(self) -> NDArray[np.float64]:
+        """The response, or a stack of them."""
+        return self._b
+
+    @property
+    def scale(self) -> float:
+        """The unit of the residuals."""
+        return self._scale
+
+    @property
+    def weights(self) -> NDArray[np.float64] | None:
+        """The weights of the rows, or None."""
+        return self._weights
 
     def __getstate__(self) -> dict[str, Any]:
         c = {} if self._c is None else {"c": self._c}
@@ -139,7 +154,9 @@ class SmoothedBiweight(RegressionLoss):
 
 
 class Tukey(RegressionLoss):
-    """Regression with Tukey's loss, which is constant past ``|t| = c``, averaged over the rows.
+    """Regression with Tukey's loss, averaged over the rows.
+
+    The loss is ``c**2 / 6 * (1 - (1 - (t / c)**2)**3)`` up to ``|t| = c``, and constant past it.
 
     Parameters
     ----------
@@ -156,7 +173,7 @@ class Tukey(RegressionLoss):
     """
 
     _largest_curvature = 1.0
-    c = property(lambda self: self._c, doc="The cut-off.")
+    _c: float
 
     def __init__(
         self,
@@ -168,6 +185,11 @@ class Tukey(RegressionLoss):
         weights: ArrayLike | None = None,
     ) -> None:
         super().__init__(A, b, _as_width("c", c), scale, weights)
+
+    @property
+    def c(self) -> float:
+        """The cut-off."""
+        return self._c
 
 
 LOSSES = {"biweight": SmoothedBiweight, "tukey": Tukey}

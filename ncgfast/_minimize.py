@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ncgfast._c_callbacks import as_c_objective, as_data, check_length
-from ncgfast._checks import as_real_array, as_value
+from ncgfast._checks import as_gradient, as_real_array, as_start, as_value
 from ncgfast._diagnosis import explain
 from ncgfast._differences import Differences
 from ncgfast._losses import RegressionLoss
-from ncgfast._options import Options, auto_memory, compile_options
-from ncgfast._problem import as_history, as_listener, as_preconditioner, as_start
+from ncgfast._observing import as_history, as_listener
+from ncgfast._options import Options, as_preconditioner, auto_memory, compile_options
 from ncgfast._status import MESSAGES, Status
 from ncgfast._threads import resolve_threads
 from ncgfast.core.callbacks import CEvaluator, PythonEvaluator
-from ncgfast.core.design import make_design
+from ncgfast.core.design import is_small, make_design
 from ncgfast.core.driver import solve
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.loop import Solver
@@ -105,7 +105,7 @@ def minimize(
         if fun._counts:
             names = " and ".join(fun._counts)
             raise ValueError(f"fun is a batch, with a leading axis on {names}: use minimize_batch")
-        design = make_design(fun._A, threads or 0, 1)
+        design = make_design(fun._A, 1 if is_small(fun._A) else resolve_threads(threads), 1)
         evaluator, team = fun._evaluator(design, Watch()), design.team
     else:
         make_evaluator, differences = _callback_evaluator(fun, n, args, jac, eps, data, resolved)
@@ -175,4 +175,5 @@ def _callback_evaluator(
         _refuse("jac", (), None, eps, None)
     else:
         raise TypeError(f"jac must be callable, True or None, not {jac!r}")
-    return partial(PythonEvaluator, fun, jac, args, differences, n, Watch()), differences
+    parts = fun, jac, args, differences, as_value, as_gradient, n, Watch()
+    return partial(PythonEvaluator, *parts), differences

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
 
-from ncgfast._checks import as_integer, as_number
+from ncgfast._checks import as_gradient, as_integer, as_number, as_real_array, require_finite
+from ncgfast.core.preconditioner import Diagonal, Preconditioner, PythonPreconditioner
 from ncgfast.core.settings import BETAS, METHODS, Settings
 
 PAPER_OPTIONS = ("beta", "p", "q", "sigma", "kappa", "eta", "theta", "step_rule")
@@ -25,7 +26,7 @@ class Options:
     maxiter: int = 10_000
     beta: str | None = "prp+"
     p: float = 0.75
-    q: float = 0.875  # (1 + p) / 2
+    q: float = math.nan  # `resolve` makes it (1 + p) / 2
     sigma: float = 0.01
     kappa: float = 100.0
     line_search: str = "armijo"
@@ -99,7 +100,10 @@ def resolve(
     """
     for name in options:
         if name not in _NAMES:
-            raise TypeError(f"unknown option {name!r}; the options are {', '.join(_NAMES)}")
+            raise TypeError(
+                f"unknown option {name!r}; besides the function's named arguments, such as "
+                f"callback or threads, the options are {', '.join(_NAMES)}"
+            )
     given = {name: _checked(name, value) for name, value in options.items() if value is not None}
     method = given.get("method", "restarted" if given.keys() & PAPER_OPTIONS else "auto")
     memory = given.get("memory", _default_memory if method == "auto" else 0)
@@ -153,3 +157,20 @@ def compile_options(
     except TypeError:  # perhaps only a value that cannot be hashed
         pass
     return _compile(default_memory, has_preconditioner, **options)
+
+
+def as_preconditioner(preconditioner: Any, n: int) -> Preconditioner | None:
+    if preconditioner is None:
+        return None
+    if callable(preconditioner):
+        name = "the preconditioner's result"
+        return PythonPreconditioner(lambda g: as_gradient(name, preconditioner(g), n), n)
+    diagonal = as_real_array("preconditioner", preconditioner)
+    if diagonal.shape != (n,):
+        raise ValueError(
+            f"preconditioner must be callable or a diagonal of shape {(n,)}, not {diagonal.shape}"
+        )
+    require_finite("preconditioner", diagonal)
+    if diagonal.min() <= 0:
+        raise ValueError("the entries of preconditioner must be positive")
+    return Diagonal(diagonal)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ncgfast._checks import as_number
+from ncgfast._checks import as_number, as_start
 from ncgfast._minimize import minimize
-from ncgfast._problem import as_listener, as_start
+from ncgfast._observing import as_listener
 from ncgfast._status import Status
 
 # Programs written for SciPy look for these words.
@@ -44,10 +44,23 @@ def scipy_method(
 ) -> OptimizeResult:
     """Stand in for ``method="CG"`` in ``scipy.optimize.minimize``.
 
-    As in SciPy's CG, `gtol` (by default `tol`) bounds the gradient's largest entry unless `norm`
-    says otherwise, and `maxiter` defaults to 200 n. `disp`, `return_all`, `eps`, `c1` and `c2`
-    mean what they do there, and the options of `ncgfast.minimize` may be added. Bounds and
-    constraints are refused.
+    Parameters
+    ----------
+    fun, x0, args, jac, callback
+        As SciPy passes them.
+    hess, hessp
+        Unused, with a warning.
+    bounds, constraints
+        Refused.
+    gtol : float, optional
+        By default `tol`, or else 1e-5. It bounds the gradient's `norm`: its largest entry, unless
+        that is set.
+    maxiter : int, optional
+        By default 200 n.
+    disp, return_all, eps
+        As for SciPy's CG.
+    **options
+        Those of `ncgfast.minimize`, such as `c1` and `c2`.
 
     Examples
     --------

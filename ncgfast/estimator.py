@@ -19,6 +19,11 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
 
     After `fit` it has `coef_`, `intercept_`, `scale_`, a mask `outliers_`, and the whole `result_`.
 
+    Parameters
+    ----------
+    fit_intercept, loss, random_state, threads
+        The `intercept`, `loss`, `seed` and `threads` of `robust_fit`.
+
     Examples
     --------
     >>> from ncgfast.estimator import RobustRegressor

@@ -34,8 +34,11 @@ def _covered(options: Options) -> Options:
 def _assumed(options: dict[str, Any]) -> Options:
     if options.get("preconditioner") is not None:
         return _covered(Options(method="restarted", angle_test=True))
+    about_the_run = ("callback", "history", "threads")
+    options = {k: v for k, v in options.items() if v is not None and k not in about_the_run}
     options = {"method": "restarted", **options}
-    if options["method"] == "restarted" and options.get("line_search") != "wolfe":
+    plain = resolve(**options)
+    if (plain.method, plain.line_search) == ("restarted", "armijo"):
         options.setdefault("step_rule", "unit")
     return _covered(resolve(**options))
 
@@ -64,9 +67,17 @@ def _most_backtracks(o: Options, safe_step: Any) -> Any:
 
 
 def iteration_bound(gap: float, lipschitz: float, eps: float, **options: Any) -> int:
-    """The most iterations needed for ``|g| <= eps``, where `gap` is ``f(x0) - f_low``.
+    """The most iterations needed for ``|g| <= eps``.
 
-    `options` are those of `minimize`; `method` and `step_rule` default to the theorem's.
+    Parameters
+    ----------
+    gap : float
+        ``f(x0) - f_low``.
+    lipschitz : float
+        A Lipschitz constant of the gradient.
+    eps : float
+    **options
+        Those of `minimize`; `method` and `step_rule` default to the theorem's.
 
     Examples
     --------
@@ -91,6 +102,11 @@ def evaluation_bound(gap: float, lipschitz: float, eps: float, **options: Any) -
 
     Like the paper, it counts backtracks. ``result.nfev`` has one more evaluation for each
     iteration, and one at x0.
+
+    Parameters
+    ----------
+    gap, lipschitz, eps, **options
+        As for `iteration_bound`.
 
     Examples
     --------
@@ -125,7 +141,14 @@ class Certificate:
 
 
 def certify(result: OptimizeResult, lipschitz: float) -> Certificate:
-    """Check a run with ``history=True`` against the decrease and backtracking bounds.
+    """Check a run against the decrease and backtracking bounds.
+
+    Parameters
+    ----------
+    result : OptimizeResult
+        From `minimize`, with ``history=True``.
+    lipschitz : float
+        A Lipschitz constant of the gradient.
 
     Examples
     --------

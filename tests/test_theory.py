@@ -51,3 +51,8 @@ def test_certify_names_the_iterations_that_fail():
 def test_refuses_what_the_theorem_leaves_out(options, reason):
     with pytest.raises(ValueError, match=reason):
         theory.evaluation_bound(1, 1, 0.1, **options)
+
+
+def test_bounds_take_options_as_minimize_does():
+    loose = {"method": "Restarted", "step_rule": None, "preconditioner": None, "history": True}
+    assert theory.evaluation_bound(1, 1, 0.5, **loose) == theory.evaluation_bound(1, 1, 0.5)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ncgfast._losses import LOSSES
 from ncgfast.robust import RobustFit, robust_fit
 from ncgfast.tables.decoding import decode
 from ncgfast.tables.export import write_rows
@@ -32,7 +33,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     columns("--predictors", help="default: all number columns; text columns become dummies")
     columns("--categorical", default=[], help="predictors whose numbers stand for categories")
     add("--no-intercept", dest="intercept", action="store_false", help="fit through the origin")
-    add("--loss", choices=("tukey", "biweight"), default="tukey", help="default: %(default)s")
+    add("--loss", choices=list(LOSSES), default="tukey", help="default: %(default)s")
     add("--seed", type=int, default=0, help="of the random search; default: %(default)s")
     add("--threads", type=int, help="default: all that the process may use")
 

@@ -11,6 +11,7 @@ from ncgfast._extras import MissingExtraError
 from ncgfast._text import align
 from ncgfast._threads import resolve_threads
 from ncgfast.core import kernels
+from ncgfast.studies import TIME_LIMIT
 
 _HEADINGS = {
     "paper_solved": "paper",
@@ -39,7 +40,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     subset.add_argument("--quick", action="store_true", help="only a few small problems")
     subset.add_argument("--problems", nargs="+", type=str.upper, metavar="NAME", help="only these")
     study.add_argument(
-        "--time-limit", type=float, default=10.0, help="processor seconds a run; default: 10"
+        "--time-limit", type=float, default=TIME_LIMIT, help="processor seconds a run: %(default)s"
     )
     study.set_defaults(run=run_cutest)
 

@@ -20,7 +20,7 @@ GENERATOR = {"m": "rows", "n": "columns", "seed": "seed"}
 def register(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser("sweep", help="solve many instances over a grid of options")
     add = parser.add_argument
-    add("--loss", choices=list(LOSSES), default="tukey")
+    add("--loss", choices=list(LOSSES), default="tukey", help="default: %(default)s")
     add("--instances", type=int, help="how many to generate (1000), or to take from --data (all)")
     add("--data", metavar="FILE.npz", help="arrays A and b, and optionally x0 and weights")
     for name, meaning in GENERATOR.items():

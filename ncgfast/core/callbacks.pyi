@@ -3,7 +3,6 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ncgfast._differences import Differences
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.objective import Objective
 from ncgfast.core.watch import Watch
@@ -19,7 +18,9 @@ class PythonEvaluator(Evaluator):
         fun: Callable[..., Any],
         jac: Any,
         args: tuple[Any, ...],
-        differences: Differences | None,
+        differences: Callable[[NDArray[Any], float, bool], NDArray[Any]] | None,
+        as_value: Callable[[Any], float],
+        as_gradient: Callable[[str, Any, int], NDArray[Any]],
         n: int,
         watch: Watch,
     ) -> None: ...

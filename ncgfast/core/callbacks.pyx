@@ -1,7 +1,5 @@
 """Evaluators for objectives that only give f and its gradient at a point: C and Python."""
 
-from ncgfast._checks import as_gradient, as_value
-
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, isfinite
 from libc.string cimport memcpy
@@ -135,14 +133,19 @@ cdef class CEvaluator(PointEvaluator):
 
 
 cdef class PythonEvaluator(PointEvaluator):
-    """`jac` is a callable, True, or None where `differences` stands in for it."""
+    """`jac` is a callable, True, or None where `differences` stands in for it.
 
-    cdef object fun, jac, differences
+    `as_value` and `as_gradient` check and convert results of any but the plain types.
+    """
+
+    cdef object fun, jac, differences, as_value, as_gradient
     cdef tuple args
 
-    def __init__(self, fun, jac, tuple args, differences, Py_ssize_t n, Watch watch):
+    def __init__(self, fun, jac, tuple args, differences, as_value, as_gradient, Py_ssize_t n,
+                 Watch watch):
         PointEvaluator.__init__(self, n, watch)
         self.fun, self.jac, self.args, self.differences = fun, jac, args, differences
+        self.as_value, self.as_gradient = as_value, as_gradient
         self.free_slopes = jac is True
         self.exact = differences is None
 
@@ -157,7 +160,7 @@ cdef class PythonEvaluator(PointEvaluator):
 
     cdef int store(self, gradient) except -1:
         if not read_vector(gradient, self.n, self.gradient):
-            read_vector(as_gradient("the gradient", gradient, self.n), self.n, self.gradient)
+            read_vector(self.as_gradient("the gradient", gradient, self.n), self.n, self.gradient)
         self.njev += 1
         self.has_gradient = True
         return 0
@@ -177,7 +180,7 @@ cdef class PythonEvaluator(PointEvaluator):
                     raise TypeError("with jac=True, fun must return (value, gradient)")
                 value, gradient = value
                 self.store(gradient)
-            return value if isinstance(value, float) else as_value(value)
+            return value if isinstance(value, float) else self.as_value(value)
 
     cdef int call_gradient(self) except -1 nogil:
         with gil:

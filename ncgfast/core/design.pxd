@@ -1,5 +1,6 @@
-from ncgfast.core.kernels cimport Kernels, Workspace
+from ncgfast.core.kernels cimport Kernels
 from ncgfast.core.team cimport Team
+from ncgfast.core.workspace cimport Workspace
 
 cdef enum:
     MOST_LANES = 16

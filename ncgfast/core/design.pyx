@@ -1,7 +1,5 @@
 """Products with A: packed if it is small, else in blocks of rows, read where it lies."""
 
-from ncgfast._threads import resolve_threads
-
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
@@ -162,7 +160,7 @@ cdef class BlockedDesign(Design):
         self.lanes = max(1, min(lanes, MOST_LANES, entries // (3 * (m + n))))
         self.chunks = max(1, min(entries // CHUNK_ENTRIES, MOST_CHUNKS, m // 8, max(4, 8 * m // n)))
         self.partials = self.take(self.lanes * self.chunks * padded(n, PAD))
-        self.team = Team(min(threads or resolve_threads(None), self.chunks))
+        self.team = Team(min(threads, self.chunks))
 
     cdef void add_block(self, Py_ssize_t first, Py_ssize_t last, const double **v,
                         double **out) noexcept nogil:
@@ -317,12 +315,21 @@ cdef class SparseDesign(BlockedDesign):
                 out[self.column(k)] += weights[i] * self.values[k] * self.values[k]
 
 
+cpdef bint is_small(A):
+    """Whether a checked A is packed, and so has no use for threads."""
+    if not cnp.PyArray_Check(A):
+        return False
+    cdef int ndim = cnp.PyArray_NDIM(A)
+    return (padded(cnp.PyArray_DIM(A, ndim - 2), PAD) * padded(cnp.PyArray_DIM(A, ndim - 1), PAD)
+            <= PACKED_ENTRIES)
+
+
 def make_design(A, Py_ssize_t threads, Py_ssize_t lanes):
-    """A view of a checked A; 0 threads means the default. A team of several needs a `with`."""
+    """A view of a checked A. A team of several needs a `with`."""
     if not cnp.PyArray_Check(A):
         return SparseDesign(A, threads, lanes)
     cdef int ndim = cnp.PyArray_NDIM(A)
     cdef Py_ssize_t m = cnp.PyArray_DIM(A, ndim - 2), n = cnp.PyArray_DIM(A, ndim - 1)
-    if padded(m, PAD) * padded(n, PAD) <= PACKED_ENTRIES:
+    if is_small(A):
         return PackedDesign(A, m, n)
     return DenseDesign(A, m, n, threads, lanes if instance_bytes(A, 2) == 0 else 1)

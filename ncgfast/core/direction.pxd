@@ -1,7 +1,8 @@
-from ncgfast.core.kernels cimport Kernels, Products, Workspace
+from ncgfast.core.kernels cimport Kernels, Products
 from ncgfast.core.memory cimport Memory
 from ncgfast.core.preconditioner cimport Preconditioner
 from ncgfast.core.settings cimport Settings
+from ncgfast.core.workspace cimport Workspace
 
 
 cdef class Direction(Workspace):

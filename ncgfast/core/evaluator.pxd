@@ -1,5 +1,6 @@
-from ncgfast.core.kernels cimport Kernels, Workspace
+from ncgfast.core.kernels cimport Kernels
 from ncgfast.core.watch cimport Watch
+from ncgfast.core.workspace cimport Workspace
 
 
 cdef class Evaluator(Workspace):

@@ -1,4 +1,4 @@
-# The vector kernels, which kernels.h documents, and memory laid out for them.
+# The vector kernels, which kernels.h documents.
 
 cdef extern from "../kernels/kernels.h" nogil:
     enum:
@@ -53,9 +53,3 @@ cdef const Kernels *active() noexcept nogil
 
 cdef inline Py_ssize_t padded(Py_ssize_t n, Py_ssize_t unit) noexcept nogil:
     return (n + unit - 1) // unit * unit
-
-
-cdef class Workspace:
-    # Owns zeroed arrays that start on a cache line, and frees them with itself.
-    cdef void *blocks
-    cdef double *take(self, Py_ssize_t count) except NULL

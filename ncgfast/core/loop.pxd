@@ -1,9 +1,9 @@
 from ncgfast.core.direction cimport Direction
 from ncgfast.core.evaluator cimport Evaluator
-from ncgfast.core.kernels cimport Workspace
 from ncgfast.core.observer cimport Observer
 from ncgfast.core.search cimport Search
 from ncgfast.core.settings cimport Outcome, Settings
+from ncgfast.core.workspace cimport Workspace
 
 
 cdef class Solver(Workspace):

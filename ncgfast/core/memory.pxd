@@ -1,5 +1,6 @@
-from ncgfast.core.kernels cimport Kernels, Products, Workspace
+from ncgfast.core.kernels cimport Kernels, Products
 from ncgfast.core.preconditioner cimport Preconditioner
+from ncgfast.core.workspace cimport Workspace
 
 
 cdef struct Step:

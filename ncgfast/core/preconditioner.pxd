@@ -1,4 +1,5 @@
-from ncgfast.core.kernels cimport Kernels, Workspace
+from ncgfast.core.kernels cimport Kernels
+from ncgfast.core.workspace cimport Workspace
 
 
 cdef class Preconditioner(Workspace):

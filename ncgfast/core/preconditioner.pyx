@@ -1,7 +1,5 @@
 """Preconditioners: their interface, and the user's diagonal or callable."""
 
-from ncgfast._checks import as_gradient
-
 from ncgfast.core.arrays cimport copy_vector, read_vector
 from ncgfast.core.kernels cimport PAD, active, padded
 
@@ -33,6 +31,8 @@ cdef class Diagonal(Preconditioner):
 
 
 cdef class PythonPreconditioner(Preconditioner):
+    """`function` must return a checked vector."""
+
     cdef object function
 
     def __init__(self, function, Py_ssize_t n):
@@ -42,6 +42,5 @@ cdef class PythonPreconditioner(Preconditioner):
 
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
         with gil:
-            product = self.function(copy_vector(vector, self.n))
-            read_vector(as_gradient("the preconditioner's result", product, self.n), self.n, out)
+            read_vector(self.function(copy_vector(vector, self.n)), self.n, out)
         return 0

@@ -41,10 +41,16 @@ def robust_fit(
         Add a constant term.
     seed : int
         For the random search. The same seed gives the same fit on any number of `threads`.
+    threads : int, optional
+        By default, the cores that the process may use.
     loss : "tukey" or "biweight"
         The loss of the M step. Both are tuned to 95% efficiency.
     names : sequence of str, optional
         For the columns of X; by default a data frame's own, else x0, x1, ...
+
+    Returns
+    -------
+    RobustFit
 
     Examples
     --------

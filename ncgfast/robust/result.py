@@ -25,6 +25,15 @@ class RobustFit:
         By row.
     outliers : ndarray
         The rows, counted from 0, whose residual is at least 4.685 scales.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> fit = ncgfast.robust_fit(range(8), [0.1, 1.9, 4.1, 5.9, 8.1, 9.9, 12.1, -50])
+    >>> fit.predict([[10]]).round(), fit.conf_int(0.9).shape
+    (array([20.]), (2, 2))
+    >>> fit.summary().splitlines()[-1]
+    'outliers: 1 (rows from 0: 7)'
     """
 
     names: list[str]

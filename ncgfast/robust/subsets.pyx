@@ -5,8 +5,9 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.design cimport Design
-from ncgfast.core.kernels cimport LOSS_PAD, PAD, Kernels, Line, Workspace, active, padded
+from ncgfast.core.kernels cimport LOSS_PAD, PAD, Kernels, Line, active, padded
 from ncgfast.core.watch cimport Watch, tick
+from ncgfast.core.workspace cimport Workspace
 
 
 cdef inline uint64_t next_random(uint64_t *state) noexcept nogil:

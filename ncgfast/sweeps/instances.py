@@ -9,10 +9,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from ncgfast._batch import minimize_batch
-from ncgfast._checks import as_integer, common_count
+from ncgfast._checks import as_integer, as_start, common_count
 from ncgfast._datasets import make_regression
 from ncgfast._losses import LOSSES, RegressionLoss
-from ncgfast._problem import as_start
 
 OUTCOME = np.dtype(
     [
@@ -27,6 +26,12 @@ OUTCOME = np.dtype(
 @dataclass(frozen=True)
 class Generated:
     """`count` instances of `make_regression`, made only when a sweep needs them.
+
+    Parameters
+    ----------
+    loss : "tukey" or "biweight"
+    count, m, n, seed : int
+        As for `make_regression`.
 
     Examples
     --------

@@ -103,6 +103,11 @@ def sweep(
 def load_sweep(folder: str | os.PathLike[str]) -> Columns:
     """The rows of a finished sweep, as `sweep` returned them.
 
+    Parameters
+    ----------
+    folder : path
+        The `out` of that sweep.
+
     Examples
     --------
     >>> import ncgfast, tempfile

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ncgfast.robust.fit import MOST_COEFFICIENTS
 from ncgfast.tables.layout import Table, fold
 from ncgfast.tables.numerals import MISSING_TEXT, read_numbers
-
-MAX_CATEGORIES = 1000
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ def _dummies(
         return_index=True,
         return_inverse=True,
     )
-    limit = min(MAX_CATEGORIES, len(cells) - 1)
+    limit = min(MOST_COEFFICIENTS, len(cells) - 1)
     if not 2 <= len(first_rows) <= limit:
         raise ValueError(
             f"the text column {name!r} has {len(first_rows)} different values, such as "

@@ -2,10 +2,7 @@ import errno
 import json
 import os
 import signal
-import subprocess
-import sys
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +10,7 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
+from sweep_checks import same, wait_for_chunks
 
 import ncgfast
 from ncgfast import Generated, load_sweep, sweep
@@ -20,16 +18,6 @@ from ncgfast.cli import main
 
 GRID = {"beta": ["prp+", "hz"], "p": [0.5, 0.75]}
 SMALL = Generated("tukey", 25)
-
-
-def same(one, other):
-    pd.testing.assert_frame_equal(pd.DataFrame(one), pd.DataFrame(other), check_exact=True)
-
-
-def wait_for_chunks(folder):
-    deadline = time.monotonic() + 120
-    while len(list(folder.glob("chunk-*"))) < 2 and time.monotonic() < deadline:
-        time.sleep(0.005)
 
 
 def test_rows_match_batches_for_any_chunks_and_threads():
@@ -93,35 +81,6 @@ def test_resumes_after_a_full_disk(tmp_path, monkeypatch):
         patch.setattr(Path, "write_bytes", fill)
         sweep(SMALL, out=tmp_path, chunk_size=5)
     same(sweep(SMALL, out=tmp_path), sweep(SMALL))
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize("blow", ["SIGINT", "SIGKILL"])
-def test_the_command_resumes_after_a_signal(blow, tmp_path, capsys):
-    out = tmp_path / "runs"
-    command = f"sweep --instances 3000 --p 0.5 0.75 --chunk-size 10 --out {out}".split()
-    with subprocess.Popen(
-        [sys.executable, "-m", "ncgfast", *command],
-        stderr=subprocess.PIPE,
-        # A shell's background jobs ignore Ctrl-C, and so would their children.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
-        wait_for_chunks(out)
-        process.send_signal(getattr(signal, blow))
-        assert b"Traceback" not in process.communicate()[1]
-    assert main(command) == 0
-    assert "3000/3000" in capsys.readouterr().out
-    same(load_sweep(out), sweep(Generated("tukey", 3000), grid={"p": [0.5, 0.75]}, gtol=1e-4))
-
-
-def test_the_command_on_the_users_data(tmp_path, capsys):
-    A, b = ncgfast.make_regression(count=25)
-    np.savez(tmp_path / "good.npz", A=A, b=b)
-    np.savez(tmp_path / "bad.npz", X=A)
-    assert main(f"sweep --data {tmp_path}/good.npz --out {tmp_path}/runs".split()) == 0
-    same(load_sweep(tmp_path / "runs"), sweep(SMALL, gtol=1e-4))
-    assert main(f"sweep --data {tmp_path}/bad.npz".split()) == 1
-    assert "named A and b" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
