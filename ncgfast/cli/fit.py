@@ -60,6 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.categorical,
         DECIMAL_MARKS.get(arguments.decimal),
         _note,
+        arguments.intercept,
     )
     fit = _fit(model, arguments)
     lines = np.array(table.lines)[model.rows]

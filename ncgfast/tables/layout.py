@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -11,7 +12,7 @@ from itertools import islice
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
 HEADER_SEARCH_ROWS = 200
-TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
+TOTAL = re.compile(r"(totals?|grand total|sum|average|mean)( ?\(.*\))?:?")
 
 Row = tuple[int, list[str]]
 
@@ -58,13 +59,17 @@ def split_table(
     if header_line > 1:
         note(f"the header is on line {header_line}; what stands above it was skipped")
     body = [row for row in _rows(text, delimiter, strict=True) if row[0] > header_line]
-    while body and _is_footer(body[-1][1]):
+    # A label that other rows share is a category, not a total.
+    labels = Counter(fold(next(filter(None, cells))) for _, cells in body)
+    while body and _is_footer(body[-1][1], labels):
         line, cells = body.pop()
         note(f"skipped line {line}, a total or a footnote: {next(filter(None, cells))!r}")
 
     rows, lines = [], []
+    hashes_are_labels = 2 * sum(cells[0].startswith("# ") for _, cells in body) > len(body)
     for line, cells in body:
-        if cells[0].startswith("#") and len(cells) < _width(names):
+        remark = cells[0].startswith("# ") and not hashes_are_labels
+        if remark or (cells[0].startswith("#") and len(cells) < _width(names)):
             note(f"skipped line {line}, a comment")
             continue
         if len(cells) < _width(names) or any(cells[len(names) :]):
@@ -74,6 +79,11 @@ def split_table(
             )
         rows.append(cells[: len(names)] + [""] * (len(names) - len(cells)))
         lines.append(line)
+    if joined := [line for line, cells in body if any("\n" in cell for cell in cells)]:
+        note(
+            f"{len(joined)} rows have quotes that run over several lines, from line {joined[0]}; "
+            "if those are ditto marks, rows are lost"
+        )
     if not rows:
         raise ValueError(f"there are no rows below the header on line {header_line}")
     return Table(names, rows, lines, delimiter)
@@ -131,10 +141,10 @@ def _width(cells: list[str]) -> int:
     return max(j for j, cell in enumerate(cells, 1) if cell)
 
 
-def _is_footer(cells: list[str]) -> bool:
+def _is_footer(cells: list[str], labels: Counter[str]) -> bool:
     first, *others = filter(None, cells)
     is_sentence = not others and " " in first and not first[0].isdigit()
-    return is_sentence or fold(first).rstrip(":") in TOTALS
+    return is_sentence or (bool(TOTAL.fullmatch(fold(first))) and labels[fold(first)] == 1)
 
 
 def _no_such_column(name: str, names: list[str]) -> ValueError:

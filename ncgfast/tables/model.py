@@ -28,6 +28,7 @@ def build_model(
     categorical: Sequence[str],
     decimal: str | None,
     note: Callable[[str], None],
+    intercept: bool = True,
 ) -> Model:
     """Without `predictors`, use every named number column, and the `categorical` ones."""
     target = table.find(response)
@@ -59,7 +60,8 @@ def build_model(
         if j in numbers:
             columns.append((table.names[j], numbers[j][rows]))
         else:
-            columns += _dummies(table.names[j], [table.rows[i][j] for i in rows], note)
+            columns += _dummies(table.names[j], [table.rows[i][j] for i in rows], intercept, note)
+            intercept = True  # a full set of dummies stands in for one
     X = np.stack([values for _, values in columns], axis=1, dtype=float)
     names = [name for name, _ in columns]
     return Model(table.names[target], names, X, numbers[target][rows], rows)
@@ -95,9 +97,9 @@ def _complete_rows(
 
 
 def _dummies(
-    name: str, cells: list[str], note: Callable[[str], None]
+    name: str, cells: list[str], intercept: bool, note: Callable[[str], None]
 ) -> list[tuple[str, np.ndarray]]:
-    """One column for each category but the first in alphabetical order."""
+    """One column for each category. An intercept stands for the first in alphabetical order."""
     _, first_rows, codes = np.unique(
         np.array([fold(cell) for cell in cells], dtype=object),
         return_index=True,
@@ -109,8 +111,9 @@ def _dummies(
             f"the text column {name!r} has {len(first_rows)} different values, such as "
             f"{cells[0]!r}; dummies need from 2 to {limit}"
         )
-    baseline, *others = (cells[row] for row in first_rows)
-    note(f"column {name!r} became dummies for {len(first_rows)} categories, against {baseline!r}")
+    levels = [cells[row] for row in first_rows]
+    against = f", against {levels[0]!r}" * intercept
+    note(f"column {name!r} became dummies for {len(levels)} categories{against}")
     if lone := [cells[row] for row in first_rows[np.bincount(codes) == 1]]:
         note(f"{len(lone)} of them have only one row, such as {lone[0]!r}; check the spelling")
-    return [(f"{name}[{level}]", codes == code) for code, level in enumerate(others, 1)]
+    return [(f"{name}[{level}]", codes == code) for code, level in enumerate(levels)][intercept:]

@@ -132,7 +132,8 @@ def _decimal_mark(
             f"{table.place(row, column)} may be {reading.point[row]:g} or "
             f"{reading.comma[row]:g}; set --decimal point or --decimal comma"
         )
-    if mark not in cell or (not in_file and table.delimiter != ","):
+    unusual = table.delimiter == ";" and mark == "."
+    if mark not in cell or unusual or (not in_file and table.delimiter != ","):
         value = (reading.point if mark == "." else reading.comma)[row]
         note(f"{table.place(row, column)} was read as {value:g}; if that is wrong, set --decimal")
     return mark

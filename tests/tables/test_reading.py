@@ -139,3 +139,28 @@ def test_written_rows_keep_text_as_text():
         ["-1.5", "'=1+1", "3", ""],
         ["2", "'-A1", "4", "0.5"],
     ]
+
+
+def test_ditto_marks_get_a_note():
+    _, notes = read('n,x,y\na,1,2\n",2,4\nb,3,6\n",4,8\nc,5,9\n')
+    assert "from line 3; if those are ditto marks" in notes
+
+
+def test_a_point_proved_by_another_column_gets_a_note_among_semicolons():
+    assert "'1.200' was read as 1.2" in read("d;y\n1.10;980\n2.10;1.200\n")[1]
+
+
+@pytest.mark.parametrize(
+    ("last", "kept"), [("# b,3,6", 2), ("Total (all),3,6", 2), ("#3,3,6", 3), ("average,3,6", 3)]
+)
+def test_comments_and_totals_are_told_from_labels(last, kept):
+    assert len(read(f"n,x,y\naverage,1,2\ngood,2,4\n{last}\n", ["x"])[0].y) == kept
+
+
+def test_without_an_intercept_the_first_factor_keeps_every_category():
+    table = split_table("y,g,h\n1,a,c\n2,b,c\n3,a,d\n4,b,d\n", "y", None, print)
+    assert build_model(table, "y", ["g", "h"], [], None, print, False).names == [
+        "g[a]",
+        "g[b]",
+        "h[d]",
+    ]
