@@ -45,7 +45,14 @@ def whiten(X: Array, intercept: bool, names: list[str]) -> tuple[Array, Array]:
     if np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 1e-8:
         R = np.linalg.cholesky(gram).T * lengths
     else:
-        R = _checked_factor(Z, names)
+        R = _careful_factor(Z)
+    # What is new in a column must exceed the rounding of its values, before centring too.
+    least = np.maximum(1e-11 * np.abs(R).max(axis=0), 1e-15 * m**0.5 * np.abs(T - np.eye(k))[0])
+    if (dependent := ~(np.abs(np.diag(R)) > least)).any():
+        raise ValueError(
+            f"column {names[dependent.argmax()]!r} is constant, or repeats a combination of the "
+            "columns before it: drop it"
+        )
     step = np.linalg.inv(R) * m**0.5
     change_basis(Z, step)
     return Z, T @ step
@@ -57,6 +64,8 @@ def _check_ranges(Z: Array, names: list[str]) -> None:
     typical = np.sort(np.abs(Z[:: 1 + len(Z) // 1000]), axis=0)
     typical = typical[len(typical) // 2]
     for j, name in enumerate(names):
+        if typical[j] == 0 < largest[j]:
+            typical[j] = np.quantile(np.abs(Z[Z[:, j] != 0, j]), 0.8, method="lower")
         if 0 < typical[j] < largest[j] / MOST_SPREADS:
             raise ValueError(
                 f"in row {np.abs(Z[:, j]).argmax()}, column {name!r} lies over {MOST_SPREADS:g} "
@@ -66,16 +75,9 @@ def _check_ranges(Z: Array, names: list[str]) -> None:
             raise ValueError(f"column {name!r} must vary by 1e-100 to 1e100: change its unit")
 
 
-def _checked_factor(Z: Array, names: list[str]) -> Array:
+def _careful_factor(Z: Array) -> Array:
     """R of Z = Q R, by the slower way that can tell dependent columns from awkward ones."""
     R = np.empty((0, Z.shape[1]))
     for rows in blocks(len(Z)):
         R = np.asarray(np.linalg.qr(np.vstack([R, Z[rows]]), mode="r"))
-    dependent = ~(np.abs(np.diag(R)) > 1e-11 * np.abs(R).max(axis=0))
-    if dependent.any():
-        j = int(np.argmax(dependent))
-        raise ValueError(
-            f"column {names[j]!r} is constant, or repeats a combination of the columns before it: "
-            "drop it"
-        )
     return R

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ncgfast._checks import as_integer
 from ncgfast._losses import SmoothedBiweight, Tukey
 from ncgfast._minimize import minimize
 from ncgfast._threads import resolve_threads
 from ncgfast.robust.basis import Array, change_basis, whiten
+from ncgfast.robust.groups import shift_groups
 from ncgfast.robust.inference import WIDTHS, covariance, weights_and_bends
 from ncgfast.robust.inputs import as_columns
 from ncgfast.robust.result import RobustFit
-from ncgfast.robust.search import Rows, refine, search
+from ncgfast.robust.search import C0, Rows, refine, search
 
 MOST_COEFFICIENTS = 300
 # In typical deviations of y. A value farther out is no more of an outlier than this.
@@ -31,7 +33,7 @@ def robust_fit(
     loss: str = "tukey",
     names: Sequence[str] | None = None,
 ) -> RobustFit:
-    """Fit a linear regression that up to half of the rows cannot drag: Yohai's MM-estimator.
+    """Fit a linear regression that outliers cannot drag: Yohai's MM-estimator.
 
     Parameters
     ----------
@@ -86,19 +88,18 @@ def robust_fit(
     tolerances = 1e-11 + 2e-15 * (np.abs(target) + abs(centre) / unit)
     rows = Rows(Z, target, tolerances, resolve_threads(threads))
     start, scale, T = _s_step(rows, T, random)
-    s_residuals = target - np.einsum("ij,j->i", Z, start)
+    start, scale = _free_groups(rows, columns, intercept, start, scale)
 
     if scale == 0:
-        good = np.abs(s_residuals) <= tolerances
-        solution = start + np.linalg.lstsq(Z[good], s_residuals[good], rcond=None)[0]
+        solution, good = _exact_fit(rows, start)
         weights, V, outlying = good.astype(float), np.zeros((k, k)), ~good
         message = f"exact fit: {good.sum()} of {m} rows lie on one plane, so the scale is 0"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     else:
         solution = _m_step(rows, start, scale, loss)
-        t = (target - np.einsum("ij,j->i", Z, solution)) / scale
+        t = rows.residuals(solution) / scale
         weights, outlying = weights_and_bends(t, loss)[0], np.abs(t) >= WIDTHS["tukey"]
-        V = covariance(Z, T, t, s_residuals / scale, loss)
+        V = covariance(Z, T, t, rows.residuals(start) / scale, loss)
 
     params, scale = T @ solution * unit, scale * unit
     params[0] += centre
@@ -136,7 +137,7 @@ def _centre_and_unit(y: Array, intercept: bool) -> tuple[float, float]:
 def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, float, Array]:
     """The S-estimate and its scale, in a basis T that it may change, along with `rows.Z`."""
     sample = rows.sample(random)
-    starts, scale = search(sample, random)
+    starts, scale = search(sample, T, random)
     # Far leverage points squash the good rows, and a gradient would look small too soon.
     good = sample.Z[np.abs(sample.y - sample.Z @ starts[0]) <= WIDTHS["tukey"] * scale]
     if len(good) > len(T):
@@ -145,6 +146,33 @@ def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, f
             change_basis(rows.Z, axes.T / spreads)
             T, starts = T @ (axes.T / spreads), starts @ axes.T * spreads
     return *refine(rows, starts), T
+
+
+def _free_groups(
+    rows: Rows, X: Array, intercept: bool, start: Array, scale: float
+) -> tuple[Array, float]:
+    for _ in range(5 if scale else 0):
+        change = shift_groups(X, intercept, rows.residuals(start), C0 * scale)
+        if not change.any():
+            break
+        step = np.linalg.solve(rows.Z.T @ rows.Z, np.einsum("i,ij->j", change, rows.Z))
+        moved, lower = refine(rows, (start + step)[None])
+        if not lower <= scale * (1 + 1e-6):
+            break
+        start, scale = moved, lower
+        if scale == 0:
+            break
+    return start, scale
+
+
+def _exact_fit(rows: Rows, start: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """The plane and its rows. The start's own rounding hides some, so polish it and look again."""
+    good = np.zeros(len(rows.Z), bool)
+    for _ in range(3):
+        residuals = rows.residuals(start)
+        good |= np.abs(residuals) <= rows.tolerances
+        start = start + np.linalg.lstsq(rows.Z[good], residuals[good], rcond=None)[0]
+    return start, good
 
 
 def _m_step(rows: Rows, start: Array, scale: float, loss: str) -> Array:

@@ -37,8 +37,8 @@ def covariance(Z: Array, T: Array, t: Array, t0: Array, loss: str) -> Array:
     v = B @ np.einsum("i,ij->j", psi * chi, Z)
     correction = np.mean(chi**2 - 0.25) * np.outer(a, a) - np.outer(a, v) - np.outer(v, a)
     V = B @ weighted_gram(Z, psi**2) @ B + correction / len(Z)
-    if np.linalg.eigvalsh(V)[0] >= 0:
-        return T @ V @ T.T
-    # In small samples the correction can leave V indefinite. Take the nearest matrix that is not.
-    values, vectors = np.linalg.eigh(T @ V @ T.T)
-    return (vectors * np.maximum(values, 0)) @ vectors.T
+    # In small samples the correction can leave V indefinite. Take the nearest matrix that is not,
+    # in the whitened basis, where the columns' units do not matter.
+    values, vectors = np.linalg.eigh(V)
+    root = T @ vectors * np.sqrt(np.maximum(values, 0))
+    return root @ root.T

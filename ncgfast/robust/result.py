@@ -60,11 +60,15 @@ class RobustFit:
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
-        if self.labels is not None and hasattr(X, "columns"):
-            present = {str(label): label for label in X.columns}
-            if missing := [label for label in self.labels if label not in present]:
-                raise ValueError(f"X lacks the columns {missing}")
-            X = X[[present[label] for label in self.labels]]
+        one_row = hasattr(X, "iloc") and np.ndim(X) == 1 and len(self.params) > 1 + self.intercept
+        given = X.index if one_row else getattr(X, "columns", ())
+        present = {str(label): label for label in given}
+        missing = [label for label in self.labels or () if label not in present]
+        if missing and hasattr(X, "columns"):
+            raise ValueError(f"X lacks the columns {missing}")
+        wanted = self.labels or self.names[self.intercept :]
+        if present and present.keys() >= set(wanted):
+            X = X[[present[label] for label in wanted]]
         columns, _ = as_columns("X", X)
         slopes = self.params[self.intercept :]
         if np.ndim(X) == 1 and len(slopes) > 1:

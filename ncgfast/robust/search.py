@@ -42,6 +42,9 @@ class Rows:
 
         run_threads(work, workers, None)
 
+    def residuals(self, coefficients: Array) -> Array:
+        return self.y - np.einsum("ij,j->i", self.Z, coefficients)
+
     def draw(self, random: np.random.Generator, count: int) -> Array:
         seeds = random.integers(2**64, size=count, dtype=np.uint64)
         starts = np.empty((count, self.Z.shape[1]))
@@ -87,10 +90,24 @@ def _best(starts: Array, scales: Array, count: int) -> Array:
     return starts[firsts[:count]]
 
 
-def search(rows: Rows, random: np.random.Generator) -> tuple[Array, float]:
-    """A few promising coefficients, best first, and the best scale."""
+def _central_fits(rows: Rows, T: Array) -> Array:
+    """Least squares on the half of the rows nearest to the medians: of y, and of X and y."""
+    table = np.column_stack([np.linalg.solve(T.T, rows.Z.T).T, rows.y])
+    deviations = np.abs(table - np.median(table, axis=0))
+    spreads = np.median(deviations, axis=0)
+    # This leaves out the intercept and rare dummies, which are constant but for rounding.
+    varied = spreads > 1e-9 * np.abs(table).mean(axis=0)
+    distances = (deviations[:, varied] / spreads[varied]).sum(axis=1), deviations[:, -1]
+    halves = (np.argsort(d, kind="stable")[: sum(rows.Z.shape) // 2 + 1] for d in distances)
+    return np.array([np.linalg.lstsq(rows.Z[h], rows.y[h], rcond=None)[0] for h in halves])
+
+
+def search(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, float]:
+    """A few promising coefficients, best first, and the best scale. Z is X T."""
     # Enough subsets that some are clean with 40% of bad rows, while that is affordable.
     starts = rows.draw(random, int(np.clip(10 / 0.6 ** min(rows.Z.shape[1], 20), 500, 3000)))
+    if rows.Z.shape[1] >= 10:  # every subset may then hold a row of a large, far cluster
+        starts = np.vstack([starts, _central_fits(rows, T)])
     scales, zeros = rows.judge(starts, 1e-2)
     if rows.is_exact(zeros.max()):
         return starts[[zeros.argmax()]], float(scales[zeros.argmax()])

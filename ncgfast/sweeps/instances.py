@@ -91,6 +91,8 @@ class Instances:
         if self.starts.ndim == 2:
             counts["x0"] = len(self.starts)
         self.count = common_count(counts)
+        if self.count == 0:
+            raise ValueError("a sweep needs at least one instance")
         if isinstance(objective, Generated) and self.count != objective.count:
             raise ValueError(f"x0 has {self.count} rows for {objective.count} instance")
 

@@ -1,0 +1,88 @@
+"""Data on which random subsets alone miss the least scale, and columns that deceive."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import brentq
+
+from ncgfast import robust_fit
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("intercept", [True, False])
+def test_no_category_follows_its_outliers(seed, intercept):
+    random = np.random.default_rng(seed)
+    dummies = np.eye(30)[random.integers(30, size=2000)][:, intercept:]
+    X = np.column_stack([random.standard_normal(2000), dummies])
+    y = X.sum(axis=1) + random.standard_normal(2000) + 100 * (random.random(2000) < 0.2)
+    assert_allclose(robust_fit(X, y, intercept).params[intercept:], 1, atol=1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("rare", [0, 1])
+def test_a_rare_category_that_the_sample_may_miss(seed, rare):
+    random = np.random.default_rng(seed)
+    X = np.column_stack([random.standard_normal(6000), np.full(6000, 1 - rare)])
+    X[:3, 1] = rare
+    y = X.sum(axis=1) + random.standard_normal(6000)
+    y[0] += 100
+    assert_allclose(robust_fit(X, y).params, [0, 1, 1], atol=3)
+
+
+@pytest.mark.parametrize("k", [15, 30])
+@pytest.mark.parametrize("level", [-2000, 0])
+def test_a_far_cluster_among_many_columns(k, level):
+    random = np.random.default_rng(0)
+    X = random.standard_normal((2000, k))
+    y = X.sum(axis=1) + random.standard_normal(2000)
+    X[:800] += 10
+    y[:800] = level + random.standard_normal(800)
+    # With the cluster at 0, a flat plane can have a lower scale than the true one.
+    errors = y - X.sum(axis=1)
+
+    def excess(scale):
+        square = np.minimum((errors / scale / 1.54764) ** 2, 1)
+        return np.sum(1 - (1 - square) ** 3) - (1999 - k) / 2
+
+    assert robust_fit(X, y).scale <= brentq(excess, 0.1, 100)
+
+
+def test_an_exact_fit_flags_only_rows_off_the_plane():
+    X = np.random.default_rng(6).integers(0, 20, (5000, 3)) * 1.0
+    y = X @ [1, 2, 3]
+    X[:500] += 1e4
+    with pytest.warns(RuntimeWarning, match="exact fit"):
+        assert_array_equal(robust_fit(X, y).outliers, range(500))
+
+
+def test_standard_errors_of_a_small_sample_follow_the_units():
+    random = np.random.default_rng(40)
+    X = random.standard_normal((12, 3))
+    y = X.sum(axis=1) + random.standard_normal(12) + 6 * (np.arange(12) < 2)
+    units = [1, 1000, 1]
+    assert_allclose(robust_fit(X * units, y).stderr[1:] * units, robust_fit(X, y).stderr[1:], 1e-4)
+
+
+def test_columns_that_differ_only_by_rounding_are_refused():
+    x, y = np.random.default_rng(0).standard_normal((2, 200))
+    times = 1.7e9 + 100 * x
+    for X in np.c_[times, times / 86400], np.c_[x, np.where(y > 0, 0.3, 0.1 + 0.2)]:
+        with pytest.raises(ValueError, match="'x1' is constant, or repeats"):
+            robust_fit(X, y)
+
+
+def test_a_huge_value_in_a_column_of_mostly_zeros_is_refused():
+    X = np.zeros(200)
+    X[:20] = 1e12, *np.linspace(1, 2, 19)
+    with pytest.raises(ValueError, match="in row 0, column 'x0'"):
+        robust_fit(X, np.arange(200))
+
+
+def test_predictions_match_names_in_any_order():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.standard_normal((50, 2)), columns=["a", "b"])
+    y = frame @ [1, 2] + random.standard_normal(50)
+    for fit in robust_fit(frame, y), robust_fit(frame.to_numpy(), y, names=["a", "b"]):
+        assert_allclose(fit.predict(frame[["b", "a"]]), fit.fitted)
+        assert_allclose(fit.predict(frame[["b", "a"]].iloc[0]), fit.fitted[:1])
