@@ -88,7 +88,8 @@ def _usable(method: str, line_search: str, preconditioned: bool) -> set[str]:
 
 def auto_memory(n: int) -> int:
     """How many pairs "auto" keeps for a callback of n variables."""
-    return 20 if n <= 10_000 else 8
+    # Far more pairs than variables add only stale curvature.
+    return min(n + 3, 20) if n <= 10_000 else 8
 
 
 def resolve(
