@@ -67,7 +67,8 @@ class RobustFit:
         if missing and hasattr(X, "columns"):
             raise ValueError(f"X lacks the columns {missing}")
         wanted = self.labels or self.names[self.intercept :]
-        if present and present.keys() >= set(wanted):
+        made_up = not self.labels and wanted == [f"x{j}" for j in range(len(wanted))]
+        if present and present.keys() >= set(wanted) and not made_up:
             X = X[[present[label] for label in wanted]]
         columns, _ = as_columns("X", X)
         slopes = self.params[self.intercept :]

@@ -86,3 +86,6 @@ def test_predictions_match_names_in_any_order():
     for fit in robust_fit(frame, y), robust_fit(frame.to_numpy(), y, names=["a", "b"]):
         assert_allclose(fit.predict(frame[["b", "a"]]), fit.fitted)
         assert_allclose(fit.predict(frame[["b", "a"]].iloc[0]), fit.fitted[:1])
+    frame.columns = ["x1", "x0"]
+    unnamed = robust_fit(frame.to_numpy(), y)
+    assert_allclose(unnamed.predict(frame), unnamed.fitted)
