@@ -41,12 +41,13 @@ class Differences:
         forward = EPSILON**0.5 * np.maximum(1, np.abs(x))
         if self.step is not None:
             forward = np.where(x + self.step == x, forward, self.step)
+        variables = ((self._along(x, f, i), step) for i, step in enumerate(forward.tolist()))
+        if not (central or self.central):
+            return np.array([_one_sided(rise, step) for rise, step in variables])
         noise, goal = EPSILON * abs(f) / 2, self.gtol / (4 * len(x) ** 0.5)
-        gradient, errors = np.full(len(x), np.nan), np.zeros(len(x))
-        for i, step in enumerate(forward.tolist()):
-            rise = self._along(x, f, i)
-            if central or self.central:
-                gradient[i], errors[i] = _central(rise, float(x[i]), noise, goal)
+        gradient, errors = np.empty((2, len(x)))
+        for i, (rise, step) in enumerate(variables):
+            gradient[i], errors[i] = _central(rise, float(x[i]), noise, goal)
             if not math.isfinite(gradient[i]):
                 gradient[i], errors[i] = _one_sided(rise, step), noise / abs(step)
         self.error = math.hypot(*errors)

@@ -14,6 +14,11 @@ def blocks(m: int) -> Iterator[slice]:
     return (slice(first, first + 2048) for first in range(0, m, 2048))
 
 
+def thinned(X: Array) -> Array:
+    """Up to 1000 evenly spaced rows: enough for a median."""
+    return X[:: 1 + len(X) // 1000]
+
+
 def weighted_gram(Z: Array, weights: Array) -> Array:
     gram = np.zeros((Z.shape[1], Z.shape[1]))
     for rows in blocks(len(Z)):
@@ -32,7 +37,7 @@ def whiten(X: Array, intercept: bool, names: list[str]) -> tuple[Array, Array]:
     Z, T = np.empty((m, k)), np.eye(k)
     if intercept:
         # Centring first keeps all the digits of a column such as Unix times.
-        centres = np.median(X[:: 1 + m // 1000], axis=0)
+        centres = np.median(thinned(X), axis=0)
         Z[:, 0], T[0, 1:] = 1, -centres
         np.subtract(X, centres, out=Z[:, 1:])
     else:
@@ -61,7 +66,7 @@ def whiten(X: Array, intercept: bool, names: list[str]) -> tuple[Array, Array]:
 def _check_ranges(Z: Array, names: list[str]) -> None:
     """Refuse a value so far out that, beside it, the other rows would be lost in rounding."""
     largest = np.max([np.abs(Z[rows]).max(axis=0) for rows in blocks(len(Z))], axis=0)
-    typical = np.sort(np.abs(Z[:: 1 + len(Z) // 1000]), axis=0)
+    typical = np.sort(np.abs(thinned(Z)), axis=0)
     typical = typical[len(typical) // 2]
     for j, name in enumerate(names):
         if typical[j] == 0 < largest[j]:

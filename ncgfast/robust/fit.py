@@ -105,7 +105,7 @@ def robust_fit(
     params[0] += centre
     fitted = np.einsum("ij,j->i", Z, solution) * unit + centre
     with np.errstate(over="ignore"):
-        stderr, V = scale * np.sqrt(np.abs(np.diag(V))), scale * V * scale
+        stderr, V = scale * np.sqrt(np.diag(V)), scale * V * scale
     return RobustFit(
         names=names,
         params=params,
@@ -139,7 +139,7 @@ def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, f
     sample = rows.sample(random)
     starts, scale = search(sample, T, random)
     # Far leverage points squash the good rows, and a gradient would look small too soon.
-    good = sample.Z[np.abs(sample.y - sample.Z @ starts[0]) <= WIDTHS["tukey"] * scale]
+    good = sample.Z[np.abs(sample.residuals(starts[0])) <= WIDTHS["tukey"] * scale]
     if len(good) > len(T):
         _, spreads, axes = np.linalg.svd(np.linalg.qr(good, mode="r") / len(good) ** 0.5)
         if 1e-12 < spreads[-1] < 0.05:
@@ -151,7 +151,9 @@ def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, f
 def _free_groups(
     rows: Rows, X: Array, intercept: bool, start: Array, scale: float
 ) -> tuple[Array, float]:
-    for _ in range(5 if scale else 0):
+    for _ in range(5):
+        if scale == 0:
+            break
         change = shift_groups(X, intercept, rows.residuals(start), C0 * scale)
         if not change.any():
             break
@@ -160,8 +162,6 @@ def _free_groups(
         if not lower <= scale * (1 + 1e-6):
             break
         start, scale = moved, lower
-        if scale == 0:
-            break
     return start, scale
 
 
@@ -179,7 +179,7 @@ def _m_step(rows: Rows, start: Array, scale: float, loss: str) -> Array:
     # Few rows can leave several minima near the start, and a long NCG step may cross to another.
     # Reweighted least squares picks the one that the estimator is known by.
     for _ in range(50 if len(rows.Z) < 30 * len(start) else 0):
-        residuals = rows.y - rows.Z @ start
+        residuals = rows.residuals(start)
         roots = np.sqrt(weights_and_bends(residuals / scale, loss)[0])
         step = np.linalg.lstsq(rows.Z * roots[:, None], residuals * roots, rcond=None)[0]
         start = start + step

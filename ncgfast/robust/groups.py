@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.robust.basis import Array
+from ncgfast.robust.basis import Array, thinned
 
 MOST_SHIFTS, MOST_ROWS = 50, 2000
 
 
 def _groups(X: Array, intercept: bool) -> Iterator[tuple[NDArray[np.intp], Array]]:
     """Rows that can move while most others stay, and how far each then moves."""
-    sample = np.sort(X[:: 1 + len(X) // 1000], axis=0)
+    sample = np.sort(thinned(X), axis=0)
     usual = sample[len(sample) // 2] if intercept else np.zeros(X.shape[1])
     # Neighbouring dummies that share no row form a factor. Its baseline is a group too.
     taken = np.zeros(len(X), bool)

@@ -60,16 +60,7 @@ class RobustFit:
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
-        one_row = hasattr(X, "iloc") and np.ndim(X) == 1 and len(self.params) > 1 + self.intercept
-        given = X.index if one_row else getattr(X, "columns", ())
-        present = {str(label): label for label in given}
-        missing = [label for label in self.labels or () if label not in present]
-        if missing and hasattr(X, "columns"):
-            raise ValueError(f"X lacks the columns {missing}")
-        wanted = self.labels or self.names[self.intercept :]
-        made_up = not self.labels and wanted == [f"x{j}" for j in range(len(wanted))]
-        if present and present.keys() >= set(wanted) and not made_up:
-            X = X[[present[label] for label in wanted]]
+        X = self._in_order(X)
         columns, _ = as_columns("X", X)
         slopes = self.params[self.intercept :]
         if np.ndim(X) == 1 and len(slopes) > 1:
@@ -77,6 +68,21 @@ class RobustFit:
         if columns.shape[1] != len(slopes):
             raise ValueError(f"X has {columns.shape[1]} columns, but the fit has {len(slopes)}")
         return np.einsum("ij,j->i", columns, slopes) + (self.params[0] if self.intercept else 0)
+
+    def _in_order(self, X: Any) -> Any:
+        """A data frame, or one row of it, in the fit's order if it has the fit's names."""
+        names = self.names[self.intercept :]
+        is_frame = hasattr(X, "columns")
+        is_row = hasattr(X, "iloc") and np.ndim(X) == 1 and len(names) > 1
+        made_up = not self.labels and names == [f"x{j}" for j in range(len(names))]
+        if made_up or not (is_frame or is_row):
+            return X
+        present = {str(label): label for label in (X.columns if is_frame else X.index)}
+        wanted = self.labels or names
+        missing = [name for name in wanted if name not in present]
+        if missing and is_frame and self.labels:
+            raise ValueError(f"X lacks the columns {missing}")
+        return X if missing else X[[present[name] for name in wanted]]
 
     def conf_int(self, level: float = 0.95) -> Array:
         """Lower and upper limits from Student's t, a row for each coefficient."""

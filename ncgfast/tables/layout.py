@@ -4,10 +4,9 @@ import csv
 import io
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
@@ -59,11 +58,10 @@ def split_table(
     if header_line > 1:
         note(f"the header is on line {header_line}; what stands above it was skipped")
     body = [row for row in _rows(text, delimiter, strict=True) if row[0] > header_line]
-    # A label that other rows share is a category, not a total.
-    labels = Counter(fold(next(filter(None, cells))) for _, cells in body)
-    while body and _is_footer(body[-1][1], labels):
-        line, cells = body.pop()
-        note(f"skipped line {line}, a total or a footnote: {next(filter(None, cells))!r}")
+    footers = list(takewhile(lambda row: _is_footer(row[1], body), reversed(body)))
+    for line, cells in footers:
+        note(f"skipped line {line}, a total or a footnote: {_label(cells)!r}")
+    del body[len(body) - len(footers) :]
 
     rows, lines = [], []
     hashes_are_labels = 2 * sum(cells[0].startswith("# ") for _, cells in body) > len(body)
@@ -141,10 +139,17 @@ def _width(cells: list[str]) -> int:
     return max(j for j, cell in enumerate(cells, 1) if cell)
 
 
-def _is_footer(cells: list[str], labels: Counter[str]) -> bool:
+def _label(cells: list[str]) -> str:
+    return next(filter(None, cells))
+
+
+def _is_footer(cells: list[str], body: list[Row]) -> bool:
     first, *others = filter(None, cells)
-    is_sentence = not others and " " in first and not first[0].isdigit()
-    return is_sentence or (bool(TOTAL.fullmatch(fold(first))) and labels[fold(first)] == 1)
+    if not others and " " in first and not first[0].isdigit():
+        return True
+    # A label that other rows share is a category, not a total.
+    label = fold(first)
+    return bool(TOTAL.fullmatch(label)) and sum(fold(_label(c)) == label for _, c in body) == 1
 
 
 def _no_such_column(name: str, names: list[str]) -> ValueError:
