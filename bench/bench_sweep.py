@@ -40,6 +40,17 @@ def test_overhead(loss, stored, in_turns, report):
     )
 
 
+def test_starts_on_one_large_matrix(in_turns, report):
+    objective = ncgfast.SmoothedBiweight(*ncgfast.make_regression(50_000, 100))
+    x0 = np.random.default_rng(0).standard_normal((32, 100))
+    contenders = {
+        "batch": lambda: ncgfast.minimize_batch(objective, x0, **COMMON),
+        "sweep": lambda: ncgfast.sweep(objective, x0, progress=False, **COMMON),
+    }
+    seconds, _ = in_turns(contenders, rounds=3)
+    report(over_batch=np.median(seconds["sweep"] / seconds["batch"]))
+
+
 def test_a_million_instances(in_turns, report, tmp_path):
     code = (
         "import ncgfast; ncgfast.sweep(ncgfast.Generated('tukey', 10**6), gtol=1e-4, out='runs');"

@@ -1,8 +1,24 @@
 """Shared by the tests of `sweep` and of its command."""
 
+import json
 import time
 
 import pandas as pd
+
+from ncgfast import Generated
+
+GRID = {"beta": ["prp+", "hz"], "p": [0.5, 0.75]}
+SMALL = Generated("tukey", 25)
+LOCAL = {
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "threads_per_worker": 1,
+}
+
+
+def builds_in(folder):
+    return json.loads((folder / "sweep.json").read_text())["builds"]
 
 
 def same(one, other):

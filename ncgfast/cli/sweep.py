@@ -1,8 +1,10 @@
 """``ncgfast sweep``: a resumable sweep, on generated instances or the user's A and b."""
 
 import argparse
+import logging
 import zipfile
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ GRID = {"method": str, "beta": str, "step_rule": str} | dict.fromkeys(
     ("p", "q", "sigma", "kappa", "eta", "theta"), float
 )
 GENERATOR = {"m": "rows", "n": "columns", "seed": "seed"}
+CONNECT_SECONDS = 10  # ample for a live scheduler, and a short wait for a wrong address
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:
@@ -63,6 +66,18 @@ def _read(path: str, loss: str, count: int | None) -> tuple[Any, Any]:
     return LOSSES[loss](**arrays), x0
 
 
+@contextmanager
+def _connect(address: str) -> Iterator[Any]:
+    distributed = require("distributed", "dask")
+    # Dask logs tracebacks about a lost scheduler, which the sweep reports in one line.
+    logging.disable(logging.ERROR)
+    try:
+        with distributed.Client(address, timeout=CONNECT_SECONDS) as client:
+            yield client
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def run(arguments: argparse.Namespace) -> None:
     shape, count = _given(arguments, GENERATOR), arguments.instances
     if arguments.data is None:
@@ -73,8 +88,5 @@ def run(arguments: argparse.Namespace) -> None:
         objective, x0 = _read(arguments.data, arguments.loss, count)
     grid = _given(arguments, GRID)
     options = _given(arguments, ("gtol", "maxiter", "out", "threads", "chunk_size"))
-    connection = nullcontext()
-    if arguments.scheduler:
-        connection = require("distributed", "dask").Client(arguments.scheduler, timeout=10)
-    with connection as client:
+    with _connect(arguments.scheduler) if arguments.scheduler else nullcontext() as client:
         sweep(objective, x0, grid, client=client, **options)

@@ -1,7 +1,9 @@
 """The instances of a sweep, cut into chunks that can be solved anywhere."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from ncgfast._batch import minimize_batch
 from ncgfast._checks import as_integer, as_start, common_count
 from ncgfast._datasets import make_regression
 from ncgfast._losses import LOSSES, RegressionLoss
+from ncgfast.sweeps.grid import Setting
 
 OUTCOME = np.dtype(
     [
@@ -21,6 +24,10 @@ OUTCOME = np.dtype(
         *((n, "i8") for n in ("nit", "nfev", "nrestart")),
     ]
 )
+# A default chunk is soon solved, and so little to lose, and takes some tens of MB at most.
+CHUNK_INSTANCES, CHUNK_ENTRIES, CHUNK_ROWS = 1000, 2**22, 50_000
+# A thread reads a shared A once for several instances, and needs more to follow those that end.
+SHARING_INSTANCES = 32
 
 
 @dataclass(frozen=True)
@@ -55,14 +62,17 @@ class Generated:
 
 @dataclass(frozen=True)
 class Chunk:
-    """Instances from `first` on. Generated ones travel as their seed."""
+    """Instances from `first` on. Generated ones travel as their seed.
+
+    Workers of other releases unpickle this class and call `solve`, so its name and fields stay.
+    """
 
     objective: Generated | RegressionLoss
     starts: NDArray[np.float64]
     first: int
     count: int
 
-    def solve(self, settings: list[dict[str, Any]], threads: int | None) -> NDArray[Any]:
+    def solve(self, settings: list[Setting], threads: int) -> NDArray[Any]:
         """The outcomes, by instance and then by setting."""
         source = self.objective
         if isinstance(source, Generated):
@@ -77,36 +87,57 @@ class Chunk:
 
 
 class Instances:
+    """Only shapes are read at first, so that too many instances can be refused at once."""
+
     def __init__(self, objective: Any, x0: Any) -> None:
         if isinstance(objective, Generated):
-            counts, shape = {"objective": objective.count}, (objective.m, objective.n)
+            counts, (m, n) = {"objective": objective.count}, (objective.m, objective.n)
         elif isinstance(objective, RegressionLoss):
-            counts, shape = dict(objective._counts), objective.A.shape[-2:]
+            counts, (m, n) = dict(objective._counts), objective.A.shape[-2:]
         else:
             raise TypeError("objective must be a Tukey, a SmoothedBiweight or a Generated")
-        self.objective, self.entries = objective, shape[0] * shape[1]
-        self.starts = as_start(np.zeros(shape[1]) if x0 is None else x0, 2)
-        if self.starts.shape[-1] != shape[1]:
-            raise ValueError(f"x0 has shape {self.starts.shape}, but A has {shape[1]} columns")
-        if self.starts.ndim == 2:
-            counts["x0"] = len(self.starts)
+        self.objective, self.entries = objective, m * n
+        self._x0 = np.zeros(n) if x0 is None else x0
+        shape = _shape(self._x0) or (1,)
+        if shape[-1] != n:
+            raise ValueError(f"x0 has shape {shape}, but A has {n} columns")
+        if len(shape) == 2:
+            counts["x0"] = shape[0]
         self.count = common_count(counts)
         if self.count == 0:
             raise ValueError("a sweep needs at least one instance")
         if isinstance(objective, Generated) and self.count != objective.count:
             raise ValueError(f"x0 has {self.count} rows for {objective.count} instance")
 
-    def chunk(self, first: int, size: int) -> Chunk:
+    @cached_property
+    def starts(self) -> NDArray[np.float64]:
+        return as_start(self._x0, 2)
+
+    def default_chunk_size(self, width: int, threads: int) -> int:
+        """For `width` settings, and `threads` at work on each chunk."""
+        size = CHUNK_ENTRIES // self.entries
+        if isinstance(self.objective, RegressionLoss) and not _varies(self.objective.A, 2):
+            size = max(size, SHARING_INSTANCES * threads)
+        return max(1, min(size, CHUNK_INSTANCES, CHUNK_ROWS // width))
+
+    def chunks(self, spans: list[range], size: int) -> Iterator[Chunk]:
+        for span in spans:
+            for first in span[::size]:
+                yield self._chunk(first, min(size, span.stop - first))
+
+    def _chunk(self, first: int, count: int) -> Chunk:
         def cut(array: Any, ndim: int) -> Any:
-            stacked = array is not None and array.ndim > ndim and array.shape[0] > 1
-            return array[first : first + size] if stacked else array
+            if array is None or array.ndim == ndim:
+                return array
+            # What is broadcast stays one copy, on its way to a worker too.
+            return array[first : first + count] if _varies(array, ndim) else array[0]
 
         source = self.objective
         if not isinstance(source, Generated):
             arguments = source.__getstate__()["arguments"]
             arguments.update(A=cut(source.A, 2), b=cut(source.b, 1), weights=cut(source.weights, 1))
             source = type(source)(**arguments)
-        return Chunk(source, cut(self.starts, 1), first, min(size, self.count - first))
+        return Chunk(source, cut(self.starts, 1), first, count)
 
     def identity(self) -> dict[str, Any]:
         """What tells these instances from any others, in a form fit for JSON."""
@@ -118,6 +149,18 @@ class Instances:
             described = {name: _fingerprint(value) for name, value in arguments.items()}
             described["loss"] = type(source).__name__
         return {**described, "x0": _fingerprint(self.starts)}
+
+
+def _shape(x0: Any) -> tuple[int, ...]:
+    """Without making an array of a long list."""
+    if isinstance(x0, (list, tuple, range)) and x0:
+        return (len(x0), *_shape(x0[0]))
+    return np.shape(x0)
+
+
+def _varies(array: Any, ndim: int) -> bool:
+    """Whether `array` is a stack of separate arrays of `ndim` axes, and not one, broadcast."""
+    return array.ndim > ndim and len(array) > 1 and array.strides[0] != 0
 
 
 def _fingerprint(value: Any) -> Any:

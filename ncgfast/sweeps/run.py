@@ -1,18 +1,20 @@
 """Run a sweep, or load one."""
 
 import os
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ncgfast._checks import as_integer
 from ncgfast._threads import resolve_threads
+from ncgfast.sweeps.builds import local_build, warn_if_foreign
 from ncgfast.sweeps.cluster import solve_on
-from ncgfast.sweeps.instances import OUTCOME, Instances
+from ncgfast.sweeps.grid import expand
+from ncgfast.sweeps.instances import Instances
 from ncgfast.sweeps.store import Store
-from ncgfast.sweeps.table import MOST_ROWS, Columns, as_columns, expand, summary
+from ncgfast.sweeps.table import Columns, Table
 
 
 def sweep(
@@ -44,12 +46,22 @@ def sweep(
     progress : bool
         Show a progress bar on standard error, and print a summary at the end.
     chunk_size : int, optional
-        Instances in a chunk. It changes no result, and a resumed sweep keeps its own.
+        Instances in a chunk. It changes no result, and may differ when a sweep resumes.
 
     Returns
     -------
     dict of arrays
         A row for each instance and setting: by instance, and then in the grid's order.
+
+    Raises
+    ------
+    ConnectionError
+        If the cluster is lost. Finished chunks stay in `out`.
+
+    Warns
+    -----
+    RuntimeWarning
+        If stored rows, or a worker's, come from another release or other kernels.
 
     Examples
     --------
@@ -63,41 +75,59 @@ def sweep(
 
     instances = Instances(objective, x0)
     settings, names = expand({} if grid is None else grid, options)
-    count, width = instances.count, len(settings)
-    if count * width > MOST_ROWS:
-        raise ValueError(f"a sweep has at most {MOST_ROWS} rows, not {count * width}: split it")
-    resolve_threads(threads)
+    threads = 1 if threads is None and client is not None else resolve_threads(threads)
     if chunk_size is None:
-        chunk_size = max(1, min(1000, 2**22 // instances.entries, 50_000 // width))
-    size, store = as_integer("chunk_size", chunk_size, 1), None
-    if out is not None:
-        identity = {"data": instances.identity(), "count": count, "settings": settings}
-        store = Store.claim(out, {**identity, "grid": names}, size)
-        size = store.chunk_size
+        chunk_size = instances.default_chunk_size(len(settings), threads)
+    chunk_size = as_integer("chunk_size", chunk_size, 1)
+    table = Table(instances.count, settings, names)
 
-    outcomes, missing, done = np.empty(count * width, OUTCOME), [], 0
-    for first in range(0, count, size):
-        rows = store.read(first) if store else None
-        if rows is None:
-            missing.append(first)
-        else:
-            outcomes[first * width : (first + size) * width] = rows
-            done += len(rows)
-    chunks = (instances.chunk(first, size) for first in missing)
+    store = None
+    if out is not None:
+        identity = {"data": instances.identity(), "count": instances.count}
+        store = Store.claim(out, {**identity, "settings": settings, "grid": names}, chunk_size)
+        for build in store.manifest.builds:
+            warn_if_foreign(build, str(store.folder))
+        for first, outcomes in store.read(delete_damaged=True):
+            table.fill(first, outcomes)
+
+    gaps = table.gaps()
+    chunks = instances.chunks(gaps, chunk_size)
     if client is None:
-        solved = ((chunk.first, chunk.solve(settings, threads)) for chunk in chunks)
+        solved = ((chunk.first, chunk.solve(settings, threads), local_build()) for chunk in chunks)
     else:
         solved = solve_on(client, chunks, settings, threads)
-    bar = tqdm(total=len(outcomes), initial=done, unit="solve", disable=not progress)
-    with bar, closing(solved):
-        for first, rows in solved:
-            outcomes[first * width : (first + size) * width] = rows
+    total, left = table.count * table.width, sum(map(len, gaps)) * table.width
+    bar = tqdm(total=total, initial=total - left, unit="solve", disable=not progress)
+    builds = set()
+    with _advice_on_failure(store, chunk_size), bar, closing(solved):
+        for first, outcomes, build in solved:
+            if build not in builds:
+                builds.add(build)
+                warn_if_foreign(build, "a worker")
+            rows = table.fill(first, outcomes)
             if store:
-                store.write(first, rows)
-            bar.update(len(rows))
+                store.write(first, rows, build)
+            bar.update(len(outcomes))
     if progress:
-        print(summary(outcomes, settings, names))
-    return as_columns(outcomes, settings, names)
+        print(table.summary())
+    return table.columns
+
+
+@contextmanager
+def _advice_on_failure(store: Store | None, chunk_size: int) -> Iterator[None]:
+    if store:
+        advice = f"Finished chunks are in {store.folder}: run the sweep again to resume"
+    else:
+        advice = "No rows were kept: give the sweep an out folder, so that it can resume"
+    try:
+        yield
+    except MemoryError as error:
+        reason = f"out of memory with a chunk_size of {chunk_size}: lower it, or the size of A"
+        raise MemoryError(f"{reason}. {advice}") from error
+    except BrokenPipeError:  # the progress bar's, and no matter of the cluster
+        raise
+    except ConnectionError as error:
+        raise ConnectionError(f"{error}. {advice}") from error.__cause__
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Columns:
@@ -117,13 +147,13 @@ def load_sweep(folder: str | os.PathLike[str]) -> Columns:
     [0, 1]
     """
     store = Store(folder)
-    chunks = []
-    for first in range(0, store.count, store.chunk_size):
-        rows = store.read(first)
-        if rows is None:
-            raise ValueError(
-                f"the sweep in {folder} is unfinished: the chunk from instance {first} is missing "
-                "or damaged. Run the same sweep again to complete it"
-            )
-        chunks.append(rows)
-    return as_columns(np.concatenate(chunks), store.settings, store.names)
+    stored = store.manifest.sweep
+    table = Table(stored["count"], stored["settings"], stored["grid"])
+    for first, outcomes in store.read():
+        table.fill(first, outcomes)
+    if gaps := table.gaps():
+        raise ValueError(
+            f"the sweep in {folder} is unfinished: the chunk from instance {gaps[0].start} is "
+            "missing or damaged. Run the same sweep again to complete it"
+        )
+    return table.columns

@@ -1,75 +1,103 @@
-"""The grid of a sweep, and its rows."""
+"""The rows of a sweep, in memory."""
 
-import itertools
 import math
-from collections.abc import Iterable, Mapping
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._options import resolve
 from ncgfast._text import align
+from ncgfast.sweeps.grid import Setting
 from ncgfast.sweeps.instances import OUTCOME
 
-MOST_SETTINGS = 10_000
 MOST_ROWS = 200_000_000
-Setting = dict[str, Any]
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 Columns = dict[str, NDArray[Any]]
 
 
-def checked(setting: Setting) -> Setting:
-    """The options that `setting` gives, as plain Python values."""
-    options = resolve(**setting)
-    return {name: getattr(options, name) for name, value in setting.items() if value is not None}
+class Table:
+    """All memory is taken at the start, so that a lack of it wastes no solving."""
 
-
-def expand(grid: Any, options: Setting) -> tuple[list[Setting], list[str]]:
-    """Every setting, with the common `options`, and the names that the grid varies."""
-    if isinstance(grid, Mapping):
-        axes = [
-            list(axis) if isinstance(axis, Iterable) and not isinstance(axis, str) else [axis]
-            for axis in grid.values()
-        ]
-        count = math.prod(map(len, axes))
-        points: Any = (dict(zip(grid, point, strict=True)) for point in itertools.product(*axes))
-    elif isinstance(grid, (list, tuple)) and all(isinstance(point, Mapping) for point in grid):
-        count, points = len(grid), grid
-    else:
-        raise TypeError("grid must be a dict of lists, or a list of dicts")
-    if not 1 <= count <= MOST_SETTINGS:
-        raise ValueError(f"grid must have from 1 to {MOST_SETTINGS} settings, not {count}")
-    points = list(points)
-    names = list(dict.fromkeys(name for point in points for name in point))
-    if twice := [name for name in names if name in options]:
-        raise ValueError(f"{twice[0]!r} is both in grid and an option")
-    return [checked({**options, **point}) for point in points], names
-
-
-def as_columns(
-    outcomes: NDArray[Any], settings: list[Setting], names: list[str], first: int = 0
-) -> Columns:
-    """Label the outcomes of whole instances, from instance `first` on."""
-    count = len(outcomes) // len(settings)
-    columns: Columns = {"instance": np.arange(first, first + count).repeat(len(settings))}
-    for name in names:
-        values = [setting.get(name) for setting in settings]
-        if any(isinstance(value, str) for value in values):
-            column = np.array(values, object)
-        else:
-            column = np.array([np.nan if value is None else value for value in values])
-        columns[name] = np.tile(column, count)
-    columns["success"] = outcomes["status"] == 0
-    return columns | {name: outcomes[name] for name in OUTCOME.names or ()}
-
-
-def summary(outcomes: NDArray[Any], settings: list[Setting], names: list[str]) -> str:
-    lines = [[*names, "solved", "mean nit", "mean nfev", "mean fun"]]
-    for j, setting in enumerate(settings):
-        runs = outcomes[j :: len(settings)]
-        lines.append(
-            [str(setting.get(name, "")) for name in names]
-            + [f"{np.sum(runs['status'] == 0)}/{len(runs)}"]
-            + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev", "fun")]
+    def __init__(self, count: int, settings: list[Setting], names: list[str]) -> None:
+        self.count, self.settings, self.names = count, settings, names
+        self.width = len(settings)
+        self._filled: list[range] = []
+        rows = count * self.width
+        if rows > MOST_ROWS:
+            raise ValueError(f"a sweep has at most {MOST_ROWS} rows, not {rows}: split it")
+        first_rows = self._first_rows()
+        size = count * sum(column.nbytes for column in first_rows.values())
+        too_large = ValueError(
+            f"{rows} rows of {len(first_rows)} columns need {size / 1e9:.3g} GB, "
+            "which is more memory than there is: split the sweep"
         )
-    return align(lines)
+        if size > _memory_limit():
+            raise too_large
+        try:
+            instance = np.arange(count).repeat(self.width)
+            self.columns: Columns = {
+                name: instance if name == "instance" else np.tile(column, count)
+                for name, column in first_rows.items()
+            }
+        except MemoryError:
+            raise too_large from None
+
+    def _first_rows(self) -> Columns:
+        """Those of instance 0, with blank outcomes."""
+        columns: Columns = {"instance": np.zeros(self.width, int)}
+        for name in self.names:
+            values = [setting.get(name) for setting in self.settings]
+            if any(isinstance(value, str) for value in values):
+                columns[name] = np.array(values, object)
+            else:
+                columns[name] = np.array([np.nan if value is None else value for value in values])
+        columns["success"] = np.zeros(self.width, bool)
+        return columns | {name: np.zeros(self.width, OUTCOME[name]) for name in OUTCOME.names or ()}
+
+    def fill(self, first: int, outcomes: NDArray[Any]) -> Columns:
+        """Enter the outcomes of whole instances, from `first` on, and return their rows."""
+        span = range(first, first + len(outcomes) // self.width)
+        where = slice(span.start * self.width, span.stop * self.width)
+        rows = {name: column[where] for name, column in self.columns.items()}
+        rows["success"][:] = outcomes["status"] == 0
+        for name in OUTCOME.names or ():
+            rows[name][:] = outcomes[name]
+        # Joined, as a span for each small chunk would outweigh its rows.
+        if self._filled and self._filled[-1].stop == first:
+            span = range(self._filled.pop().start, span.stop)
+        self._filled.append(span)
+        return rows
+
+    def gaps(self) -> list[range]:
+        """The runs of instances that have no outcomes yet."""
+        gaps, reached = [], 0
+        for span in sorted(self._filled, key=lambda span: span.start):
+            gaps.append(range(reached, span.start))
+            reached = max(reached, span.stop)
+        gaps.append(range(reached, self.count))
+        return [gap for gap in gaps if gap]
+
+    def summary(self) -> str:
+        lines = [[*self.names, "solved", "mean nit", "mean nfev", "mean fun"]]
+        for j, setting in enumerate(self.settings):
+            runs = {name: column[j :: self.width] for name, column in self.columns.items()}
+            lines.append(
+                [str(setting.get(name, "")) for name in self.names]
+                + [f"{np.count_nonzero(runs['success'])}/{self.count}"]
+                + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev", "fun")]
+            )
+        return align(lines)
+
+
+def _memory_limit() -> float:
+    """Bytes of the machine or its container. Linux grants more, and kills whoever uses them."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError):  # not on every system
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # absent, or "max"
+            limits.append(int(Path(path).read_text()))
+    return min(limits)

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from sweep_checks import same, wait_for_chunks
+from sweep_checks import LOCAL, same, wait_for_chunks
 
 import ncgfast
 from ncgfast import Generated, load_sweep, sweep
@@ -29,6 +29,30 @@ def test_resumes_after_a_signal(blow, tmp_path, capsys):
     assert main(command) == 0
     assert "3000/3000" in capsys.readouterr().out
     same(load_sweep(out), sweep(Generated("tukey", 3000), grid={"p": [0.5, 0.75]}, gtol=1e-4))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_a_killed_scheduler_is_one_line(tmp_path):
+    serve = (
+        "import distributed;"
+        "cluster = distributed.LocalCluster("
+        f"n_workers=1, processes=False, **{LOCAL});"
+        "print(cluster.scheduler_address, flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", serve], **pipes) as scheduler:
+        command = [sys.executable, "-m", "ncgfast", "sweep", "--instances", "100000"]
+        command += ["--chunk-size", "5", "--out", str(tmp_path)]
+        command += ["--scheduler", scheduler.stdout.readline().strip()]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            wait_for_chunks(tmp_path)
+            scheduler.kill()
+            errors = process.communicate()[1]
+    assert process.returncode == 1
+    assert [line for line in errors.splitlines() if line and "solve" not in line] == [
+        "ncgfast: the Dask scheduler was lost, or cancelled the work. "
+        f"Finished chunks are in {tmp_path}: run the sweep again to resume"
+    ]
 
 
 def test_on_the_users_data(tmp_path, capsys):

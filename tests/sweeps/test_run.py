@@ -1,23 +1,18 @@
-import errno
-import json
-import os
-import signal
-import threading
-from pathlib import Path
+import itertools
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+import scipy.sparse
 from numpy.testing import assert_array_equal
-from sweep_checks import same, wait_for_chunks
+from sweep_checks import GRID, SMALL, same
 
 import ncgfast
 from ncgfast import Generated, load_sweep, sweep
-from ncgfast.cli import main
+from ncgfast.sweeps import instances, table
 
-GRID = {"beta": ["prp+", "hz"], "p": [0.5, 0.75]}
-SMALL = Generated("tukey", 25)
+WIDE = {"p": [0.5, 0.75], "q": 1, "sigma": 0.1, "kappa": 9, "beta": "hz", "eta": 0.5, "maxiter": 0}
 
 
 def test_rows_match_batches_for_any_chunks_and_threads():
@@ -32,72 +27,67 @@ def test_rows_match_batches_for_any_chunks_and_threads():
         same(runs, sweep(source, grid=GRID, gtol=1e-4, chunk_size=4, threads=3))
 
 
-def test_stored_rows_open_in_pandas_and_damage_is_mended(tmp_path):
-    grid = [{"method": "standard"}, {"p": 0.5}]
-    runs = sweep(SMALL, grid=grid, out=tmp_path, chunk_size=6)
+@pytest.mark.parametrize("axis", [range(10**8), range(10**30), itertools.count()])
+def test_a_huge_grid_is_refused(axis):
+    with pytest.raises(ValueError, match="10000 settings, but has more"):
+        sweep(SMALL, grid={"p": [0.5], "maxiter": axis})
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32, int])
+def test_too_many_starts_are_refused_unread(dtype, monkeypatch, tmp_path):
+    monkeypatch.setattr(instances, "as_start", lambda *_: pytest.fail("x0 was read"))
+    x0 = np.broadcast_to(np.zeros(30, dtype), (10**9, 30))
+    with pytest.raises(ValueError, match="at most 200000000 rows"):
+        sweep(ncgfast.Tukey(*ncgfast.make_regression()), x0, out=tmp_path / "runs")
+    assert not (tmp_path / "runs").exists()
+
+
+def test_rows_take_the_stated_bytes():
+    x0 = np.broadcast_to(0.0, (100_000, 1))
+    sweep(Generated("tukey", 1))  # imports would count too
+    tracemalloc.start()
+    try:
+        runs = sweep(ncgfast.Tukey([[1.0]], [1.0]), x0, WIDE)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.05 * len(runs["fun"]) * (53 + 8 * len(WIDE))
+
+
+def test_rows_that_do_not_fit_are_refused_unsolved(monkeypatch):
+    monkeypatch.setattr(instances.Chunk, "solve", lambda *_: pytest.fail("it solved"))
+    monkeypatch.setattr(table, "_memory_limit", lambda: 50 * 100)
+    with pytest.raises(ValueError, match="50 rows of 15 columns need"):
+        sweep(SMALL, grid=WIDE)
+
+
+def test_a_smaller_chunk_size_mends_a_lack_of_memory(tmp_path, monkeypatch):
+    def make_few(m, n, seed, count, first):
+        if count > 5:
+            raise MemoryError
+        return ncgfast.make_regression(m, n, seed, count, first=first)
+
+    runs = sweep(SMALL)
+    monkeypatch.setattr(instances, "make_regression", make_few)
+    with pytest.raises(MemoryError, match="chunk_size of 20: lower it"):
+        sweep(SMALL, out=tmp_path, chunk_size=20)
+    same(runs, sweep(SMALL, out=tmp_path, chunk_size=5))
     same(runs, load_sweep(tmp_path))
-    files = sorted(tmp_path.glob("chunk-*.csv"))
-    assert_array_equal(pd.concat(map(pd.read_csv, files)).nit, runs["nit"])
-    files[1].write_bytes(files[1].read_bytes()[:-2] + b"9\n")
-    files[2].unlink()
-    untouched = files[0].stat().st_mtime_ns
-    with pytest.raises(ValueError, match="damaged"):
-        load_sweep(tmp_path)
-    same(runs, sweep(SMALL, grid=grid, out=tmp_path))
-    same(runs, load_sweep(tmp_path))
-    assert files[0].stat().st_mtime_ns == untouched
+    assert len(list(tmp_path.glob("chunk-*"))) == 5
 
 
-def test_other_folders_are_left_alone(tmp_path):
-    A, b = ncgfast.make_regression(count=3)
-    out = tmp_path / "runs"
-    sweep(ncgfast.Tukey(A, b), out=out)
-    before = {path: path.read_bytes() for path in out.iterdir()}
-    for objective, options in (ncgfast.Tukey(A, b + 1), {}), (ncgfast.Tukey(A, b), {"p": 1}):
-        with pytest.raises(ValueError, match="another sweep"):
-            sweep(objective, out=out, **options)
-    with pytest.raises(ValueError, match="other files"):
-        sweep(SMALL, out=tmp_path)
-    assert {path: path.read_bytes() for path in out.iterdir()} == before
-    manifest = json.loads((out / "sweep.json").read_text())
-    (out / "sweep.json").write_text(json.dumps({**manifest, "chunk_size": -1}))
-    with pytest.raises(ValueError, match="damaged"):
-        sweep(ncgfast.Tukey(A, b), out=out)
-    (out / "sweep.json").write_text(json.dumps({"version": 2}))
-    with pytest.raises(ValueError, match="version 2"):
-        load_sweep(out)
+@pytest.mark.parametrize(
+    "share", [np.asarray, scipy.sparse.csr_array, lambda A: np.broadcast_to(A, (32, *A.shape))]
+)
+def test_starts_on_one_large_matrix_are_one_batch(share, tmp_path):
+    A, b = ncgfast.make_regression(5000, 100)
+    objective, x0 = ncgfast.Tukey(share(A), b), np.random.default_rng(0).random((32, 100))
+    runs = sweep(objective, x0, out=tmp_path, maxiter=2, threads=1)
+    assert_array_equal(runs["fun"], ncgfast.minimize_batch(objective, x0, maxiter=2).fun)
+    assert len(list(tmp_path.glob("chunk-*"))) == 1
 
 
-def test_resumes_after_a_full_disk(tmp_path, monkeypatch):
-    write = Path.write_bytes
-
-    def fill(path, content):
-        if len(list(tmp_path.iterdir())) < 3:
-            return write(path, content)
-        write(path, content[:9])
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="resume"):
-        patch.setattr(Path, "write_bytes", fill)
-        sweep(SMALL, out=tmp_path, chunk_size=5)
-    same(sweep(SMALL, out=tmp_path), sweep(SMALL))
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    source, out = Generated("biweight", 1500), tmp_path / "runs"
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        victim = next(iter(client.run(os.getpid).values()))
-        killer = threading.Thread(
-            target=lambda: (wait_for_chunks(out), os.kill(victim, signal.SIGKILL))
-        )
-        killer.start()
-        runs = sweep(source, grid=GRID, client=client, out=out, chunk_size=25)
-        killer.join()
-        command = f"sweep --instances 25 --scheduler {cluster.scheduler_address} --out few"
-        assert main(command.split()) == 0
-    same(load_sweep("few"), sweep(SMALL, gtol=1e-4))
-    same(runs, sweep(source, grid=GRID))
-    same(runs, load_sweep(out))
+def test_broadcast_instances_each_get_a_row():
+    A, b = ncgfast.make_regression()
+    runs = sweep(ncgfast.Tukey(A, b), np.broadcast_to(0.0, (7, 30)), chunk_size=3)
+    assert runs["fun"].tolist() == [ncgfast.minimize(ncgfast.Tukey(A, b), np.zeros(30)).fun] * 7

@@ -1,0 +1,90 @@
+import os
+import signal
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.lib.stride_tricks import sliding_window_view
+from sweep_checks import GRID, LOCAL, SMALL, builds_in, same, wait_for_chunks
+
+import ncgfast
+from ncgfast import Generated, load_sweep, sweep
+from ncgfast.cli import main
+
+# All are too large to be packed, so the core reads them where they lie.
+DATA = np.random.default_rng(0).standard_normal((40_000, 8))
+LAYOUTS = {
+    "frame": pd.DataFrame(DATA).iloc[:9000],
+    "columns": np.asfortranarray(DATA)[:9000, ::-2],
+    "float32": np.asfortranarray(DATA, np.float32)[:9000],
+    "rows": DATA[::-4, :5],
+    "one column, by row": DATA[:, :1],
+    "one column, by column": np.asfortranarray(DATA)[:, :1],
+    "one row, by column": DATA.T[:1],
+    "windows": sliding_window_view(DATA.ravel()[:9000], 8),
+    "stack": DATA.reshape(4, 8, 10_000).swapaxes(1, 2),
+    "broadcast": np.broadcast_to(np.asfortranarray(DATA)[:9000], (4, 9000, 8)),
+}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with LocalCluster(n_workers=1, **LOCAL) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.filterwarnings("error:rows from")
+def test_any_layout_gives_the_local_rows(layout, client):
+    A, random = LAYOUTS[layout], np.random.default_rng(1)
+    objective = ncgfast.SmoothedBiweight(A, random.standard_normal((A.shape[-2], 4)).T)
+    call = {"x0": random.random((4, A.shape[-1])), "maxiter": 5, "chunk_size": 3}
+    same(sweep(objective, client=client, **call), sweep(objective, **call))
+
+
+def test_a_worker_of_another_release_is_recorded(client, tmp_path):
+    client.run(lambda: setattr(ncgfast, "__version__", "other"))
+    try:
+        with pytest.warns(RuntimeWarning, match="a worker .* release other") as caught:
+            sweep(SMALL, client=client, out=tmp_path, chunk_size=5)
+    finally:
+        client.run(lambda release: setattr(ncgfast, "__version__", release), ncgfast.__version__)
+    assert sum("a worker" in str(warning.message) for warning in caught) == 1
+    assert [build["release"] for build in builds_in(tmp_path)] == ["other"]
+
+
+def test_an_adaptive_cluster_with_no_workers_yet():
+    with LocalCluster(n_workers=0, processes=False, **LOCAL) as cluster, Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        assert not client.nthreads()
+        same(sweep(SMALL, client=client, chunk_size=3), sweep(SMALL))
+
+
+def test_a_cluster_that_closes_midway(tmp_path):
+    with LocalCluster(n_workers=1, processes=False, **LOCAL) as cluster:
+        closer = threading.Thread(target=lambda: (wait_for_chunks(tmp_path), cluster.close()))
+        closer.start()
+        with Client(cluster, timeout=2) as client, pytest.raises(ConnectionError, match="resume"):
+            sweep(Generated("tukey", 100_000), client=client, out=tmp_path, chunk_size=5)
+        closer.join()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source, out = Generated("biweight", 1500), tmp_path / "runs"
+    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster) as client:
+        victim = next(iter(client.run(os.getpid).values()))
+        killer = threading.Thread(
+            target=lambda: (wait_for_chunks(out), os.kill(victim, signal.SIGKILL))
+        )
+        killer.start()
+        runs = sweep(source, grid=GRID, client=client, out=out, chunk_size=25)
+        killer.join()
+        command = f"sweep --instances 25 --scheduler {cluster.scheduler_address} --out few"
+        assert main(command.split()) == 0
+    same(load_sweep("few"), sweep(SMALL, gtol=1e-4))
+    same(runs, sweep(source, grid=GRID))
+    same(runs, load_sweep(out))
