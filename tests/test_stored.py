@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose, assert_equal
+from scipy.optimize import rosen
 
 import ncgfast
 
@@ -34,3 +35,21 @@ def test_a_pickled_fit():
     assert_equal(vars(pickle.loads(pickle.dumps(fit))), vars(fit))
     with pytest.raises(ValueError, match="format 2"):
         fit.__setstate__({"version": 2})
+
+
+def test_pickled_results():
+    run = pickle.loads((STORED / "result-1.pickle").read_bytes())
+    assert run.status is ncgfast.Status.OUT_OF_ITERATIONS
+    assert (run.options.beta, run.options.p, run.options.gtol) == ("hz", 0.5, 1e-5)
+    assert "beta='hz'" in repr(run.options)
+    assert run.history.fun[-1] == run.fun == pytest.approx(rosen(run.x))
+    assert ncgfast.theory.certify(run, 1e4).holds
+    runs = pickle.loads((STORED / "batch-1.pickle").read_bytes())
+    assert runs.options.method == "auto"
+    assert_allclose(runs.fun, ncgfast.Tukey(*ncgfast.make_regression(10, 2, count=3))(runs.x))
+
+
+def test_pickled_generated_instances():
+    instances = pickle.loads((STORED / "generated-1.pickle").read_bytes())
+    assert instances == ncgfast.Generated("tukey", 3, m=10, n=2, seed=4)
+    assert len(ncgfast.sweep(instances, progress=False)["fun"]) == 3
