@@ -10,7 +10,7 @@ from ncgfast._status import Status
 from ncgfast.robust import RobustFit, robust_fit
 from ncgfast.sweeps import Generated, load_sweep, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Generated",

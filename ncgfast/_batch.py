@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 from ncgfast._c_callbacks import as_c_objective, as_data, check_length
 from ncgfast._checks import as_start, common_count
 from ncgfast._losses import RegressionLoss
+from ncgfast._machine import require_memory
 from ncgfast._observing import as_history
 from ncgfast._options import as_preconditioner, auto_memory, compile_options
 from ncgfast._status import MESSAGES, Status
@@ -20,8 +21,10 @@ from ncgfast.core.driver import Batch
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.loop import Solver
 from ncgfast.core.observer import Observer
+from ncgfast.core.trap import Trap
 from ncgfast.core.watch import Watch
 
+_BYTES_OF_SCALARS = 65  # in the result of one instance, beside x and jac
 _MESSAGES = np.empty(max(Status) + 1, object)
 _MESSAGES[list(MESSAGES)] = list(MESSAGES.values())
 
@@ -94,6 +97,8 @@ def minimize_batch(
         0 if c_objective is None else auto_memory(n), preconditioner is not None, options
     )
     count, threads = common_count(counts), resolve_threads(threads)
+    size = count * (16 * n + _BYTES_OF_SCALARS)
+    require_memory(size, f"the results of {count} instances", "split the batch")
     workers = max(1, min(threads, count))
     x, jac = np.empty((count, n)), np.empty((count, n))
     values, tallies = np.empty((2, count)), np.empty((5, count), np.int64)
@@ -108,7 +113,8 @@ def minimize_batch(
     def work(watch: Watch) -> None:
         if c_objective is not None:
             row_bytes = data.strides[0] if counts.get("data", 1) > 1 else 0
-            batch.work([solver(CEvaluator(c_objective, n, data, row_bytes, watch))])
+            with Trap() as trap:
+                batch.work([solver(CEvaluator(c_objective, n, data, row_bytes, watch, trap))])
             return
         design = make_design(objective._A, threads // workers, -(-count // workers))
         solvers = [solver(objective._evaluator(design, watch)) for _ in range(design.lanes)]

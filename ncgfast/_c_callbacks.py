@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import LowLevelCallable
 
+from ncgfast._checks import as_array
+from ncgfast._machine import require_memory
 from ncgfast.core.objective import FunctionObjective, Objective, open_capsule
 
 SIGNATURE = "double (int, double *, double *, void *)"
@@ -40,10 +42,12 @@ def check_length(objective: Objective, n: int) -> None:
 
 
 def as_data(data: Any) -> NDArray[Any] | None:
-    """Data for a C callback keeps its type, and is made contiguous."""
+    """Data for a C callback keeps its type, in the machine's byte order, and is made contiguous."""
     if data is None:
         return None
-    array = np.require(np.asarray(data), requirements=["C", "A"])
+    array = as_array("data", data)
     if array.dtype.hasobject or array.ndim == 0:
         raise TypeError("data must be an array of numbers or records")
-    return array
+    if not array.flags.c_contiguous:
+        require_memory(array.nbytes, "a contiguous copy of data", "split the batch")
+    return np.require(array, array.dtype.newbyteorder("="), ["C", "A"])

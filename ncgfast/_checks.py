@@ -31,23 +31,53 @@ def as_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def _has_masked(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        mask = np.ma.getmask(value)
+        # The mask of records has a field for each of theirs.
+        return mask is not np.ma.nomask and bool(np.ascontiguousarray(mask).view(bool).any())
+    if not isinstance(value, (list, tuple)):
+        return False
+    # Comparing types first keeps a long list of numbers quick.
+    nested = any(issubclass(kind, (list, tuple, np.ndarray)) for kind in set(map(type, value)))
+    return nested and any(map(_has_masked, value))
+
+
+def refuse_masked(name: str, value: Any) -> None:
+    """Converting a masked array, or a list of them, would bare the values under the mask."""
+    if _has_masked(value):
+        raise ValueError(f"{name} has masked entries: fill or drop them")
+
+
+def as_array(name: str, value: Any) -> NDArray[Any]:
+    refuse_masked(name, value)
+    try:
+        return np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a regular array: {error}") from None
+
+
+def distinct(array: NDArray[Any]) -> NDArray[Any]:
+    """The array without the repeats of broadcasting, which may be far too many to visit."""
+    if 0 not in array.strides:
+        return array
+    return array[tuple(slice(None if stride else 1) for stride in array.strides)]
+
+
 def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[Any]:
     """Return an aligned array of native float64, without a copy if `value` is one."""
     if type(value) is not np.ndarray:
-        if np.ma.is_masked(value):
-            raise ValueError(f"{name} has masked entries: fill or drop them")
-        try:
-            value = np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a regular array: {error}") from None
+        value = as_array(name, value)
     dtype = value.dtype
     if (dtype == _FLOAT64 or (keep_float32 and dtype == np.float32)) and value.flags.aligned:
         return value
+    entries = distinct(value)
     if dtype.kind not in "biufO" or (
-        dtype.kind == "O" and not all(isinstance(v, (numbers.Real, np.bool_)) for v in value.flat)
+        dtype.kind == "O" and not all(isinstance(v, (numbers.Real, np.bool_)) for v in entries.flat)
     ):
         raise TypeError(f"{name} must hold real numbers, not {dtype.name} data")
-    return value.astype(np.float64)
+    converted = entries.astype(np.float64)
+    return converted if entries.size == value.size else np.broadcast_to(converted, value.shape)
 
 
 def as_start(x0: Any, most_axes: int) -> NDArray[np.float64]:
@@ -81,6 +111,7 @@ def as_gradient(name: str, value: Any, n: int) -> NDArray[np.float64]:
 
 
 def require_finite(name: str, array: NDArray[Any]) -> None:
+    array = distinct(array)
     if not all_finite(array):
         where = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
         index = ", ".join(map(str, where))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ncgfast._checks import as_number, as_real_array, common_count, require_finite
+from ncgfast._checks import as_number, as_real_array, common_count, distinct, require_finite
 from ncgfast._matrix import as_matrix, squared_norm
 from ncgfast.core.design import Design, make_design
 from ncgfast.core.driver import evaluate
@@ -44,7 +44,8 @@ class RegressionLoss:
         b = _as_column("b", b, A.shape)
         if weights is not None:
             weights = _as_column("weights", weights, A.shape)
-            if weights.size and (weights.min() < 0 or weights.max(axis=-1).min() == 0):
+            entries = distinct(weights)
+            if entries.size and (entries.min() < 0 or entries.max(axis=-1).min() == 0):
                 raise ValueError("weights must be at least 0, and not all 0")
         # Views, so that the shapes checked here stay, whatever the caller does to its arrays.
         self._A = A.view() if isinstance(A, np.ndarray) else A

@@ -27,17 +27,16 @@ def as_matrix(A: Any) -> Any:
 
 def _as_csr(A: Any) -> Any:
     rows = A.tocsr()
-    values = np.ascontiguousarray(as_real_array("A", rows.data))
+    # All is copied: the core trusts the indices, and methods that keep the meaning of A, such as
+    # eliminate_zeros, move its values in place.
+    values = as_real_array("A", rows.data).copy()
     require_finite("A.data", values)
-    # The core trusts the indices, so they are copied, out of reach of later changes to A.
     rows = scipy.sparse.csr_array((values, rows.indices.copy(), rows.indptr.copy()), shape=A.shape)
     try:
         rows.check_format(full_check=True)
     except ValueError as error:
         raise ValueError(f"A is no valid sparse matrix: {error}") from None
-    if not rows.has_canonical_format:
-        rows = rows.copy()
-        rows.sum_duplicates()
+    rows.sum_duplicates()
     return rows
 
 

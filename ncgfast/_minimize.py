@@ -1,6 +1,7 @@
 """One solve."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -23,8 +24,10 @@ from ncgfast.core.driver import solve
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.loop import Solver
 from ncgfast.core.observer import Observer
+from ncgfast.core.trap import Trap
 from ncgfast.core.watch import Watch
 
+_NO_CONTEXT = nullcontext()
 _ENDINGS = {int(status): (status, MESSAGES[status]) for status in Status}
 
 
@@ -95,7 +98,8 @@ def minimize(
     if threads is not None:
         threads = resolve_threads(threads)
     observer = Observer(as_listener(callback), history) if history or callback is not None else None
-    team = differences = None
+    differences = None
+    context: AbstractContextManager[Any]
     make_evaluator: Callable[[], Evaluator] | None = None
     evaluator: Evaluator
 
@@ -106,17 +110,14 @@ def minimize(
             names = " and ".join(fun._counts)
             raise ValueError(f"fun is a batch, with a leading axis on {names}: use minimize_batch")
         design = make_design(fun._A, 1 if is_small(fun._A) else resolve_threads(threads), 1)
-        evaluator, team = fun._evaluator(design, Watch()), design.team
+        evaluator, context = fun._evaluator(design, Watch()), design.team or _NO_CONTEXT
     else:
-        make_evaluator, differences = _callback_evaluator(fun, n, args, jac, eps, data, resolved)
+        make_evaluator, differences, context = _callback(fun, n, args, jac, eps, data, resolved)
         evaluator = make_evaluator()
 
     solver = Solver(settings, evaluator, as_preconditioner(preconditioner, n), observer)
-    if team is None:
+    with context:
         outcome = solve(solver, start, not isinstance(evaluator, PythonEvaluator))
-    else:
-        with team:
-            outcome = solve(solver, start, True)
     x, value, gradient, gnorm, code, nit, nfev, njev, nrestart = outcome
     status, message = _ENDINGS[code]
     result = OptimizeResult(
@@ -139,7 +140,8 @@ def minimize(
     if code or differences:
         tolerance, plunged = solver.tolerance, solver.plunged
         del solver, evaluator  # a diagnosis needs room of its own
-        explain(result, tolerance, plunged, make_evaluator, differences)
+        with context if make_evaluator else _NO_CONTEXT:
+            explain(result, tolerance, plunged, make_evaluator, differences)
         result.nfev += differences.calls if differences else 0
     return result
 
@@ -152,14 +154,15 @@ def _refuse(kind: str, args: Any, jac: Any, eps: Any, data: Any) -> None:
         raise TypeError(f"{name} cannot be used with {kind}")
 
 
-def _callback_evaluator(
+def _callback(
     fun: Any, n: int, args: Any, jac: Any, eps: Any, data: Any, options: Options
-) -> tuple[Callable[[], Evaluator], Differences | None]:
+) -> tuple[Callable[[], Evaluator], Differences | None, AbstractContextManager[Any]]:
     objective = as_c_objective(fun)
     if objective is not None:
         _refuse("a C callback", args, jac, eps, None)
         check_length(objective, n)
-        return partial(CEvaluator, objective, n, as_data(data), 0, Watch()), None
+        trap = Trap()
+        return partial(CEvaluator, objective, n, as_data(data), 0, Watch(), trap), None, trap
     if not callable(fun):
         raise TypeError(f"fun must be callable or a compiled objective, not {type(fun).__name__}")
     _refuse("a Python function: use args", (), None, None, data)
@@ -176,4 +179,4 @@ def _callback_evaluator(
     else:
         raise TypeError(f"jac must be callable, True or None, not {jac!r}")
     parts = fun, jac, args, differences, as_value, as_gradient, n, Watch()
-    return partial(PythonEvaluator, *parts), differences
+    return partial(PythonEvaluator, *parts), differences, _NO_CONTEXT

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ncgfast._checks import as_number, as_start
+from ncgfast._losses import RegressionLoss
 from ncgfast._minimize import minimize
 from ncgfast._observing import as_listener
 from ncgfast._status import Status
@@ -80,6 +81,11 @@ def scipy_method(
     # For jac=True SciPy splits fun in two, which hides that each value brings its gradient.
     if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
         fun, jac = jac.__self__.fun, True
+    if isinstance(fun, RegressionLoss):
+        if jac is None or jac == fun.gradient:
+            jac = eps = None  # the compiled loop has the gradient at hand
+        else:
+            fun = fun.__call__
     start = as_start(x0, 1)
     limit = 200 * len(start) if maxiter is None else as_number("maxiter", maxiter)
     iterates = [start.copy()]

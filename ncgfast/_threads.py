@@ -4,26 +4,50 @@ import os
 import threading
 from collections.abc import Callable
 
+import threadpoolctl
+
 from ncgfast._checks import as_integer
+from ncgfast._machine import cores
 from ncgfast.core.watch import Cancelled, Watch
 
 MOST_THREADS = 1024
 
 
-def resolve_threads(threads: int | None) -> int:
-    """Check a thread count. None means the cores that this process may use.
+class _Controller(threadpoolctl.LibController):
+    """Lets ``threadpoolctl.threadpool_limits`` reach us. It knows a library by one of its files."""
 
-    joblib and Dask give their workers a share of the cores through OMP_NUM_THREADS, so that
-    lowers the default too.
-    """
-    if threads is not None:
-        if as_integer("threads", threads, 1) > MOST_THREADS:
-            raise ValueError(f"threads must be at most {MOST_THREADS}, not {threads!r}")
-        return int(threads)
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    share = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(share)) if share.isdecimal() and int(share) else cores
+    user_api = internal_api = "ncgfast"
+    filename_prefixes, check_symbols = ("team.",), ("PyInit_team",)
+    limit = MOST_THREADS
+
+    def get_num_threads(self) -> int:
+        return resolve_threads(None)
+
+    def set_num_threads(self, num_threads: int) -> None:
+        # At the end of its block, threadpoolctl sets the count that it found. That is no limit.
+        _Controller.limit = max(1, num_threads) if num_threads < _allowed() else MOST_THREADS
+
+    def get_version(self) -> None:
+        return None
+
+
+threadpoolctl.register(_Controller)
+
+
+def _allowed() -> int:
+    # joblib and Dask give their workers a share of the cores through this variable. It may list
+    # a count for each level of nesting.
+    share = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(cores(), int(share)) if share.isdecimal() and int(share) else cores()
+
+
+def resolve_threads(threads: int | None) -> int:
+    """Check a thread count. None means as many as this process is meant to use."""
+    if threads is None:
+        return min(_allowed(), _Controller.limit)
+    if as_integer("threads", threads, 1) > MOST_THREADS:
+        raise ValueError(f"threads must be at most {MOST_THREADS}, not {threads!r}")
+    return int(threads)
 
 
 def run_threads(

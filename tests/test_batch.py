@@ -57,6 +57,16 @@ def test_counts_must_agree():
         ncgfast.minimize_batch(ncgfast.Tukey(*ncgfast.make_regression(count=2)), np.ones((3, 30)))
 
 
+@pytest.mark.parametrize("kind", [float, int])
+def test_a_batch_too_large_for_memory_is_refused(kind):
+    A, b = ncgfast.make_regression()
+    many = 10**12
+    starts, weights = (np.broadcast_to(np.ones(n, kind), (many, n)) for n in (30, 60))
+    for given, x0 in (None, starts), (weights, starts[0]):
+        with pytest.raises(MemoryError, match=f"{many} instances.*split the batch"):
+            ncgfast.minimize_batch(ncgfast.Tukey(A, b, weights=given), x0)
+
+
 def solve(objective):
     return ncgfast.minimize_batch(objective, np.zeros(30), threads=2).x
 

@@ -115,6 +115,7 @@ def test_a_mapped_matrix_is_not_copied_and_threads_change_no_bit(dtype, order, t
         ({"b": ["1", "2", "3"]}, "b must hold real"),
         ({"A": np.ones((4, 3, 2)), "b": np.ones((5, 3))}, "A has 4, b has 5"),
         ({"weights": [1, -1, 1]}, "weights"),
+        ({"A": list(np.ma.masked_equal(np.eye(3, 2), 1))}, "A has masked"),
         ({"scale": 0}, "scale"),
         ({"c": np.nan}, "c must"),
     ],
@@ -122,3 +123,12 @@ def test_a_mapped_matrix_is_not_copied_and_threads_change_no_bit(dtype, order, t
 def test_bad_data_is_named(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ncgfast.Tukey(**{"A": np.ones((3, 2)), "b": np.ones(3), **changes})
+
+
+@pytest.mark.parametrize("tidy", ["eliminate_zeros", "sort_indices", "sum_duplicates"])
+def test_tidying_a_sparse_matrix_leaves_f_alone(tidy):
+    columns = [0, 1, 0, 1] if tidy == "eliminate_zeros" else [1, 0, 1, 1]
+    A = scipy.sparse.csr_array(([0.0, 1, 2, 3], columns, [0, 2, 4]))
+    objective, expected = ncgfast.Tukey(A, [0, 1]), ncgfast.Tukey(A.toarray(), [0, 1])
+    getattr(A, tidy)()
+    assert objective([0.1, 0.3]) == pytest.approx(expected([0.1, 0.3]))

@@ -91,3 +91,12 @@ def test_basinhopping():
         minimizer_kwargs={"method": ncgfast.scipy_method},
     )
     assert_allclose(run.x, -0.195, atol=1e-3)
+
+
+def test_a_compiled_loss_with_any_gradient():
+    loss = ncgfast.SmoothedBiweight(*ncgfast.make_regression(40, 2), scale=9)
+    expected = solve(loss, jac=loss.gradient, method="CG")
+    for jac in loss.gradient, lambda x: loss.gradient(x), None, "3-point":
+        run = solve(loss, jac=jac, options={"eps": 1e-8})
+        assert run.success
+        assert run.fun == pytest.approx(expected.fun)

@@ -5,11 +5,18 @@ from numpy.typing import NDArray
 
 from ncgfast.core.evaluator import Evaluator
 from ncgfast.core.objective import Objective
+from ncgfast.core.trap import Trap
 from ncgfast.core.watch import Watch
 
 class CEvaluator(Evaluator):
     def __init__(
-        self, objective: Objective, n: int, data: NDArray[Any] | None, row_bytes: int, watch: Watch
+        self,
+        objective: Objective,
+        n: int,
+        data: NDArray[Any] | None,
+        row_bytes: int,
+        watch: Watch,
+        trap: Trap,
     ) -> None: ...
 
 class PythonEvaluator(Evaluator):

@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 from ncgfast.core.arrays cimport new_vector, read_vector
 from ncgfast.core.evaluator cimport Evaluator
 from ncgfast.core.objective cimport Objective
+from ncgfast.core.trap cimport Trap
 from ncgfast.core.watch cimport Watch, tick
 
 cnp.import_array()
@@ -88,6 +89,7 @@ cdef class PointEvaluator(Evaluator):
 
 cdef class CEvaluator(PointEvaluator):
     cdef Objective objective
+    cdef Trap trap
     cdef cnp.ndarray table
     cdef char *rows
     cdef char *row
@@ -95,9 +97,9 @@ cdef class CEvaluator(PointEvaluator):
     cdef double *point
 
     def __init__(self, Objective objective not None, int n, cnp.ndarray data, Py_ssize_t row_bytes,
-                 Watch watch):
+                 Watch watch, Trap trap not None):
         PointEvaluator.__init__(self, n, watch)
-        self.objective = objective
+        self.objective, self.trap = objective, trap
         self.point = self.take(n)
         self.exact = True
         if data is not None:
@@ -120,9 +122,12 @@ cdef class CEvaluator(PointEvaluator):
         self.nfev += 1
         self.njev += with_gradient
         self.has_gradient = with_gradient
-        return self.objective.evaluate(
+        cdef double value = self.objective.evaluate(
             <int>self.n, self.point, self.gradient if with_gradient else NULL, self.row
         )
+        if self.trap.sprung:
+            self.trap.reraise()
+        return value
 
     cdef double call(self) except? -1 nogil:
         return self.invoke(self.wants_slopes or self.step == 0)
