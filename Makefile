@@ -7,7 +7,7 @@ ACTIVATE := . $(BIN)/activate &&
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZED := $(CURDIR)/build/sanitize/site
 
-.PHONY: run test lint sanitize bench wheel test-oldest test-no-avx2 test-kernels clean
+.PHONY: run test test-other-sets lint sanitize bench compare wheel test-oldest test-no-avx2 test-kernels clean
 
 run: $(BIN)/python
 	$(PIP) install ".[plot]"
@@ -16,13 +16,25 @@ run: $(BIN)/python
 test: install-test
 	$(BIN)/pytest
 
+# The suite again, on each further kernel set that this processor has.
+test-other-sets: install-test
+	for set in $$($(BIN)/python -I -c \
+			"from ncgfast.core import kernels; print(*kernels.supported()[1:])"); do \
+		NCGFAST_KERNELS=$$set $(BIN)/pytest || exit 1; \
+	done
+
 lint: install-lint
 	$(BIN)/ruff check .
 	$(ACTIVATE) cython-lint $$(find ncgfast -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 bench: install-bench
-	$(BIN)/pytest bench/bench_*.py
+	$(BIN)/pytest --timeout=0 bench/bench_*.py
+
+# The speed of the working tree against that of a commit: make compare WITH=HEAD~3
+WITH ?= HEAD
+compare: install-test
+	$(BIN)/python bench/compare.py $(WITH)
 
 # Python itself is not instrumented, so the runtimes are preloaded. It never frees all its memory.
 sanitize: install-test
@@ -41,7 +53,8 @@ wheel: $(BIN)/python
 
 test-oldest: wheel
 	$(PYTHON) -m venv --clear .venv-oldest
-	.venv-oldest/bin/pip install --quiet wheelhouse/*.whl pytest -r tests/platforms/oldest.txt
+	.venv-oldest/bin/pip install --quiet wheelhouse/*.whl pytest pytest-timeout \
+		-r tests/platforms/oldest.txt
 	.venv-oldest/bin/pytest tests/platforms
 
 # Nehalem has no AVX at all. Needs qemu-user.

@@ -3,33 +3,30 @@ import pytest
 
 import ncgfast
 from ncgfast.studies import regression
-from ncgfast.studies.variants import Variant
 
-
-def meets_restart_rate(row):
-    published = float(row["paper_restart_percent"])
-    return abs(row["restart_percent"] - published) <= 0.5 + 0.12 * published
+# In standard errors. Among 72 comparisons, chance alone would pass this once in 200 runs.
+REACH = 4
 
 
 @pytest.mark.parametrize("beta", ["prp+", "hz", "fr"])
 def test_a_thousand_instances_meet_the_published_tables(beta, monkeypatch):
+    """The paper drew other instances, so its figures have a sampling error, as ours do."""
     monkeypatch.setattr(regression, "BASELINES", ())  # the tables have none
-    rows = [regression.summarise(runs) for runs in regression.run_study(1000, 0, [beta])]
-    assert len(rows) == 12
-    for row in rows:
-        assert abs(row["solved"] - int(row["paper_solved"])) <= (70 if beta == "fr" else 20), row
-        if (beta, row["loss"], row["p"]) != ("fr", "tukey", "0"):  # tested below
-            assert meets_restart_rate(row), row
+    study = regression.run_study(1000, 0, [beta])
+    assert len(study) == 12
+    for runs in study:
+        row, solved = regression.summarise(runs), runs.columns["success"]
+        ours, theirs = row["solved"], int(row["paper_solved"])
+        share = (ours + theirs) / 2000
+        # The paper does not give its start, which moves the counts by up to 20.
+        assert abs(ours - theirs) <= max(20, REACH * np.sqrt(2000 * share * (1 - share))), row
 
-
-def test_the_noisiest_restart_rate_on_more_instances(monkeypatch):
-    """On 1000 instances its standard error is 0.5, and seed 0 misses the tolerance by 0.2."""
-    monkeypatch.setattr(regression, "BASELINES", ())
-    monkeypatch.setattr(regression, "LOSSES", {"tukey": ncgfast.Tukey})
-    monkeypatch.setattr(regression, "VARIANTS", [Variant("restarted", 0)])
-    (runs,) = regression.run_study(5000, 0, ["fr"])
-    row = regression.summarise(runs)
-    assert meets_restart_rate(row), row
+        rates = 100 * runs.columns["nrestart"][solved] / runs.columns["nit"][solved]
+        error = rates.std(ddof=1) * np.sqrt(1 / ours + 1 / theirs)
+        # A rare run restarts all the time. Our spread cannot show one that only the paper drew.
+        one_run = 100 / theirs
+        difference = row["restart_percent"] - float(row["paper_restart_percent"])
+        assert abs(difference) <= REACH * error + one_run, row
 
 
 def test_rows_match_lone_solves_across_chunks(monkeypatch):
