@@ -7,18 +7,9 @@ import numpy as np
 import pytest
 import scipy.optimize
 from threadpoolctl import threadpool_limits
+from workloads import quadratic
 
 import ncgfast
-
-
-def quadratic(n):
-    curvatures = np.geomspace(1, 1e4, n)
-
-    def fun(x):
-        gradient = curvatures * x
-        return 0.5 * (gradient @ x), gradient
-
-    return fun, np.ones(n)
 
 
 @pytest.mark.parametrize("method", ["auto", "restarted", "CG", "L-BFGS-B"])

@@ -6,21 +6,14 @@ from time import sleep
 
 import numpy as np
 import pytest
-import scipy.sparse
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
+from workloads import large_problem, sparse_problem
 
 import ncgfast
 
 SHAPES = [(100_000, 100), (1_000_000, 50)]
 CHART = Path(__file__).parent.parent / "docs/images/sizes.png"
-
-
-def problem(m, n, responses=()):
-    random = np.random.default_rng(0)
-    A = random.standard_normal((m, n))
-    truth = random.standard_normal((*responses, n)) * 2 / n**0.5
-    return A, truth @ A.T + random.standard_normal((*responses, m))
 
 
 def iterations(A, b, threads=1, starts=()):
@@ -40,7 +33,7 @@ def per_iteration(seconds, results, name):
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_openblas(shape, order, threads, in_turns, report):
-    A, b = problem(*shape)
+    A, b = large_problem(*shape)
     A, x = np.asarray(A, order=order), np.ones(shape[1])
     solve = iterations(A, b, threads)
     contenders = {
@@ -58,25 +51,20 @@ def test_openblas(shape, order, threads, in_turns, report):
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_float32(shape, in_turns, report):
-    A, b = problem(*shape)
+    A, b = large_problem(*shape)
     timed = in_turns({64: iterations(A, b), 32: iterations(A.astype(np.float32), b)}, rounds=3)
     report(speedup=np.median(per_iteration(*timed, 64) / per_iteration(*timed, 32)))
 
 
 def test_sparse(in_turns, report):
-    m, n, random = 100_000, 10_000, np.random.default_rng(0)
-    contenders = {}
-    for k in (10, 100):
-        entries = random.standard_normal(m * k), random.integers(n, size=m * k)
-        A = scipy.sparse.csr_array((*entries, np.arange(m + 1) * k), shape=(m, n))
-        contenders[k] = iterations(A, random.standard_normal(m))
+    contenders = {k: iterations(*sparse_problem(100_000, 10_000, k)) for k in (10, 100)}
     timed = in_turns(contenders, rounds=3)
     growth = per_iteration(*timed, 100) / per_iteration(*timed, 10)
     report(growth_for_10_times_the_nonzeros=np.median(growth))
 
 
 def test_in_step(in_turns, report):
-    A, B = problem(20_000, 100, (64,))
+    A, B = large_problem(20_000, 100, (64,))
     options = {"x0": np.zeros(100), "method": "restarted", "threads": 1}
     lone = [ncgfast.Tukey(A, b) for b in B]
     contenders = {
@@ -96,7 +84,7 @@ def test_chart(in_turns, report):
         "wide, 20 rows": ("^:", [(20, 10**k) for k in range(2, 7)]),
     }
     contenders = {
-        (m, n): iterations(*problem(m, n), starts=(200,) if m * n < 20_000 else ())
+        (m, n): iterations(*large_problem(m, n), starts=(200,) if m * n < 20_000 else ())
         for _, shapes in families.values()
         for m, n in shapes
     }

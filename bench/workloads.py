@@ -1,0 +1,121 @@
+"""The problems that the benchmarks share, and the workloads of `compare.py`.
+
+A workload makes its data, and returns a run. The run returns how many units of work it did, and
+the share solved. All use one thread unless their name says otherwise, and only public names.
+"""
+
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+
+import ncgfast
+
+LOSSES = {"biweight": ncgfast.SmoothedBiweight, "Tukey": ncgfast.Tukey}
+METHODS = ("restarted", "auto")
+
+
+def quadratic(n):
+    curvatures = np.geomspace(1, 1e4, n)
+
+    def fun(x):
+        gradient = curvatures * x
+        return 0.5 * (gradient @ x), gradient
+
+    return fun, np.ones(n)
+
+
+def large_problem(m, n, responses=()):
+    random = np.random.default_rng(0)
+    A = random.standard_normal((m, n))
+    truth = random.standard_normal((*responses, n)) * 2 / n**0.5
+    return A, truth @ A.T + random.standard_normal((*responses, m))
+
+
+def sparse_problem(m, n, entries_a_row):
+    random, count = np.random.default_rng(0), m * entries_a_row
+    entries = random.standard_normal(count), random.integers(n, size=count)
+    A = scipy.sparse.csr_array((*entries, np.arange(m + 1) * entries_a_row), shape=(m, n))
+    return A, random.standard_normal(m)
+
+
+def small(loss, method, shape, by_iteration=False):
+    A, b = ncgfast.make_regression(*shape, count=1000)
+    options = {"method": method, "gtol": 1e-4, "threads": 1}
+
+    def run():
+        runs = ncgfast.minimize_batch(loss(A, b), np.zeros(shape[1]), **options)
+        return runs.nit.sum() if by_iteration else len(A), runs.success.mean()
+
+    return run
+
+
+def lone_calls():
+    instances, x0 = list(zip(*ncgfast.make_regression(10, 2, count=500), strict=True)), np.zeros(2)
+
+    def run():
+        runs = [ncgfast.minimize(ncgfast.Tukey(A, b), x0, gtol=1e-4) for A, b in instances]
+        return len(runs), np.mean([run.success for run in runs])
+
+    return run
+
+
+def python_function(n, **options):
+    fun, x0 = quadratic(n)
+
+    def run():
+        result = ncgfast.minimize(fun, x0, jac=True, gtol=1e-5, **options)
+        return result.nfev, result.success
+
+    return run
+
+
+def large(make, convert=lambda A: A, method="restarted", threads=1):
+    A, b = make()
+    objective = ncgfast.SmoothedBiweight(convert(A), b)
+    options = {"method": method, "gtol": 1e-7, "maxiter": 40, "threads": threads}
+
+    def run():
+        runs = ncgfast.minimize_batch(objective, np.zeros(A.shape[1]), **options)
+        return runs.nit.sum() if method == "restarted" else len(runs.nit), runs.success.mean()
+
+    return run
+
+
+def robust(m, columns, count):
+    X, y = large_problem(m, columns)
+    y[::7] += 20
+
+    def run():
+        fits = [ncgfast.robust_fit(X, y, seed=seed, threads=1) for seed in range(count)]
+        return count, np.mean([fit.weights[::7].max() == 0 for fit in fits])
+
+    return run
+
+
+def _workloads():
+    for name, loss in LOSSES.items():
+        for method in METHODS:
+            yield f"small 60x30, {name}, {method}: a solve", partial(small, loss, method, (60, 30))
+        yield f"small 30x3, {name}: an iteration", partial(small, loss, "restarted", (30, 3), True)
+    yield "lone call 10x2: a solve", lone_calls
+    for method in METHODS:
+        yield f"Python, n=30, {method}: a call", partial(python_function, 30, method=method)
+    yield "Python, n=200000, auto: a call", partial(python_function, 200_000, maxiter=30)
+    for m, n in (100_000, 100), (1_000_000, 50):
+        solve = partial(large, partial(large_problem, m, n))
+        yield f"large {m}x{n}: an iteration", solve
+        yield f"large {m}x{n}, 2 threads: an iteration", partial(solve, threads=2)
+        yield f"large {m}x{n}, auto: a solve", partial(solve, method="auto")
+    solve = partial(large, partial(large_problem, 100_000, 100))
+    yield "Fortran 100000x100: an iteration", partial(solve, np.asfortranarray)
+    yield "float32 100000x100: an iteration", partial(solve, np.float32)
+    for m, n in (2000, 30), (20_000, 50), (200_000, 4):
+        yield f"medium {m}x{n}: an iteration", partial(large, partial(large_problem, m, n))
+    yield "sparse: an iteration", partial(large, partial(sparse_problem, 100_000, 10_000, 10))
+    yield "shared matrix: an iteration", partial(large, partial(large_problem, 20_000, 100, (16,)))
+    yield "robust 60x4: a fit", partial(robust, 60, 4, 20)
+    yield "robust 100000x20: a fit", partial(robust, 100_000, 20, 1)
+
+
+WORKLOADS = dict(_workloads())
