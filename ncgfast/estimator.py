@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import refuse_masked
 from ncgfast._extras import require
 from ncgfast.robust import robust_fit
+from ncgfast.robust.frames import as_frame
+from ncgfast.robust.inputs import as_columns, refuse_too_wide
 
 require("sklearn", "sklearn")
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
@@ -46,13 +49,12 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
         self.threads = threads
 
     def fit(self, X: Any, y: Any) -> "RobustRegressor":
-        columns, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2)
+        y = validate_data(self, y=_plain("y", y), y_numeric=True)
+        X = self._validate(X, reset=True, ensure_min_samples=2)
         seed = self.random_state
         if not isinstance(seed, (int, np.integer)):
             seed = check_random_state(seed).randint(2**31 - 1)
-        if hasattr(self, "feature_names_in_") and hasattr(X, "astype"):
-            columns = X.astype(float)  # keeps the names
-        fit = robust_fit(columns, y, self.fit_intercept, seed, self.threads, loss=self.loss)
+        fit = robust_fit(X, y, self.fit_intercept, seed, self.threads, loss=self.loss)
         self.result_, self.scale_ = fit, fit.scale
         self.coef_ = fit.params[fit.intercept :]
         self.intercept_ = float(fit.params[0]) if fit.intercept else 0.0
@@ -61,4 +63,27 @@ class RobustRegressor(RegressorMixin, BaseEstimator):
 
     def predict(self, X: Any) -> NDArray[np.float64]:
         check_is_fitted(self)
-        return self.result_.predict(validate_data(self, X, reset=False))
+        return self.result_.predict(self._validate(X, reset=False))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R squared of the predictions, over all rows, outliers too."""
+        return super().score(X, _plain("y", y), _plain("sample_weight", sample_weight))
+
+    def _validate(self, X: Any, **checks: Any) -> Any:
+        """scikit-learn notes a frame's names, but must not convert it: that loses its types."""
+        frame = as_frame("X", X)
+        refuse_too_wide("X", frame or X)
+        if frame is None or frame.is_series:
+            return validate_data(self, _plain("X", frame or X), **checks)
+        validate_data(self, frame.native, skip_check_array=True, **checks)
+        return frame
+
+
+def _plain(name: str, value: Any) -> Any:
+    """`value` in a form that scikit-learn can convert without losing a mask or a type."""
+    frame = as_frame(name, value)
+    if frame is None:
+        refuse_masked(name, value)
+        return value
+    columns, _ = as_columns(name, frame)
+    return columns[:, 0] if frame.is_series else columns

@@ -12,13 +12,14 @@ from ncgfast._losses import SmoothedBiweight, Tukey
 from ncgfast._minimize import minimize
 from ncgfast._threads import resolve_threads
 from ncgfast.robust.basis import Array, change_basis, whiten
+from ncgfast.robust.blas import one_blas_thread
 from ncgfast.robust.groups import shift_groups
 from ncgfast.robust.inference import WIDTHS, covariance, weights_and_bends
-from ncgfast.robust.inputs import as_columns
+from ncgfast.robust.inputs import MOST_COEFFICIENTS, as_columns
+from ncgfast.robust.matching import made_up_names
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.search import C0, Rows, refine, search
 
-MOST_COEFFICIENTS = 300
 # In typical deviations of y. A value farther out is no more of an outlier than this.
 FARTHEST = 1e60
 
@@ -38,6 +39,7 @@ def robust_fit(
     Parameters
     ----------
     X : array_like or data frame of shape (m, columns)
+        A pandas, polars or pyarrow frame keeps its names. Its columns must hold numbers.
     y : array_like of shape (m,)
     intercept : bool
         Add a constant term.
@@ -64,12 +66,15 @@ def robust_fit(
     if loss not in WIDTHS:
         raise ValueError(f"loss must be one of {list(WIDTHS)}, not {loss!r}")
     random, intercept = np.random.default_rng(as_integer("seed", seed, 0)), bool(intercept)
-    (columns, labels), (response, _) = as_columns("X", X), as_columns("y", y)
+    (columns, frame), (response, series) = as_columns("X", X), as_columns("y", y)
+    labels, made_up = frame.labels if frame else None, made_up_names(columns.shape[1])
     if names is None:
-        names = labels or [f"x{j}" for j in range(columns.shape[1])]
+        names = labels or made_up
     elif len(names) != columns.shape[1]:
         raise ValueError(f"names has {len(names)} entries for {columns.shape[1]} columns")
-    names = ["intercept"] * intercept + list(map(str, names))
+    elif not labels and list(names) == made_up:
+        labels = made_up  # so that `predict` knows them for the user's own
+    names = (["intercept"] if intercept else []) + list(map(str, names))
     m, k = len(columns), len(names)
     if response.shape != (m, 1):
         raise ValueError(f"y must have shape ({m},), as X has {m} rows, not {np.shape(y)}")
@@ -77,11 +82,13 @@ def robust_fit(
         raise ValueError(f"X gives {k} coefficients; the limits are 1 and {MOST_COEFFICIENTS}")
     if m <= k:
         raise ValueError(f"a fit needs more rows than coefficients, but has {m} rows for {k}")
-    if hasattr(X, "iloc") and hasattr(y, "iloc") and not X.index.equals(y.index):
+    indexes = [table.index for table in (frame, series) if table and table.index is not None]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise ValueError("X and y have different indexes: align them, or pass arrays")
     response = response[:, 0]
 
-    Z, T = whiten(columns, intercept, names)
+    with one_blas_thread(columns):
+        Z, T = whiten(columns, intercept, names)
     centre, unit = _centre_and_unit(response, intercept)
     with np.errstate(over="ignore"):
         target = np.clip((response - centre) / unit, -FARTHEST, FARTHEST)
@@ -91,7 +98,8 @@ def robust_fit(
     start, scale = _free_groups(rows, columns, intercept, start, scale)
 
     if scale == 0:
-        solution, good = _exact_fit(rows, start)
+        with one_blas_thread(Z):
+            solution, good = _exact_fit(rows, start)
         weights, V, outlying = good.astype(float), np.zeros((k, k)), ~good
         message = f"exact fit: {good.sum()} of {m} rows lie on one plane, so the scale is 0"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -99,9 +107,10 @@ def robust_fit(
         solution = _m_step(rows, start, scale, loss)
         t = rows.residuals(solution) / scale
         weights, outlying = weights_and_bends(t, loss)[0], np.abs(t) >= WIDTHS["tukey"]
-        V = covariance(Z, T, t, rows.residuals(start) / scale, loss)
+        with one_blas_thread(Z):
+            V = covariance(Z, T, t, rows.residuals(start) / scale, loss)
 
-    params, scale = T @ solution * unit, scale * unit
+    params, scale = np.einsum("ij,j->i", T, solution) * unit, scale * unit
     params[0] += centre
     fitted = np.einsum("ij,j->i", Z, solution) * unit + centre
     with np.errstate(over="ignore"):
@@ -141,10 +150,11 @@ def _s_step(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, f
     # Far leverage points squash the good rows, and a gradient would look small too soon.
     good = sample.Z[np.abs(sample.residuals(starts[0])) <= WIDTHS["tukey"] * scale]
     if len(good) > len(T):
-        _, spreads, axes = np.linalg.svd(np.linalg.qr(good, mode="r") / len(good) ** 0.5)
-        if 1e-12 < spreads[-1] < 0.05:
-            change_basis(rows.Z, axes.T / spreads)
-            T, starts = T @ (axes.T / spreads), starts @ axes.T * spreads
+        with one_blas_thread(rows.Z):
+            _, spreads, axes = np.linalg.svd(np.linalg.qr(good, mode="r") / len(good) ** 0.5)
+            if 1e-12 < spreads[-1] < 0.05:
+                change_basis(rows.Z, axes.T / spreads)
+                T, starts = T @ (axes.T / spreads), starts @ axes.T * spreads
     return *refine(rows, starts), T
 
 
@@ -157,7 +167,8 @@ def _free_groups(
         change = shift_groups(X, intercept, rows.residuals(start), C0 * scale)
         if not change.any():
             break
-        step = np.linalg.solve(rows.Z.T @ rows.Z, np.einsum("i,ij->j", change, rows.Z))
+        with one_blas_thread(rows.Z):
+            step = np.linalg.solve(rows.Z.T @ rows.Z, np.einsum("i,ij->j", change, rows.Z))
         moved, lower = refine(rows, (start + step)[None])
         if not lower <= scale * (1 + 1e-6):
             break
@@ -175,16 +186,24 @@ def _exact_fit(rows: Rows, start: Array) -> tuple[Array, NDArray[np.bool_]]:
     return start, good
 
 
-def _m_step(rows: Rows, start: Array, scale: float, loss: str) -> Array:
-    # Few rows can leave several minima near the start, and a long NCG step may cross to another.
-    # Reweighted least squares picks the one that the estimator is known by.
-    for _ in range(50 if len(rows.Z) < 30 * len(start) else 0):
+def _reweigh(rows: Rows, start: Array, scale: float, loss: str) -> Array:
+    """A few steps of reweighted least squares."""
+    for _ in range(50):
         residuals = rows.residuals(start)
         roots = np.sqrt(weights_and_bends(residuals / scale, loss)[0])
         step = np.linalg.lstsq(rows.Z * roots[:, None], residuals * roots, rcond=None)[0]
         start = start + step
         if np.abs(roots * (rows.Z @ step)).max() < 0.05 * scale:
             break
+    return start
+
+
+def _m_step(rows: Rows, start: Array, scale: float, loss: str) -> Array:
+    # Few rows can leave several minima near the start, and a long NCG step may cross to another.
+    # Reweighted least squares picks the one that the estimator is known by.
+    if len(rows.Z) < 30 * len(start):
+        with one_blas_thread(rows.Z):
+            start = _reweigh(rows, start, scale, loss)
     objective = (
         Tukey(rows.Z, rows.y, WIDTHS[loss], scale=scale)
         if loss == "tukey"

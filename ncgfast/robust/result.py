@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from ncgfast.robust.basis import Array
 from ncgfast.robust.inputs import as_columns
+from ncgfast.robust.matching import match_columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,29 +61,15 @@ class RobustFit:
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
-        X = self._in_order(X)
-        columns, _ = as_columns("X", X)
+        X = match_columns(X, self.names[self.intercept :], self.labels)
+        columns, frame = as_columns("X", X)
         slopes = self.params[self.intercept :]
-        if np.ndim(X) == 1 and len(slopes) > 1:
+        is_vector = frame.is_series if frame else np.ndim(X) == 1
+        if is_vector and len(slopes) > 1:
             columns = columns.T
         if columns.shape[1] != len(slopes):
             raise ValueError(f"X has {columns.shape[1]} columns, but the fit has {len(slopes)}")
         return np.einsum("ij,j->i", columns, slopes) + (self.params[0] if self.intercept else 0)
-
-    def _in_order(self, X: Any) -> Any:
-        """A data frame, or one row of it, in the fit's order if it has the fit's names."""
-        names = self.names[self.intercept :]
-        is_frame = hasattr(X, "columns")
-        is_row = hasattr(X, "iloc") and np.ndim(X) == 1 and len(names) > 1
-        made_up = not self.labels and names == [f"x{j}" for j in range(len(names))]
-        if made_up or not (is_frame or is_row):
-            return X
-        present = {str(label): label for label in (X.columns if is_frame else X.index)}
-        wanted = self.labels or names
-        missing = [name for name in wanted if name not in present]
-        if missing and is_frame and self.labels:
-            raise ValueError(f"X lacks the columns {missing}")
-        return X if missing else X[[present[name] for name in wanted]]
 
     def conf_int(self, level: float = 0.95) -> Array:
         """Lower and upper limits from Student's t, a row for each coefficient."""

@@ -15,6 +15,7 @@ from ncgfast._threads import run_threads
 from ncgfast.core.design import make_design
 from ncgfast.core.watch import Watch
 from ncgfast.robust.basis import Array
+from ncgfast.robust.blas import one_blas_thread
 from ncgfast.robust.subsets import Candidates
 
 C0 = 1.54764
@@ -64,9 +65,9 @@ class Rows:
         return minimize_batch(objective, starts, threads=threads, gtol=gtol, maxiter=maxiter).x
 
     def is_exact(self, zeros: float) -> bool:
-        """Whether most rows lie on one plane, and more than the k that any subset fits."""
+        """Whether the other rows, whose losses are at most 1, cannot sum past (m - k) / 2."""
         m, k = self.Z.shape
-        return zeros > (m + k) / 2 or zeros > max(m / 2, k + 1)
+        return zeros >= (m + k) / 2
 
     def sample(self, random: np.random.Generator) -> "Rows":
         """Some of the rows, with a few more for any column that they miss: a rare dummy, say."""
@@ -74,13 +75,14 @@ class Rows:
         if m <= max(SAMPLE_ROWS, 20 * k):
             return self
         chosen = random.choice(m, max(SAMPLE_ROWS, 20 * k), replace=False)
-        for _ in range(k):
-            values, vectors = np.linalg.eigh(self.Z[chosen].T @ self.Z[chosen])
-            if values[0] > 1e-14 * values[-1]:
-                break
-            reach = np.abs(self.Z @ vectors[:, 0])
-            missed = random.permutation(np.flatnonzero(reach > 0.1 * reach.max()))
-            chosen = np.union1d(chosen, missed[:10])
+        with one_blas_thread(self.Z):
+            for _ in range(k):
+                values, vectors = np.linalg.eigh(self.Z[chosen].T @ self.Z[chosen])
+                if values[0] > 1e-14 * values[-1]:
+                    break
+                reach = np.abs(self.Z @ vectors[:, 0])
+                missed = random.permutation(np.flatnonzero(reach > 0.1 * reach.max()))
+                chosen = np.union1d(chosen, missed[:10])
         return Rows(self.Z[chosen], self.y[chosen], self.tolerances[chosen], self.threads)
 
 
@@ -107,7 +109,8 @@ def search(rows: Rows, T: Array, random: np.random.Generator) -> tuple[Array, fl
     # Enough subsets that some are clean with 40% of bad rows, while that is affordable.
     starts = rows.draw(random, int(np.clip(10 / 0.6 ** min(rows.Z.shape[1], 20), 500, 3000)))
     if rows.Z.shape[1] >= 10:  # every subset may then hold a row of a large, far cluster
-        starts = np.vstack([starts, _central_fits(rows, T)])
+        with one_blas_thread(rows.Z):
+            starts = np.vstack([starts, _central_fits(rows, T)])
     scales, zeros = rows.judge(starts, 1e-2)
     if rows.is_exact(zeros.max()):
         return starts[[zeros.argmax()]], float(scales[zeros.argmax()])

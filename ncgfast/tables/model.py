@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncgfast.robust.fit import MOST_COEFFICIENTS
+from ncgfast.robust.inputs import MOST_COEFFICIENTS
 from ncgfast.tables.layout import Table, fold
 from ncgfast.tables.numerals import MISSING_TEXT, read_numbers
 
