@@ -1,6 +1,7 @@
 """The ``ncgfast`` command. Each subcommand is a module with ``register(subparsers)``."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,9 @@ COMMANDS = (fit, info, reproduce, sweep)
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # As on standard error, a character that the encoding lacks is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="ncgfast", description="Fast restarted nonlinear conjugate gradient."
     )

@@ -1,9 +1,11 @@
 """``ncgfast fit``: a robust regression of one column of a table on the others."""
 
 import argparse
+import io
 import json
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +22,8 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 JSON_VERSION = 1
 LINES_SHOWN = 20
+# Text columns are left out, so a table may be wider than a fit. Past this, it is not worth reading.
+MOST_CANDIDATES = 2000
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:
@@ -52,7 +56,9 @@ def register(subparsers: argparse._SubParsersAction) -> None:
 def run(arguments: argparse.Namespace) -> None:
     data = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
     text = decode(data, arguments.encoding, _note)
-    table = split_table(text, arguments.response, arguments.delimiter, _note)
+    has_chosen = 0 < len(arguments.predictors or []) <= MOST_CANDIDATES
+    most_columns = None if has_chosen else MOST_CANDIDATES
+    table = split_table(text, arguments.response, arguments.delimiter, _note, most_columns)
     model = build_model(
         table,
         arguments.response,
@@ -93,7 +99,8 @@ def _fit(model: Model, arguments: argparse.Namespace) -> RobustFit:
 
 
 def _print_summary(fit: RobustFit, lines: np.ndarray) -> None:
-    print(fit.summary())
+    # Escaping the names before they are padded keeps the columns in line.
+    print(replace(fit, names=[_escaped(name) for name in fit.names]).summary())
     if len(fit.outliers):
         shown = ", ".join(map(str, lines[fit.outliers[:LINES_SHOWN]]))
         rest = ", ... (--json lists all)" if len(fit.outliers) > LINES_SHOWN else ""
@@ -117,7 +124,17 @@ def _print_json(fit: RobustFit, model: Model, lines: np.ndarray) -> None:
 
 def _print_rows(fit: RobustFit, model: Model, table: Table) -> None:
     results = {"fitted": fit.fitted, "residual": fit.residuals, "weight": fit.weights}
+    texts = ("".join(cells) for cells in [table.names, *table.rows])
+    if isinstance(sys.stdout, io.TextIOWrapper) and any(_escaped(text) != text for text in texts):
+        _note(f"the rows are written in UTF-8, as {sys.stdout.encoding} cannot hold their text")
+        sys.stdout.reconfigure(encoding="utf-8")
     write_rows(sys.stdout, table, model.rows, results)
+
+
+def _escaped(text: str) -> str:
+    """`text` with escapes for the characters that the output's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _delimiter(text: str) -> str:

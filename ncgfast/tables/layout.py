@@ -8,9 +8,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice, takewhile
 
+from ncgfast.robust.inputs import MOST_COEFFICIENTS
+
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
 HEADER_SEARCH_ROWS = 200
+# Very long rows would make that search slow, so it ends three lines past this many characters.
+HEADER_SEARCH_CHARACTERS = 500_000
+THREE_LINES = re.compile(r"[^\r\n]*[\r\n]*" * 3)
+NAMES_SHOWN = 30
 TOTAL = re.compile(r"(totals?|grand total|sum|average|mean)( ?\(.*\))?:?")
 
 Row = tuple[int, list[str]]
@@ -51,10 +57,19 @@ class Table:
 
 
 def split_table(
-    text: str, known_name: str, delimiter: str | None, note: Callable[[str], None]
+    text: str,
+    known_name: str,
+    delimiter: str | None,
+    note: Callable[[str], None],
+    most_columns: int | None = None,
 ) -> Table:
     """Split `text` into a table, whose header is the row that holds `known_name`."""
     delimiter, header_line, names = _find_header(text, known_name, delimiter or DELIMITERS)
+    if most_columns and (count := sum(map(bool, names))) > most_columns:
+        raise ValueError(
+            f"the table has {count} columns, but a fit has at most {MOST_COEFFICIENTS} "
+            "coefficients; choose some with --predictors"
+        )
     if header_line > 1:
         note(f"the header is on line {header_line}; what stands above it was skipped")
     body = [row for row in _rows(text, delimiter, strict=True) if row[0] > header_line]
@@ -111,6 +126,8 @@ def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
 
 def _find_header(text: str, known_name: str, delimiters: str) -> tuple[str, int, list[str]]:
     """Of all rows that could be the header, take the one that the most rows below it fit."""
+    if last_lines := THREE_LINES.match(text, HEADER_SEARCH_CHARACTERS):
+        text = text[: last_lines.end()]
     best, best_score = None, (False, False, 0)
     for delimiter in delimiters:
         rows = list(islice(_rows(text, delimiter, strict=False), HEADER_SEARCH_ROWS))
@@ -153,4 +170,6 @@ def _is_footer(cells: list[str], body: list[Row]) -> bool:
 
 
 def _no_such_column(name: str, names: list[str]) -> ValueError:
-    return ValueError(f"no column is named {name!r}; the header has {', '.join(map(repr, names))}")
+    shown = ", ".join(map(repr, names[:NAMES_SHOWN]))
+    rest = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ValueError(f"no column is named {name!r}; the header has {shown}{rest}")

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -87,3 +88,43 @@ def test_standard_input_without_extras():
     command = [sys.executable, "-c", script, "fit", "-", *MODEL, "--json"]
     output = subprocess.check_output(command, input=RENTS.read_text().encode("utf-16"))
     assert json.loads(output)["outliers"] == SLIPPED_ROWS
+
+
+def in_cp1252(tmp_path, *options, errors="strict"):
+    file = tmp_path / "rents.csv"
+    text = RENTS.read_text().replace("area", "площадь").replace("north", "север")
+    file.write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "ncgfast", "fit", file, "--response", "rent", *options]
+    environment = {**os.environ, "PYTHONIOENCODING": f"cp1252:{errors}"}
+    return subprocess.run(command, capture_output=True, env=environment)
+
+
+def test_text_that_the_output_cannot_encode_is_escaped(tmp_path):
+    summary = in_cp1252(tmp_path, "--categorical", "district").stdout.decode("unicode_escape")
+    assert "площадь" in summary
+    assert "district[север]" in summary
+    assert "площадь" in json.loads(in_cp1252(tmp_path, "--json").stdout)["names"]
+    refusal = in_cp1252(tmp_path, "--predictors", "этаж")
+    assert "no column is named 'этаж'" in refusal.stderr.decode("unicode_escape")
+
+
+@pytest.mark.parametrize("errors", ["strict", "replace"])
+def test_rows_that_the_output_cannot_encode_come_in_utf8(tmp_path, errors):
+    output = in_cp1252(tmp_path, "--rows", errors=errors)
+    original = pd.read_csv(tmp_path / "rents.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(io.BytesIO(output.stdout))[[*original]], original)
+    assert b"written in UTF-8" in output.stderr
+
+
+def test_a_very_wide_table_needs_its_predictors_named(fit_command, tmp_path, capsys):
+    file = tmp_path / "wide.csv"
+    header = "y,x," + ",".join(f"c{j}" for j in range(99_998))
+    rows = [f"{2 * x + np.sin(x) / 10},{x}" + ",1" * 99_998 for x in range(8)]
+    file.write_text("\n".join(["A title", header, *rows]))
+    for response, message in ("y", "has 100000 columns"), ("z", "no column is named 'z'"):
+        assert main(["fit", str(file), "--response", response]) == 1
+        error = capsys.readouterr().err
+        assert message in error
+        assert len(error) < 400
+    output = fit_command(file, "--response", "y", "--predictors", "x", "--json")
+    assert json.loads(output.out)["params"] == pytest.approx([0, 2], abs=0.1)
