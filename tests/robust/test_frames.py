@@ -172,9 +172,14 @@ def test_arrays_do_not_import_narwhals():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
 
 
+def stored(name):
+    pytest.importorskip("numpy._core.multiarray", reason="old NumPy cannot read NumPy 2's pickles")
+    return pickle.loads((STORED / name).read_bytes())
+
+
 def test_released_pickles_predict_by_name(make):
     """The release fitted these to X and Y: one as a pandas frame, and one with `names=`."""
-    for fit in pickle.loads((STORED / "fits-1.pickle").read_bytes()):
+    for fit in stored("fits-1.pickle"):
         assert_allclose(fit.predict(make(b=B, a=A)), fit.fitted)
         assert_allclose(fit.conf_int(), robust_fit(X, Y).conf_int(), rtol=1e-4)
         with pytest.raises(ValueError, match="lacks"):
@@ -183,5 +188,5 @@ def test_released_pickles_predict_by_name(make):
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
 def test_a_released_estimator_predicts(make):
-    model = pickle.loads((STORED / "regressor-1.pickle").read_bytes())
+    model = stored("regressor-1.pickle")
     assert_allclose(model.predict(make(a=A, b=B)), X @ model.coef_ + model.intercept_)
