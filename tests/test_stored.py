@@ -18,7 +18,8 @@ def test_a_sweep_opens_and_resumes(tmp_path):
     runs = ncgfast.load_sweep(out)
     assert runs["p"].tolist() == [0.5, 0.75] * 3
     max(out.glob("chunk-*")).unlink()
-    resumed = ncgfast.sweep(ncgfast.Generated("tukey", 3), grid={"p": [0.5, 0.75]}, out=out)
+    with pytest.warns(RuntimeWarning, match="release 0.1.0"):
+        resumed = ncgfast.sweep(ncgfast.Generated("tukey", 3), grid={"p": [0.5, 0.75]}, out=out)
     assert_equal(resumed["fun"][:4], runs["fun"][:4])
     assert_allclose(resumed["fun"], runs["fun"], rtol=1e-6)
 

@@ -1,20 +1,16 @@
 """The rows of a sweep, in memory."""
 
-import math
-import os
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._machine import memory
 from ncgfast._text import align
 from ncgfast.sweeps.grid import Setting
 from ncgfast.sweeps.instances import OUTCOME
 
 MOST_ROWS = 200_000_000
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 Columns = dict[str, NDArray[Any]]
 
 
@@ -34,7 +30,7 @@ class Table:
             f"{rows} rows of {len(first_rows)} columns need {size / 1e9:.3g} GB, "
             "which is more memory than there is: split the sweep"
         )
-        if size > _memory_limit():
+        if size > memory():
             raise too_large
         try:
             instance = np.arange(count).repeat(self.width)
@@ -90,14 +86,3 @@ class Table:
                 + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev", "fun")]
             )
         return align(lines)
-
-
-def _memory_limit() -> float:
-    """Bytes of the machine or its container. Linux grants more, and kills whoever uses them."""
-    limits = [math.inf]
-    with suppress(AttributeError, ValueError):  # not on every system
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # absent, or "max"
-            limits.append(int(Path(path).read_text()))
-    return min(limits)

@@ -56,7 +56,7 @@ def test_rows_take_the_stated_bytes():
 
 def test_rows_that_do_not_fit_are_refused_unsolved(monkeypatch):
     monkeypatch.setattr(instances.Chunk, "solve", lambda *_: pytest.fail("it solved"))
-    monkeypatch.setattr(table, "_memory_limit", lambda: 50 * 100)
+    monkeypatch.setattr(table, "memory", lambda: 50 * 100)
     with pytest.raises(ValueError, match="50 rows of 15 columns need"):
         sweep(SMALL, grid=WIDE)
 
