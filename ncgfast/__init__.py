@@ -1,13 +1,13 @@
 """Fast restarted nonlinear conjugate gradient, with complexity guarantees."""
 
-from ncgfast import theory
-from ncgfast._batch import minimize_batch
-from ncgfast._datasets import make_regression
-from ncgfast._losses import SmoothedBiweight, Tukey
-from ncgfast._minimize import minimize
-from ncgfast._scipy_method import scipy_method
-from ncgfast._status import Status
+from ncgfast import _moved, theory  # noqa: F401
+from ncgfast.objectives.datasets import make_regression
+from ncgfast.objectives.losses import SmoothedBiweight, Tukey
 from ncgfast.robust import RobustFit, robust_fit
+from ncgfast.solve.batch import minimize_batch
+from ncgfast.solve.lone import minimize
+from ncgfast.solve.scipy_method import scipy_method
+from ncgfast.solve.status import Status
 from ncgfast.sweeps import Generated, load_sweep, sweep
 
 __version__ = "0.2.0"

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import refuse_masked
-from ncgfast._extras import require
 from ncgfast.robust import robust_fit
 from ncgfast.robust.frames import as_frame
 from ncgfast.robust.inputs import as_columns, refuse_too_wide
+from ncgfast.runtime.extras import require
 
 require("sklearn", "sklearn")
 from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ncgfast._checks import as_number
-from ncgfast._options import Options, resolve
+from ncgfast.solve.options import Options, resolve
 
 __all__ = ["Certificate", "certify", "evaluation_bound", "iteration_bound"]
 

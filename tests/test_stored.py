@@ -54,3 +54,20 @@ def test_pickled_generated_instances():
     instances = pickle.loads((STORED / "generated-1.pickle").read_bytes())
     assert instances == ncgfast.Generated("tukey", 3, m=10, n=2, seed=4)
     assert len(ncgfast.sweep(instances, progress=False)["fun"]) == 3
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_batch.minimize_batch",
+        "_datasets.make_regression",
+        "_losses.SmoothedBiweight",
+        "_minimize.minimize",
+        "_scipy_method.scipy_method",
+        "robust.fit.robust_fit",
+        "sweeps.run.sweep",
+    ],
+)
+def test_pickled_references_to_public_names(name):
+    module, _, public = name.rpartition(".")
+    assert pickle.loads(f"cncgfast.{module}\n{public}\n.".encode()) is getattr(ncgfast, public)

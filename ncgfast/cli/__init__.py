@@ -6,8 +6,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ncgfast._extras import MissingExtraError
 from ncgfast.cli import fit, info, reproduce, sweep
+from ncgfast.runtime.extras import MissingExtraError
 
 COMMANDS = (fit, info, reproduce, sweep)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ncgfast._losses import LOSSES
+from ncgfast.objectives.losses import LOSSES
 from ncgfast.robust import RobustFit, robust_fit
 from ncgfast.tables.decoding import decode
 from ncgfast.tables.export import write_rows

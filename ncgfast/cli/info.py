@@ -3,8 +3,8 @@
 import argparse
 
 from ncgfast import __version__
-from ncgfast._threads import resolve_threads
 from ncgfast.core import kernels
+from ncgfast.runtime.threads import resolve_threads
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:

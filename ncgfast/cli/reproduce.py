@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ncgfast._extras import MissingExtraError
 from ncgfast._text import align
-from ncgfast._threads import resolve_threads
 from ncgfast.core import kernels
+from ncgfast.runtime.extras import MissingExtraError
+from ncgfast.runtime.threads import resolve_threads
 from ncgfast.studies import TIME_LIMIT
 
 _HEADINGS = {

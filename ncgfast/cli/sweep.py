@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ncgfast._extras import require
-from ncgfast._losses import LOSSES
+from ncgfast.objectives.losses import LOSSES
+from ncgfast.runtime.extras import require
 from ncgfast.sweeps import Generated, sweep
 
 GRID = {"method": str, "beta": str, "step_rule": str} | dict.fromkeys(

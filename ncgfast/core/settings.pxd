@@ -1,4 +1,4 @@
-# The options of a solve as C values. ncgfast._options checks them and gives the defaults.
+# The options of a solve as C values. ncgfast.solve.options checks them and gives the defaults.
 
 cdef enum Method:
     RESTARTED, STANDARD, ORTHOG, GD, SEMI_ADAPTIVE_GD, AUTO

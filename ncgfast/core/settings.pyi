@@ -1,4 +1,4 @@
-from ncgfast._options import Options
+from ncgfast.solve.options import Options
 
 METHODS: dict[str, int]
 BETAS: dict[str, int]

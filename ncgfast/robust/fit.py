@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import as_integer
-from ncgfast._losses import SmoothedBiweight, Tukey
-from ncgfast._minimize import minimize
-from ncgfast._threads import resolve_threads
+from ncgfast.objectives.losses import SmoothedBiweight, Tukey
 from ncgfast.robust.basis import Array, change_basis, whiten
 from ncgfast.robust.blas import one_blas_thread
 from ncgfast.robust.groups import shift_groups
@@ -19,6 +17,8 @@ from ncgfast.robust.inputs import MOST_COEFFICIENTS, as_columns
 from ncgfast.robust.matching import made_up_names
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.search import C0, Rows, refine, search
+from ncgfast.runtime.threads import resolve_threads
+from ncgfast.solve.lone import minimize
 
 # In typical deviations of y. A value farther out is no more of an outlier than this.
 FARTHEST = 1e60

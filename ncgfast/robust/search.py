@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncgfast._batch import minimize_batch
-from ncgfast._losses import Tukey
-from ncgfast._threads import run_threads
 from ncgfast.core.design import make_design
 from ncgfast.core.watch import Watch
+from ncgfast.objectives.losses import Tukey
 from ncgfast.robust.basis import Array
 from ncgfast.robust.blas import one_blas_thread
 from ncgfast.robust.subsets import Candidates
+from ncgfast.runtime.threads import run_threads
+from ncgfast.solve.batch import minimize_batch
 
 C0 = 1.54764
 SAMPLE_ROWS = 2000

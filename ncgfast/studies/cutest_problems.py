@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._extras import require
+from ncgfast.runtime.extras import require
 
 Vector = NDArray[np.float64]
 _PACKAGES = {"sif2jax": "sif2jax", "s2mpj": "optiprofiler"}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ncgfast._extras import require
 from ncgfast.plots import convergence_plot, data_profile, performance_profile
+from ncgfast.runtime.extras import require
 from ncgfast.studies import cutest, regression
 
 _LOSS_TITLES = {"biweight": "smoothed biweight", "tukey": "Tukey's loss"}

@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 
 from ncgfast import make_regression, minimize, minimize_batch
 from ncgfast._checks import as_integer
-from ncgfast._losses import LOSSES
+from ncgfast.objectives.losses import LOSSES
 from ncgfast.studies.variants import Variant, restarted
 
 BETAS = ("prp+", "hz", "fr", "pr")

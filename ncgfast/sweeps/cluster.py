@@ -12,8 +12,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 import ncgfast
-from ncgfast._extras import require
 from ncgfast.core import kernels
+from ncgfast.runtime.extras import require
 from ncgfast.sweeps.builds import Build
 from ncgfast.sweeps.grid import Setting
 from ncgfast.sweeps.instances import Chunk

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ncgfast._options import resolve
+from ncgfast.solve.options import resolve
 
 MOST_SETTINGS = 10_000
 Setting = dict[str, Any]

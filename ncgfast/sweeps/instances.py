@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from ncgfast._batch import minimize_batch
 from ncgfast._checks import as_integer, as_start, common_count
-from ncgfast._datasets import make_regression
-from ncgfast._losses import LOSSES, RegressionLoss
+from ncgfast.objectives.datasets import make_regression
+from ncgfast.objectives.losses import LOSSES, RegressionLoss
+from ncgfast.solve.batch import minimize_batch
 from ncgfast.sweeps.grid import Setting
 
 OUTCOME = np.dtype(

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ncgfast._checks import as_integer
-from ncgfast._threads import resolve_threads
+from ncgfast.runtime.threads import resolve_threads
 from ncgfast.sweeps.builds import local_build, warn_if_foreign
 from ncgfast.sweeps.cluster import solve_on
 from ncgfast.sweeps.grid import expand

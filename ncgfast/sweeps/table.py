@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._machine import memory
 from ncgfast._text import align
+from ncgfast.runtime.machine import memory
 from ncgfast.sweeps.grid import Setting
 from ncgfast.sweeps.instances import OUTCOME
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ncgfast._extras import require
 from ncgfast.robust import RobustFit
+from ncgfast.runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import ncgfast
-from ncgfast._threads import resolve_threads
+from ncgfast.runtime.threads import resolve_threads
 
 FIELDS = ("x", "fun", "jac", "success", "status", "nit", "nfev", "njev", "nrestart", "message")
 

@@ -3,8 +3,8 @@ import os
 import pytest
 from threadpoolctl import threadpool_limits
 
-from ncgfast import _machine
-from ncgfast._threads import resolve_threads
+from ncgfast.runtime import machine as facts
+from ncgfast.runtime.threads import resolve_threads
 
 
 @pytest.fixture
@@ -15,12 +15,12 @@ def machine(tmp_path, monkeypatch):
         for name, content in {"self": membership, **files}.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(content)
-        _machine._cpu_quota.cache_clear()
-        _machine.memory.cache_clear()
+        facts._cpu_quota.cache_clear()
+        facts.memory.cache_clear()
 
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(_machine, "CGROUPS", tmp_path)
-    monkeypatch.setattr(_machine, "MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr(facts, "CGROUPS", tmp_path)
+    monkeypatch.setattr(facts, "MEMBERSHIP", tmp_path / "self")
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     build("", {})
     yield build
@@ -65,4 +65,4 @@ def test_a_cpu_quota(membership, files, threads, machine):
 
 def test_a_memory_limit(machine):
     machine("0::/a", {"memory.max": "5000", "a/memory.max": "max"})
-    assert _machine.memory() == 5000
+    assert facts.memory() == 5000

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ncgfast._checks import as_number, as_start
-from ncgfast._losses import RegressionLoss
-from ncgfast._minimize import minimize
-from ncgfast._observing import as_listener
-from ncgfast._status import Status
+from ncgfast.objectives.losses import RegressionLoss
+from ncgfast.solve.lone import minimize
+from ncgfast.solve.observing import as_listener
+from ncgfast.solve.status import Status
 
 # Programs written for SciPy look for these words.
 _SCIPY_WORDS = {

@@ -7,14 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ncgfast._c_callbacks import as_c_objective, as_data, check_length
 from ncgfast._checks import as_start, common_count
-from ncgfast._losses import RegressionLoss
-from ncgfast._machine import require_memory
-from ncgfast._observing import as_history
-from ncgfast._options import as_preconditioner, auto_memory, compile_options
-from ncgfast._status import MESSAGES, Status
-from ncgfast._threads import resolve_threads, run_threads
 from ncgfast.core.callbacks import CEvaluator
 from ncgfast.core.design import make_design
 from ncgfast.core.driver import Batch
@@ -23,6 +16,13 @@ from ncgfast.core.loop import Solver
 from ncgfast.core.observer import Observer
 from ncgfast.core.trap import Trap
 from ncgfast.core.watch import Watch
+from ncgfast.objectives.c_callbacks import as_c_objective, as_data, check_length
+from ncgfast.objectives.losses import RegressionLoss
+from ncgfast.runtime.machine import require_memory
+from ncgfast.runtime.threads import resolve_threads, run_threads
+from ncgfast.solve.observing import as_history
+from ncgfast.solve.options import as_preconditioner, auto_memory, compile_options
+from ncgfast.solve.status import MESSAGES, Status
 
 _BYTES_OF_SCALARS = 65  # in the result of one instance, beside x and jac
 _MESSAGES = np.empty(max(Status) + 1, object)

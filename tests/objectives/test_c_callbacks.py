@@ -11,7 +11,7 @@ from scipy import LowLevelCallable
 
 import ncgfast
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 VECTOR = ctypes.POINTER(ctypes.c_double)
 as_c = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, VECTOR, VECTOR, ctypes.c_void_p)
 

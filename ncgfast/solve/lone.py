@@ -9,15 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ncgfast._c_callbacks import as_c_objective, as_data, check_length
 from ncgfast._checks import as_gradient, as_real_array, as_start, as_value
-from ncgfast._diagnosis import explain
 from ncgfast._differences import Differences
-from ncgfast._losses import RegressionLoss
-from ncgfast._observing import as_history, as_listener
-from ncgfast._options import Options, as_preconditioner, auto_memory, compile_options
-from ncgfast._status import MESSAGES, Status
-from ncgfast._threads import resolve_threads
 from ncgfast.core.callbacks import CEvaluator, PythonEvaluator
 from ncgfast.core.design import is_small, make_design
 from ncgfast.core.driver import solve
@@ -26,6 +19,13 @@ from ncgfast.core.loop import Solver
 from ncgfast.core.observer import Observer
 from ncgfast.core.trap import Trap
 from ncgfast.core.watch import Watch
+from ncgfast.objectives.c_callbacks import as_c_objective, as_data, check_length
+from ncgfast.objectives.losses import RegressionLoss
+from ncgfast.runtime.threads import resolve_threads
+from ncgfast.solve.diagnosis import explain
+from ncgfast.solve.observing import as_history, as_listener
+from ncgfast.solve.options import Options, as_preconditioner, auto_memory, compile_options
+from ncgfast.solve.status import MESSAGES, Status
 
 _NO_CONTEXT = nullcontext()
 _ENDINGS = {int(status): (status, MESSAGES[status]) for status in Status}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import LowLevelCallable
 
 from ncgfast._checks import as_array
-from ncgfast._machine import require_memory
 from ncgfast.core.objective import FunctionObjective, Objective, open_capsule
+from ncgfast.runtime.machine import require_memory
 
 SIGNATURE = "double (int, double *, double *, void *)"
 

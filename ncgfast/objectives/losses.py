@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ncgfast._checks import as_number, as_real_array, common_count, distinct, require_finite
-from ncgfast._matrix import as_matrix, squared_norm
 from ncgfast.core.design import Design, make_design
 from ncgfast.core.driver import evaluate
 from ncgfast.core.regression import RegressionEvaluator
 from ncgfast.core.watch import Watch
+from ncgfast.objectives.matrix import as_matrix, squared_norm
 
 
 def _as_width(name: str, value: Any) -> float:
@@ -146,6 +146,7 @@ class SmoothedBiweight(RegressionLoss):
     0.25
     """
 
+    __module__ = "ncgfast"  # for pickles: every release has the class there
     _largest_curvature = 2.0
 
     def __init__(
@@ -173,6 +174,7 @@ class Tukey(RegressionLoss):
     0.75
     """
 
+    __module__ = "ncgfast"
     _largest_curvature = 1.0
     _c: float
 

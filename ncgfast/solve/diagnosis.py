@@ -7,9 +7,9 @@ from scipy.linalg import norm
 from scipy.optimize import OptimizeResult
 
 from ncgfast._differences import EPSILON, Differences, Vector
-from ncgfast._status import MESSAGES, Status
 from ncgfast.core.driver import evaluate
 from ncgfast.core.evaluator import Evaluator
+from ncgfast.solve.status import MESSAGES, Status
 
 ROUNDING = (
     "No more progress: rounding is the limit, at a gradient norm of {gnorm:.3g}. x is as good as "
