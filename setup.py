@@ -20,7 +20,7 @@ def extension(source: Path) -> Extension:
         name,
         [path.as_posix() for path in (source, *kernels)],
         depends=[path.as_posix() for path in sorted(KERNELS.glob("*.h"))],
-        include_dirs=[numpy.get_include(), "ncgfast/core"],
+        include_dirs=[numpy.get_include(), KERNELS.as_posix()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS,
     )
@@ -30,6 +30,7 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("ncgfast").rglob("*.pyx"))],
         build_dir="build/cython",
+        nthreads=int(os.environ.get("NT", 0)),
         compiler_directives={
             "auto_pickle": False,
             "boundscheck": False,

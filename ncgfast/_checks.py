@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.core.arrays import all_finite
+from ncgfast.core.runtime.arrays import all_finite
 
 _FLOAT64 = np.dtype(np.float64)
 

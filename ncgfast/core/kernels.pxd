@@ -1,24 +1,33 @@
 # The vector kernels, which kernels.h documents.
 
-cdef extern from "../kernels/kernels.h" nogil:
+cdef extern from "kernels.h" nogil:
     enum:
         PAD "NCG_PAD"
         LOSS_PAD "NCG_LOSS_PAD"
 
     ctypedef struct Products "ncg_products":
-        double gg, gh, gy, yy, dy
+        double gg, gy, yy, dy
 
     ctypedef struct Line "ncg_line":
         const double *residual
         const double *shift
         const double *weights
-        double inverse_width
 
     ctypedef struct Loss "ncg_loss":
-        double (*value)(const Line *, Py_ssize_t, Py_ssize_t, double) noexcept nogil
         void (*slope)(const Line *, Py_ssize_t, Py_ssize_t, double, double *,
                       double *) noexcept nogil
         void (*curvature)(const Line *, Py_ssize_t, Py_ssize_t, double *) noexcept nogil
+        double gain
+
+    ctypedef struct Descent "ncg_descent":
+        const double *columns
+        const double *direction
+        double *x
+        double *residual
+        double *shift
+        double *influence
+        Py_ssize_t n, tall
+        double factor, inverse_width
 
     ctypedef struct Dense "ncg_dense":
         void (*dots)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
@@ -28,6 +37,7 @@ cdef extern from "../kernels/kernels.h" nogil:
 
     ctypedef struct Kernels "ncg_kernels":
         const char *name
+        bint (*all_finite)(Py_ssize_t, const double *) noexcept nogil
         double (*dot)(Py_ssize_t, const double *, const double *) noexcept nogil
         void (*blend)(Py_ssize_t, double, const double *, double, const double *,
                       double *) noexcept nogil
@@ -36,9 +46,13 @@ cdef extern from "../kernels/kernels.h" nogil:
         void (*products)(Py_ssize_t, const double *, const double *, const double *,
                          Products *) noexcept nogil
         void (*pack)(const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *,
-                     double *) noexcept nogil
+                     Py_ssize_t) noexcept nogil
         void (*packed)(const double *, Py_ssize_t, Py_ssize_t, const double *, double,
                        double *) noexcept nogil
+        void (*packed_dots)(const double *, Py_ssize_t, Py_ssize_t, const double *, double,
+                            double *) noexcept nogil
+        void (*advance)(const Descent *, double, const double *, double *,
+                        Products *) noexcept nogil
         void (*rank_one)(double *, Py_ssize_t, Py_ssize_t, const double *,
                          const double *) noexcept nogil
         Dense float64, float32

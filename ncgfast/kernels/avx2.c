@@ -20,14 +20,13 @@ typedef __m256d vec;
 #define madd _mm256_fmadd_pd
 #define at_most _mm256_min_pd
 #define at_least _mm256_max_pd
-#define evens(x, y) _mm256_permute4x64_pd(_mm256_unpacklo_pd(x, y), 0xD8)
-#define odds(x, y) _mm256_permute4x64_pd(_mm256_unpackhi_pd(x, y), 0xD8)
+#define lows(x, y, span) (span == 1 ? _mm256_unpacklo_pd(x, y) : _mm256_permute2f128_pd(x, y, 0x20))
+#define highs(x, y, span) (span == 1 ? _mm256_unpackhi_pd(x, y) : _mm256_permute2f128_pd(x, y, 0x31))
 
 #define FIRST(k) _mm256_cmpgt_epi64(_mm256_set1_epi64x(k), _mm256_setr_epi64x(0, 1, 2, 3))
 #define FIRST32(k) _mm_cmpgt_epi32(_mm_set1_epi32((int)(k)), _mm_setr_epi32(0, 1, 2, 3))
 #define load_part(p, k) _mm256_maskload_pd(p, FIRST(k))
 #define widen_part(p, k) _mm256_cvtps_pd(_mm_maskload_ps(p, FIRST32(k)))
-#define store_part(p, k, v) _mm256_maskstore_pd(p, FIRST(k), v)
 
 TARGET static inline double total(vec v) {
     __m128d half = _mm_add_pd(_mm256_castpd256_pd128(v), _mm256_extractf128_pd(v, 1));

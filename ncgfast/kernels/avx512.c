@@ -20,14 +20,16 @@ typedef __m512d vec;
 #define madd _mm512_fmadd_pd
 #define at_most _mm512_min_pd
 #define at_least _mm512_max_pd
-#define evens(x, y) _mm512_permutex2var_pd(x, _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), y)
-#define odds(x, y) _mm512_permutex2var_pd(x, _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15), y)
+#define PICK(x, y, ...) _mm512_permutex2var_pd(x, _mm512_set_epi64(__VA_ARGS__), y)
+#define lows(x, y, span) (span == 1 ? _mm512_unpacklo_pd(x, y) \
+    : span == 2 ? PICK(x, y, 13, 12, 5, 4, 9, 8, 1, 0) : PICK(x, y, 11, 10, 9, 8, 3, 2, 1, 0))
+#define highs(x, y, span) (span == 1 ? _mm512_unpackhi_pd(x, y) \
+    : span == 2 ? PICK(x, y, 15, 14, 7, 6, 11, 10, 3, 2) : PICK(x, y, 15, 14, 13, 12, 7, 6, 5, 4))
 #define total _mm512_reduce_add_pd
 
 #define FIRST(k) ((1u << (k)) - 1)
 #define load_part(p, k) _mm512_maskz_loadu_pd(FIRST(k), p)
 #define widen_part(p, k) _mm512_cvtps_pd(_mm512_castps512_ps256(_mm512_maskz_loadu_ps(FIRST(k), p)))
-#define store_part(p, k, v) _mm512_mask_storeu_pd(p, FIRST(k), v)
 
 #include "table.h"
 #endif

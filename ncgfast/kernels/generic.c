@@ -19,8 +19,8 @@ static inline vec divide(vec x, vec y) { return pair(x.a / y.a, x.b / y.b); }
 static inline vec madd(vec x, vec y, vec z) { return add(mul(x, y), z); }
 static inline vec at_most(vec c, vec x) { return pair(c.a < x.a ? c.a : x.a, c.b < x.b ? c.b : x.b); }
 static inline vec at_least(vec c, vec x) { return pair(c.a > x.a ? c.a : x.a, c.b > x.b ? c.b : x.b); }
-static inline vec evens(vec x, vec y) { return pair(x.a, y.a); }
-static inline vec odds(vec x, vec y) { return pair(x.b, y.b); }
+#define lows(x, y, span) pair((x).a, (y).a)
+#define highs(x, y, span) pair((x).b, (y).b)
 static inline double total(vec v) { return v.a + v.b; }
 
 #include "table.h"

@@ -16,27 +16,33 @@
 
 enum { NCG_PAD = 8, NCG_LOSS_PAD = 32 };
 
-/* With g the new gradient, h the old one, y = g - h, and d the direction. */
-typedef struct { double gg, gh, gy, yy, dy; } ncg_products;
+/* With g the new gradient, y its change, and d the direction. */
+typedef struct { double gg, gy, yy, dy; } ncg_products;
 
-/* The points t = (residual + step shift) / width. weights may be NULL. */
-typedef struct {
-    const double *residual, *shift, *weights;
-    double inverse_width;
-} ncg_line;
+/* The points t = residual + step shift, where residual is finite. weights may be NULL. */
+typedef struct { const double *residual, *shift, *weights; } ncg_line;
 
-/* Sums over rows [first, last) of a loss rho(t) that rises from 0 to 1. */
+/* Weighted sums over rows [first, last) of a loss rho(t) that rises from 0 to 1. `first` is a
+ * multiple of NCG_LOSS_PAD. Derivatives come divided by `gain`, which is rho''(0). */
 typedef struct {
-    double (*value)(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double step);
-    /* sums = {rho, rho' shift}; influence = weights rho'. */
+    /* sums = {rho, rho' shift}; influence[i - first] = weights rho', padded. */
     void (*slope)(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double step,
                   double *influence, double *sums);
     /* At step 0: sums = {rho'' shift^2, rho'/t shift^2}. */
     void (*curvature)(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double *sums);
+    double gain;
 } ncg_loss;
 
+/* A regression on a packed A: n columns of `tall` entries. Its gradient is factor A' influence. */
+typedef struct {
+    const double *columns, *direction;
+    double *x, *residual, *shift, *influence;
+    ptrdiff_t n, tall;
+    double factor, inverse_width;
+} ncg_descent;
+
 /* A matrix M with contiguous rows, `stride` elements apart, of any size. Each call serves
- * `count` pairs of v and out. */
+ * `count` pairs of v and out, of which those that run along a row are padded. */
 typedef struct {
     /* out[i] += M[i, :] . v */
     void (*dots)(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
@@ -48,6 +54,8 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    int (*all_finite)(ptrdiff_t n, const double *x);
+
     /* On padded vectors. */
     double (*dot)(ptrdiff_t n, const double *x, const double *y);
     /* out = a x + b y, which may overwrite either. */
@@ -57,15 +65,24 @@ typedef struct {
                        double *out, const double *probe, double *sums);
     void (*products)(ptrdiff_t n, const double *g, const double *h, const double *d,
                      ncg_products *out);
-    /* Copy M, and its transpose, into zeroed matrices with padded rows. */
+
+    /* A packed matrix has padded rows of `columns` entries, and a padded number of rows. */
+    /* Write the transpose of M into a packed matrix with rows of `tall` entries. */
     void (*pack)(const double *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
-                 double *same, double *turned);
-    /* out = factor sum_i v[i] M[i, :], where M has padded rows of `columns` elements. */
+                 double *turned, ptrdiff_t tall);
+    /* out = factor sum_i v[i] M[i, :] */
     void (*packed)(const double *M, ptrdiff_t rows, ptrdiff_t columns, const double *v,
                    double factor, double *out);
-    /* M[i, :] += u[i] v, with M as above. */
+    /* out[i] = factor M[i, :] . v */
+    void (*packed_dots)(const double *M, ptrdiff_t rows, ptrdiff_t columns, const double *v,
+                        double factor, double *out);
+    /* x += step direction; residual += step inverse_width shift; the gradient, and its products. */
+    void (*advance)(const ncg_descent *, double step, const double *previous, double *gradient,
+                    ncg_products *out);
+    /* M[i, :] += u[i] v */
     void (*rank_one)(double *M, ptrdiff_t rows, ptrdiff_t columns, const double *u,
                      const double *v);
+
     ncg_dense float64, float32;
     ncg_loss biweight, tukey;
 } ncg_kernels;

@@ -1,5 +1,7 @@
 /* Builds one kernel table. The including file defines `vec`, of W doubles, and its operations.
- * at_most(c, x) and at_least(c, x) must pass a NaN in x on. */
+ *
+ * at_most(c, x) and at_least(c, x) must pass a NaN in x on. lows and highs cut x and y into blocks
+ * of `span` lanes: lows gives x0 y0 x2 y2 ..., and highs x1 y1 x3 y3 ... */
 #if defined(__GNUC__)
 #define INLINE TARGET static inline __attribute__((always_inline))
 #else
@@ -19,14 +21,16 @@
 #define KERNEL TARGET static
 #define EACH(k, count) UNROLL for (int k = 0; k < (count); k++)
 
+#include "lanes.h"
 #include "vectors.h"
 #include "packed.h"
 #include "dense.h"
 #include "losses.h"
 
 const ncg_kernels TABLE = {
-    NAME, dot, blend, blend_dots, products, pack, packed, rank_one,
+    NAME, all_finite, dot, blend, blend_dots, products,
+    pack, packed, packed_dots, advance, rank_one,
     {dots64, combine64}, {dots32, combine32},
-    {biweight_value, biweight_slope, biweight_curvature},
-    {tukey_value, tukey_slope, tukey_curvature},
+    {biweight_slope, biweight_curvature, 2},
+    {tukey_slope, tukey_curvature, 6},
 };

@@ -27,20 +27,39 @@ KERNEL void blend_dots(ptrdiff_t n, double a, const double *x, double b, const d
     sums[1] = total(square);
 }
 
+/* Running sums of the fields of ncg_products, in their order. */
+INLINE void add_products(vec *sum, vec now, vec before, vec direction) {
+    const vec y = sub(now, before);
+    sum[0] = madd(now, now, sum[0]);
+    sum[1] = madd(now, y, sum[1]);
+    sum[2] = madd(y, y, sum[2]);
+    sum[3] = madd(direction, y, sum[3]);
+}
+
+INLINE void store_products(vec *sum, ncg_products *out) {
+    double totals[4 + W];
+    store(totals, fold(sum, W < 4 ? W : 4));
+    if (W < 4) store(totals + W, fold(sum + W % 4, W));
+    *out = (ncg_products){totals[0], totals[1], totals[2], totals[3]};
+}
+
 KERNEL void products(ptrdiff_t n, const double *g, const double *h, const double *d,
                      ncg_products *out) {
-    vec gg = splat(0), gh = gg, gy = gg, yy = gg, dy = gg;
-    for (ptrdiff_t i = 0; i < n; i += W) {
-        vec now = load(g + i), before = load(h + i), y = sub(now, before);
-        gg = madd(now, now, gg);
-        gh = madd(now, before, gh);
-        gy = madd(now, y, gy);
-        yy = madd(y, y, yy);
-        dy = madd(load(d + i), y, dy);
-    }
-    out->gg = total(gg);
-    out->gy = total(gy);
-    out->gh = total(gh);
-    out->yy = total(yy);
-    out->dy = total(dy);
+    vec sum[4];
+    EACH(k, 4) sum[k] = splat(0);
+    for (ptrdiff_t i = 0; i < n; i += W) add_products(sum, load(g + i), load(h + i), load(d + i));
+    store_products(sum, out);
+}
+
+/* 0 x is 0 for a finite x, and NaN for any other. */
+KERNEL int all_finite(ptrdiff_t n, const double *x) {
+    vec sum[8];
+    EACH(k, 8) sum[k] = splat(0);
+    ptrdiff_t i = 0;
+    for (; i + 8 * W <= n; i += 8 * W)
+        EACH(k, 8) sum[k] = madd(splat(0), load(x + i + k * W), sum[k]);
+    EACH(k, 7) sum[0] = add(sum[0], sum[k + 1]);
+    double rest = total(sum[0]);
+    for (; i < n; i++) rest += 0 * x[i];
+    return rest == 0;
 }

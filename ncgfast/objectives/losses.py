@@ -1,17 +1,21 @@
-"""The two compiled regression objectives. Python checks here; `core.regression` computes."""
+"""The two compiled regression objectives. Python checks here; the core computes."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ncgfast._checks import as_number, as_real_array, common_count, distinct, require_finite
-from ncgfast.core.design import Design, make_design
-from ncgfast.core.driver import evaluate
-from ncgfast.core.regression import RegressionEvaluator
-from ncgfast.core.watch import Watch
+from ncgfast.core.drivers.lone import evaluate
+from ncgfast.core.method.evaluator import Server
+from ncgfast.core.objectives.large import LargeServer
+from ncgfast.core.objectives.matrix import is_small, make_matrix
+from ncgfast.core.objectives.small import SmallServer
+from ncgfast.core.runtime.watch import Watch
 from ncgfast.objectives.matrix import as_matrix, squared_norm
+from ncgfast.runtime.threads import resolve_threads
 
 
 def _as_width(name: str, value: Any) -> float:
@@ -106,8 +110,12 @@ class RegressionLoss:
         factor = self._largest_curvature / (self.A.shape[-2] * self.scale**2)
         return factor * squared_norm(self.A, self.weights)
 
-    def _evaluator(self, design: Design, watch: Watch) -> RegressionEvaluator:
-        return RegressionEvaluator(design, self._b, self._weights, self._scale, self._c, watch)
+    def _server(self, watch: Watch, threads: int | None, runs: int) -> Server:
+        """One thread's access, for up to `runs` at once. It may share its passes with `threads`."""
+        problem = make_matrix(self._A), self._b, self._weights, self._scale, self._c, watch
+        if is_small(self._A):
+            return SmallServer(*problem)
+        return LargeServer(*problem, resolve_threads(threads), runs)
 
     def _check_length(self, name: str, x: NDArray[np.float64]) -> None:
         if x.ndim > 2 or x.shape[-1] != self._A.shape[-1]:
@@ -117,11 +125,12 @@ class RegressionLoss:
         points = np.atleast_1d(as_real_array("x", x))
         self._check_length("x", points)
         counts = {**self._counts, **({"x": len(points)} if points.ndim == 2 else {})}
-        evaluator = self._evaluator(make_design(self._A, 1, 1), Watch())
+        server = self._server(Watch(), 1, 1)
+        at = partial(evaluate, server.evaluator(), server)
         if not counts:
-            return evaluate(evaluator, points, with_gradient)[with_gradient]
+            return at(points, with_gradient)[with_gradient]
         rows = np.broadcast_to(points, (common_count(counts), points.shape[-1]))
-        pairs = [evaluate(evaluator, row, with_gradient, i) for i, row in enumerate(rows)]
+        pairs = [at(row, with_gradient, i) for i, row in enumerate(rows)]
         return np.array([pair[with_gradient] for pair in pairs])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ncgfast._checks import as_real_array
-from ncgfast.core.arrays import all_finite
+from ncgfast.core.runtime.arrays import all_finite
 from ncgfast.robust.basis import Array
 from ncgfast.robust.frames import Frame, as_frame
 

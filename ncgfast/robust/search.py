@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncgfast.core.design import make_design
-from ncgfast.core.watch import Watch
+from ncgfast.core.runtime.watch import Watch
 from ncgfast.objectives.losses import Tukey
 from ncgfast.robust.basis import Array
 from ncgfast.robust.blas import one_blas_thread
@@ -38,8 +37,7 @@ class Rows:
         parts = [slice(count * i // workers, count * (i + 1) // workers) for i in range(workers)]
 
         def work(watch: Watch) -> None:
-            design = make_design(self.Z, 1, 1)
-            task(Candidates(design, self.Z, self.y, self.tolerances, C0, watch), parts.pop())
+            task(Candidates(self.Z, self.y, self.tolerances, C0, watch), parts.pop())
 
         run_threads(work, workers, None)
 

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast.core.design import Design
-from ncgfast.core.watch import Watch
+from ncgfast.core.runtime.watch import Watch
 
 _Array = NDArray[np.float64]
 

@@ -4,10 +4,10 @@ from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.design cimport Design
 from ncgfast.core.kernels cimport LOSS_PAD, PAD, Kernels, Line, active, padded
-from ncgfast.core.watch cimport Watch, tick
-from ncgfast.core.workspace cimport Workspace
+from ncgfast.core.objectives.matrix cimport Matrix, make_matrix
+from ncgfast.core.runtime.watch cimport Watch, tick
+from ncgfast.core.runtime.workspace cimport Workspace
 
 
 cdef inline uint64_t next_random(uint64_t *state) noexcept nogil:
@@ -22,7 +22,7 @@ cdef class Candidates(Workspace):
     """One thread's workspace for judging coefficients of y on Z."""
 
     cdef const Kernels *kernels
-    cdef Design design
+    cdef Matrix matrix
     cdef Watch watch
     cdef const double[:, ::1] Z
     cdef const double[::1] y, tolerances
@@ -32,16 +32,18 @@ cdef class Candidates(Workspace):
     cdef double *basis
     cdef double *residual
     cdef double *influence
+    cdef double *zeros
 
-    def __init__(self, Design design, Z, y, tolerances, double c, Watch watch):
+    def __init__(self, Z, y, tolerances, double c, Watch watch):
         """A residual within its entry of `tolerances` counts as zero."""
-        self.kernels, self.design, self.watch, self.c = active(), design, watch, c
+        self.kernels, self.matrix, self.watch, self.c = active(), make_matrix(Z), watch, c
         self.Z, self.y, self.tolerances = Z, y, tolerances
-        self.m, self.k = design.m, design.n
+        self.m, self.k = self.matrix.m, self.matrix.n
         self.size, self.rows = padded(self.k, PAD), padded(self.m, LOSS_PAD)
         self.x, self.basis = self.take(self.size), self.take(self.k * self.size)
         self.residual, self.influence = self.take(self.rows), self.take(self.rows)
-        design.load(0)
+        self.zeros = self.take(self.rows)
+        self.matrix.load(0)
 
     def draw(self, const uint64_t[::1] seeds, double[:, ::1] out):
         """For each seed, the coefficients that fit k random rows exactly."""
@@ -86,7 +88,7 @@ cdef class Candidates(Workspace):
         with nogil:
             for i in range(starts.shape[0]):
                 memcpy(self.x, &starts[i, 0], self.k * sizeof(double))
-                self.design.multiply(1, &self.x, &self.residual)
+                self.matrix.times(self.x, self.residual)
                 zeros = 0
                 for j in range(self.m):
                     self.residual[j] -= self.y[j]
@@ -96,13 +98,13 @@ cdef class Candidates(Workspace):
 
     cdef double scale(self, double precision) noexcept nogil:
         """Solve sum rho(r / s) = (m - k) / 2 for log s, by Newton's method within a bracket."""
-        cdef Line line = Line(self.residual, self.residual, NULL, 1)
+        cdef Line line = Line(self.zeros, self.residual, NULL)
         cdef double sums[2]
-        cdef double excess, step, level = 0, low = -300, high = 300, reach = 1
+        cdef double inverse, excess, step, level = 0, low = -300, high = 300, reach = 1
         cdef int _count
         for _count in range(200):
-            line.inverse_width = exp(-level)
-            self.kernels.tukey.slope(&line, 0, self.rows, 0, self.influence, sums)
+            inverse = exp(-level)
+            self.kernels.tukey.slope(&line, 0, self.m, inverse, self.influence, sums)
             excess = sums[0] - 0.5 * (self.m - self.k)
             if excess != excess:
                 return INFINITY
@@ -110,7 +112,7 @@ cdef class Candidates(Workspace):
                 low = level
             else:
                 high = level
-            step = excess / (sums[1] * line.inverse_width)
+            step = excess / (self.kernels.tukey.gain * sums[1] * inverse)
             if not fabs(step) <= reach:
                 step = reach if excess > 0 else -reach
                 reach *= 2

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import threadpoolctl
 
 from ncgfast._checks import as_integer
-from ncgfast.core.watch import Cancelled, Watch
+from ncgfast.core.runtime.watch import Cancelled, Watch
 from ncgfast.runtime.machine import cores
 
 MOST_THREADS = 1024

@@ -1,6 +1,5 @@
 """Many solves in one call."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -8,25 +7,20 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ncgfast._checks import as_start, common_count
-from ncgfast.core.callbacks import CEvaluator
-from ncgfast.core.design import make_design
-from ncgfast.core.driver import Batch
-from ncgfast.core.evaluator import Evaluator
-from ncgfast.core.loop import Solver
-from ncgfast.core.observer import Observer
-from ncgfast.core.trap import Trap
-from ncgfast.core.watch import Watch
-from ncgfast.objectives.c_callbacks import as_c_objective, as_data, check_length
-from ncgfast.objectives.losses import RegressionLoss
+from ncgfast.core.drivers.batch import Batch
+from ncgfast.core.hooks import Recorder
+from ncgfast.core.runtime.watch import Watch
+from ncgfast.objectives.problems import as_problem
 from ncgfast.runtime.machine import require_memory
 from ncgfast.runtime.threads import resolve_threads, run_threads
 from ncgfast.solve.observing import as_history
-from ncgfast.solve.options import as_preconditioner, auto_memory, compile_options
-from ncgfast.solve.status import MESSAGES, Status
+from ncgfast.solve.parts import compile_options, make_run
+from ncgfast.solve.status import ENDINGS, Status
 
-_BYTES_OF_SCALARS = 65  # in the result of one instance, beside x and jac
-_MESSAGES = np.empty(max(Status) + 1, object)
-_MESSAGES[list(MESSAGES)] = list(MESSAGES.values())
+_BYTES_OF_SCALARS = 73  # in the result of one instance, beside x and jac
+# Indexed by the core's ending.
+_STATUSES, _MESSAGES = np.zeros(max(ENDINGS) + 1, np.int64), np.empty(max(ENDINGS) + 1, object)
+_STATUSES[list(ENDINGS)], _MESSAGES[list(ENDINGS)] = zip(*ENDINGS.values(), strict=True)
 
 
 def minimize_batch(
@@ -76,50 +70,23 @@ def minimize_batch(
     counts = {"x0": len(starts)} if starts.ndim == 2 else {}
     if options.pop("callback", None) is not None:
         raise TypeError("callback cannot be used in a batch: use progress or history")
-    if isinstance(objective, RegressionLoss):
-        if data is not None:
-            raise TypeError("data cannot be used with a compiled loss")
-        objective._check_length("x0", starts)
-        counts.update(objective._counts)
-        c_objective = None
-    else:
-        c_objective = as_c_objective(objective)
-        if c_objective is None:
-            raise TypeError(
-                "objective must be a compiled loss or a C callback; "
-                "for a Python function, call minimize in a loop"
-            )
-        check_length(c_objective, n)
-        data = as_data(data)
-        if data is not None:
-            counts["data"] = len(data)
-    resolved, settings = compile_options(
-        0 if c_objective is None else auto_memory(n), preconditioner is not None, options
-    )
-    count, threads = common_count(counts), resolve_threads(threads)
+    problem = as_problem(objective, starts, (), None, None, data, is_batch=True)
+    resolved, settings = compile_options(problem, preconditioner is not None, options)
+    count, threads = common_count(counts | problem.counts), resolve_threads(threads)
     size = count * (16 * n + _BYTES_OF_SCALARS)
     require_memory(size, f"the results of {count} instances", "split the batch")
     workers = max(1, min(threads, count))
     x, jac = np.empty((count, n)), np.empty((count, n))
     values, tallies = np.empty((2, count)), np.empty((5, count), np.int64)
     batch = Batch(starts, x, jac, values, tallies, workers)
-    observers: list[Observer] = []
-
-    def solver(evaluator: Evaluator) -> Solver:
-        observer = Observer(None, True) if history else None
-        observers.extend([observer] if observer else [])
-        return Solver(settings, evaluator, as_preconditioner(preconditioner, n), observer)
+    histories: dict[int, Any] = {}
 
     def work(watch: Watch) -> None:
-        if c_objective is not None:
-            row_bytes = data.strides[0] if counts.get("data", 1) > 1 else 0
-            with Trap() as trap:
-                batch.work([solver(CEvaluator(c_objective, n, data, row_bytes, watch, trap))])
-            return
-        design = make_design(objective._A, threads // workers, -(-count // workers))
-        solvers = [solver(objective._evaluator(design, watch)) for _ in range(design.lanes)]
-        with design.team or nullcontext():
-            batch.work(solvers)
+        share = -(-count // workers)
+        with problem.server(watch, resolved.gtol, threads // workers, share) as server:
+            recorders = (Recorder(None, histories) if history else None for _ in range(server.width))
+            runs = [make_run(resolved, settings, server, preconditioner, r) for r in recorders]
+            batch.work(runs, server)
 
     if progress:
         from tqdm.auto import tqdm
@@ -129,9 +96,10 @@ def minimize_batch(
     else:
         run_threads(work, workers, None)
 
-    status, nit, nfev, njev, nrestart = tallies
+    endings, nit, nfev, njev, nrestart = tallies
+    status = _STATUSES[endings]
     result = OptimizeResult(
-        message=_MESSAGES[status],
+        message=_MESSAGES[endings],
         success=status == Status.CONVERGED,
         status=status,
         fun=values[0],
@@ -146,6 +114,5 @@ def minimize_batch(
         options=resolved,
     )
     if history:
-        rows = {i: rows for observer in observers for i, rows in observer.histories.items()}
-        result.history = [as_history(rows[i]) for i in range(count)]
+        result.history = [as_history(histories[i]) for i in range(count)]
     return result

@@ -3,21 +3,20 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import norm
 from scipy.optimize import OptimizeResult
 
-from ncgfast._differences import EPSILON, Differences, Vector
-from ncgfast.core.driver import evaluate
-from ncgfast.core.evaluator import Evaluator
-from ncgfast.solve.status import MESSAGES, Status
+from ncgfast.core.drivers.lone import evaluate
+from ncgfast.core.method.evaluator import Server
+from ncgfast.solve.status import Status
+
+EPSILON = float(np.finfo(float).eps)
+Vector = NDArray[np.float64]
 
 ROUNDING = (
     "No more progress: rounding is the limit, at a gradient norm of {gnorm:.3g}. x is as good as "
     "the precision of f allows. Raise gtol, remove any large constant from f, or rescale x."
-)
-UNRESOLVED = (
-    "No more progress: rounding is the limit, or f has a kink. Finite differences give the "
-    "gradient only to within {error:.3g}. Pass jac, raise gtol, or compute f more precisely."
 )
 UNDERFLOW = (
     "No more progress: rounding is the limit, as the square of the gradient's norm, {gnorm:.3g}, "
@@ -45,39 +44,30 @@ EDGE = (
 )
 
 
-def explain(
-    result: OptimizeResult,
-    tolerance: float,
-    plunged: bool,
-    make_evaluator: Callable[[], Evaluator] | None,
-    differences: Differences | None,
-) -> None:
-    """Put the cause of a failure in the message. Compiled losses have no `make_evaluator`."""
-    failed = result.status == Status.LINE_SEARCH_FAILED
+def explain(result: OptimizeResult, server: Server | None, trust_gradient: bool) -> None:
+    """Say why a run stalled, or what was not finite. Compiled losses need no `server`."""
     if result.status == Status.NOT_FINITE:
         result.message = _explain_not_finite(result)
-    elif result.success and differences and differences.error > tolerance:
-        status = Status.UNBOUNDED if plunged else Status.LINE_SEARCH_FAILED
-        message = MESSAGES[status] if plunged else UNRESOLVED.format(error=differences.error)
-        result.update(success=False, status=status, message=message)
-    elif failed and 0 < result.gnorm < 1e-150:
+    elif 0 < result.gnorm < 1e-150:
         result.message = UNDERFLOW.format(gnorm=result.gnorm)
-    elif failed and (make_evaluator is None or result.gnorm == 0):
+    elif server is None or result.gnorm == 0:
         # The compiled losses are smooth, and their gradients right.
         short = result.nit == 0 and _has_short_steps(result)
         result.message = SHORT_STEPS if short else ROUNDING.format(gnorm=result.gnorm)
-    elif failed and make_evaluator is not None:
-        evaluator = make_evaluator()
+    else:
+        evaluator = server.evaluator()
 
-        def probe(x: Vector) -> float:
-            result.nfev += 1
-            return evaluate(evaluator, x, False)[0]
+        def probe(x: Vector, with_gradient: bool = False) -> tuple[float, Vector]:
+            values = evaluate(evaluator, server, x, with_gradient)
+            result.nfev += evaluator.nfev
+            return values
 
-        result.message, better = _explain_failed_search(result, probe, bool(differences))
+        result.message, better = _explain_failed_search(
+            result, lambda x: probe(x)[0], trust_gradient
+        )
         if better is not None:
-            result.x, (result.fun, result.jac) = better, evaluate(evaluator, better, True)
+            result.x, (result.fun, result.jac) = better, probe(better, True)
             result.gnorm = float(norm(result.jac, result.options.norm, check_finite=False))
-            result.nfev += 1
             result.njev += 1
 
 

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import lru_cache
 from typing import Any
 
-from ncgfast._checks import as_gradient, as_integer, as_number, as_real_array, require_finite
-from ncgfast.core.preconditioner import Diagonal, Preconditioner, PythonPreconditioner
-from ncgfast.core.settings import BETAS, METHODS, Settings
+from ncgfast._checks import as_integer, as_number
+from ncgfast.core.method.betas import BETAS
 
+METHODS = ("restarted", "standard", "orthog", "gd", "semi-adaptive-gd", "auto")
 PAPER_OPTIONS = ("beta", "p", "q", "sigma", "kappa", "eta", "theta", "step_rule")
 ARMIJO_OPTIONS = ("eta", "theta", "step_rule")
 MOST_MEMORY = 1000
@@ -24,7 +23,7 @@ class Options:
     rtol: float = 0.0
     norm: float = 2.0
     maxiter: int = 10_000
-    beta: str | None = "prp+"
+    beta: str | Callable[..., float] | None = "prp+"
     p: float = 0.75
     q: float = math.nan  # `resolve` makes it (1 + p) / 2
     sigma: float = 0.01
@@ -60,6 +59,8 @@ _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "beta" and callable(value):
+        return value
     if name in _CHOICES:
         if not isinstance(value, str) or value.lower() not in _CHOICES[name]:
             raise ValueError(f"{name} must be one of {list(_CHOICES[name])}, not {value!r}")
@@ -128,6 +129,8 @@ def resolve(
         # Limited memory supplies the conjugacy and the step's length. Its directions are at their
         # best when nearly orthogonal to the gradient, on ill-conditioned problems.
         values.update(beta=None, c2=0.9, step_rule="unit", eta=Options.c1)
+    if method.endswith("gd"):
+        values["beta"] = None
     if preconditioned:
         values["sigma"] = 1e-10
     whiten = method == "auto" and not (_default_memory or preconditioned)
@@ -139,39 +142,3 @@ def resolve(
     if resolved.c1 >= resolved.c2:
         raise ValueError(f"c1 must be less than c2, but c1={resolved.c1} and c2={resolved.c2}")
     return resolved
-
-
-def _compile(*context: Any, **options: Any) -> tuple[Options, Settings]:
-    resolved = resolve(*context, **options)
-    return resolved, Settings(resolved)
-
-
-_remembered = lru_cache(maxsize=256, typed=True)(_compile)
-
-
-def compile_options(
-    default_memory: int, has_preconditioner: bool, options: dict[str, Any]
-) -> tuple[Options, Settings]:
-    """`resolve`, and the result as C values. Checks cost more than a small solve, so are cached."""
-    try:
-        return _remembered(default_memory, has_preconditioner, **options)
-    except TypeError:  # perhaps only a value that cannot be hashed
-        pass
-    return _compile(default_memory, has_preconditioner, **options)
-
-
-def as_preconditioner(preconditioner: Any, n: int) -> Preconditioner | None:
-    if preconditioner is None:
-        return None
-    if callable(preconditioner):
-        name = "the preconditioner's result"
-        return PythonPreconditioner(lambda g: as_gradient(name, preconditioner(g), n), n)
-    diagonal = as_real_array("preconditioner", preconditioner)
-    if diagonal.shape != (n,):
-        raise ValueError(
-            f"preconditioner must be callable or a diagonal of shape {(n,)}, not {diagonal.shape}"
-        )
-    require_finite("preconditioner", diagonal)
-    if diagonal.min() <= 0:
-        raise ValueError("the entries of preconditioner must be positive")
-    return Diagonal(diagonal)

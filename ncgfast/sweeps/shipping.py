@@ -30,7 +30,7 @@ class _LayoutPickler(cloudpickle.Pickler):
 def _laid_out(matrix: NDArray[Any]) -> tuple[NDArray[Any], tuple[int, ...]]:
     """A flat copy of a matrix or a stack, and strides that keep its contiguous axis."""
     down, across = (stride == matrix.itemsize for stride in matrix.strides[-2:])
-    by_column = down and (not across or matrix.shape[-1] == 1)  # as in core/design.pyx
+    by_column = down and (not across or matrix.shape[-1] == 1)  # as in core/objectives/matrix.pyx
     lines = matrix.swapaxes(-1, -2) if by_column else matrix
     # With a spare entry, lines of length 1 do not make the other axis contiguous too.
     padded = np.zeros((*lines.shape[:-1], max(2, lines.shape[-1])), matrix.dtype)

@@ -42,44 +42,82 @@ static void check_vectors(int n) {
     ncg_products products;
     set->products(n, g, h, d, &products);
     expect("gg", products.gg, dot(n, g, g));
-    expect("gh", products.gh, dot(n, g, h));
     expect("gy", products.gy, dot(n, g, y));
     expect("yy", products.yy, dot(n, y, y));
     expect("dy", products.dy, dot(n, d, y));
 }
 
-static void check_packed(int rows, int columns) {
-    const int wide = (columns + NCG_PAD - 1) / NCG_PAD * NCG_PAD;
-    const int tall = (rows + NCG_PAD - 1) / NCG_PAD * NCG_PAD;
-    double same[SIDE * SIDE] = {0}, turned[SIDE * SIDE] = {0}, out[SIDE];
-    set->pack(M, rows, columns, STRIDE, same, turned);
-    FOR(i, tall) FOR(j, wide) {
-        double entry = i < rows && j < columns ? M[i * STRIDE + j] : 0;
-        expect("pack", same[i * wide + j], entry);
-        expect("pack, turned", turned[j * tall + i], entry);
+static void check_finite(int n) {
+    double x[SIDE];
+    FOR(i, n) x[i] = v[0][i] * 1.7e308;
+    expect("all_finite", set->all_finite(n, x), 1);
+    FOR(i, n) {
+        x[i] = i % 2 ? NAN : -INFINITY;
+        expect("all_finite", set->all_finite(n, x), 0);
+        x[i] = 0;
     }
-    set->packed(same, rows, wide, v[0], 3, out);
-    FOR(j, wide) expect("packed", out[j], 3 * dot(rows, v[0], turned + j * tall));
-    set->rank_one(same, rows, wide, v[0], v[1]);
-    FOR(i, rows) FOR(j, wide)
-        expect("rank_one", same[i * wide + j], turned[j * tall + i] + v[0][i] * v[1][j]);
 }
 
-/* Outputs start at 1, since the kernels add to them, and must stay 1 past their end. */
+static int padded(int n) { return (n + NCG_PAD - 1) / NCG_PAD * NCG_PAD; }
+
+static void check_advance(const double *columns, int n, int tall) {
+    double x[SIDE], residual[SIDE], previous[SIDE] = {0}, d[SIDE] = {0}, g[SIDE] = {0}, y[SIDE];
+    FOR(i, SIDE) x[i] = residual[i] = v[0][i];
+    FOR(j, n) previous[j] = v[1][j], d[j] = v[2][j];
+    const ncg_descent descent = {columns, d, x, residual, v[3], v[4], n, tall, 3, 5};
+    ncg_products products;
+    set->advance(&descent, 0.7, previous, g, &products);
+    FOR(i, tall) expect("advance, residual", residual[i], v[0][i] + 3.5 * v[3][i]);
+    FOR(j, padded(n)) {
+        expect("advance, x", x[j], v[0][j] + 0.7 * d[j]);
+        expect("advance, gradient", g[j], 3 * dot(tall, v[4], columns + j * tall));
+        y[j] = g[j] - previous[j];
+    }
+    expect("advance, gg", products.gg, dot(n, g, g));
+    expect("advance, gy", products.gy, dot(n, g, y));
+    expect("advance, yy", products.yy, dot(n, y, y));
+    expect("advance, dy", products.dy, dot(n, d, y));
+}
+
+static void check_packed(int rows, int columns) {
+    const int tall = padded(rows);
+    double turned[SIDE * SIDE] = {0}, out[SIDE];
+    set->pack(M, rows, columns, STRIDE, turned, tall);
+    FOR(i, tall) FOR(j, padded(columns))
+        expect("pack", turned[j * tall + i], i < rows && j < columns ? M[i * STRIDE + j] : 0);
+    set->packed(turned, columns, tall, v[0], 3, out);
+    FOR(i, rows) expect("packed", out[i], 3 * dot(columns, v[0], M + i * STRIDE));
+    set->packed_dots(turned, columns, tall, v[0], 3, out);
+    FOR(j, columns) expect("packed_dots", out[j], 3 * dot(rows, v[0], turned + j * tall));
+    check_advance(turned, columns, tall);
+    set->rank_one(turned, columns, tall, v[0], v[1]);
+    FOR(i, rows) FOR(j, columns)
+        expect("rank_one", turned[j * tall + i], M[i * STRIDE + j] + v[0][j] * v[1][i]);
+}
+
+/* Outputs start at 1, since the kernels add to them, and must stay 1 past their end. A vector
+ * must get the same bits alone as among others. */
 static void check_dense(const ncg_dense *dense, const void *matrix, int rows, int columns) {
-    double dots[VECTORS][SIDE], combined[VECTORS][SIDE], *to_dots[VECTORS], *to_combined[VECTORS];
+    double dots[2 * VECTORS][SIDE], combined[2 * VECTORS][SIDE];
+    double *to_dots[2 * VECTORS], *to_combined[2 * VECTORS];
     const double *vectors[VECTORS];
-    FOR(k, VECTORS) {
-        vectors[k] = v[k], to_dots[k] = dots[k], to_combined[k] = combined[k];
+    FOR(k, 2 * VECTORS) {
+        vectors[k % VECTORS] = v[k % VECTORS], to_dots[k] = dots[k], to_combined[k] = combined[k];
         FOR(i, SIDE) dots[k][i] = combined[k][i] = 1;
     }
     dense->dots(matrix, rows, columns, STRIDE, VECTORS, vectors, to_dots);
     dense->combine(matrix, rows, columns, STRIDE, VECTORS, vectors, to_combined);
-    FOR(k, VECTORS) FOR(i, SIDE) {
-        double sum = 1;
-        if (i < columns) FOR(r, rows) sum += v[k][r] * M[r * STRIDE + i];
-        expect("combine", combined[k][i], sum);
-        expect("dots", dots[k][i], i < rows ? 1 + dot(columns, M + i * STRIDE, v[k]) : 1);
+    FOR(k, VECTORS) {
+        dense->dots(matrix, rows, columns, STRIDE, 1, vectors + k, to_dots + VECTORS + k);
+        dense->combine(matrix, rows, columns, STRIDE, 1, vectors + k, to_combined + VECTORS + k);
+        FOR(i, SIDE) {
+            double sum = 1;
+            if (i < columns) FOR(r, rows) sum += v[k][r] * M[r * STRIDE + i];
+            expect("combine", combined[k][i], sum);
+            expect("dots", dots[k][i], i < rows ? 1 + dot(columns, M + i * STRIDE, v[k]) : 1);
+            expect("combine alone", combined[k][i] == combined[VECTORS + k][i], 1);
+            expect("dots alone", dots[k][i] == dots[VECTORS + k][i], 1);
+        }
     }
 }
 
@@ -97,26 +135,28 @@ static derivatives tukey(double t) {
 }
 
 static void check_loss(const ncg_loss *loss, derivatives (*rho)(double), const double *weights) {
-    const double *residual = v[0], *shift = v[1], step = 0.3, inverse_width = 1.7;
-    const ncg_line line = {residual, shift, weights, inverse_width};
-    double influence[SIDE], slopes[2], bends[2], value = 0, slope = 0, bend = 0, secant = 0;
+    const double *shift = v[1], step = 0.6;
+    double residual[SIDE], influence[SIDE], slopes[2], bends[2];
+    double value = 0, slope = 0, bend = 0, secant = 0;
+    FOR(i, SIDE) residual[i] = 1.7 * v[0][i];
+    const ncg_line line = {residual, shift, weights};
     loss->slope(&line, NCG_LOSS_PAD, SIDE, step, influence, slopes);
     loss->curvature(&line, NCG_LOSS_PAD, SIDE, bends);
     for (int i = NCG_LOSS_PAD; i < SIDE; i++) {
-        double weight = weights ? weights[i] : 1, t = residual[i] * inverse_width;
-        derivatives here = rho(t), there = rho(t + step * shift[i] * inverse_width);
-        expect("influence", influence[i], weight * there.slope);
+        double weight = weights ? weights[i] : 1, t = residual[i];
+        derivatives here = rho(t), there = rho(t + step * shift[i]);
+        expect("influence", loss->gain * influence[i - NCG_LOSS_PAD], weight * there.slope);
         value += weight * there.value;
         slope += weight * there.slope * shift[i];
         bend += weight * here.bend * shift[i] * shift[i];
         secant += weight * here.slope / t * shift[i] * shift[i];
     }
-    expect("value", loss->value(&line, NCG_LOSS_PAD, SIDE, step), value);
-    expect("value with slope", slopes[0], value);
-    expect("slope", slopes[1], slope);
-    expect("curvature", bends[0], bend);
-    expect("secant curvature", bends[1], secant);
-    expect("NaN", loss->value(&line, 0, SIDE, NAN), NAN);
+    expect("value", slopes[0], value);
+    expect("slope", loss->gain * slopes[1], slope);
+    expect("curvature", loss->gain * bends[0], bend);
+    expect("secant curvature", loss->gain * bends[1], secant);
+    loss->slope(&line, 0, SIDE, NAN, influence, slopes);
+    expect("NaN", slopes[0], NAN);
 }
 
 int main(void) {
@@ -127,6 +167,7 @@ int main(void) {
     for (int rank = 0; (set = ncg_supported(rank)); rank++) {
         printf("checking %s\n", set->name);
         for (int n = NCG_PAD; n <= SIDE; n += NCG_PAD) check_vectors(n);
+        FOR(i, count) check_finite(sizes[i]);
         FOR(i, count) FOR(j, count) {
             check_packed(sizes[i], sizes[j]);
             check_dense(&set->float64, M, sizes[i], sizes[j]);

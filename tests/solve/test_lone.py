@@ -176,7 +176,7 @@ def test_a_flat_start_is_no_success(solve):
         ({"gtol": -1}, "gtol"),
         ({"eta": 1}, "eta"),
         ({"maxiter": 1.5}, "maxiter"),
-        ({"beta": "dy"}, "beta"),
+        ({"beta": "ls"}, "beta"),
         ({"p": [1]}, "p must"),
         ({"method": "standard", "p": 1}, "'p'"),
         ({"method": "gd", "beta": "fr"}, "'beta'"),

@@ -1,0 +1,1 @@
+"""Drivers know which runs wait, and have them served. They know no formula."""

@@ -1,0 +1,112 @@
+"""The driver of many runs. Instances go to threads, and to their runs, as those come free."""
+
+cimport numpy as cnp
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.pythread cimport (
+    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
+    PyThread_release_lock, PyThread_type_lock,
+)
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from ncgfast.core.method.evaluator cimport Server
+from ncgfast.core.method.loop cimport Run
+from ncgfast.core.method.state cimport State
+from ncgfast.core.runtime.arrays cimport instance_bytes
+
+cnp.import_array()
+
+cdef enum:
+    MOST_SHARE = 32
+
+
+cdef struct Share:
+    # Neighbouring instances that one thread has taken, so that it can fetch ahead.
+    Py_ssize_t next, end
+
+
+cdef class Batch:
+    """Hands out instances, and writes their results into the given arrays."""
+
+    cdef cnp.ndarray x0
+    cdef const char *starts
+    cdef Py_ssize_t start_bytes, stride, count, parts
+    cdef readonly Py_ssize_t issued
+    cdef double[:, ::1] x, jac, values
+    cdef int64_t[:, ::1] counts
+    cdef PyThread_type_lock lock
+
+    def __init__(self, cnp.ndarray x0 not None, x, jac, values, counts, workers):
+        """`values` has rows for fun and gnorm; `counts` for ending, nit, nfev, njev, nrestart."""
+        self.x0, self.x, self.jac, self.values, self.counts = x0, x, jac, values, counts
+        self.starts, self.start_bytes = cnp.PyArray_BYTES(x0), instance_bytes(x0, 1)
+        self.stride, self.count = cnp.PyArray_STRIDE(x0, cnp.PyArray_NDIM(x0) - 1), len(x)
+        self.parts = 8 * workers
+        self.lock = PyThread_allocate_lock()
+        if self.lock == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        if self.lock != NULL:
+            PyThread_free_lock(self.lock)
+
+    cdef bint issue(self, Run run, Share *share) noexcept nogil:
+        cdef Py_ssize_t size
+        if share.next == share.end:
+            PyThread_acquire_lock(self.lock, WAIT_LOCK)
+            share.next = self.issued
+            # Shares shrink towards the end, so that the threads finish together.
+            size = min((self.count - self.issued + self.parts - 1) // self.parts, MOST_SHARE)
+            share.end = self.issued = share.next + size
+            PyThread_release_lock(self.lock)
+            if share.next == share.end:
+                return False
+        run.begin(share.next, self.starts + share.next * self.start_bytes, self.stride)
+        share.next += 1
+        return True
+
+    cdef void collect(self, Run run) noexcept nogil:
+        cdef const State *s = run.state
+        cdef Py_ssize_t i = run.evaluator.index
+        memcpy(&self.x[i, 0], s.x, s.n * sizeof(double))
+        memcpy(&self.jac[i, 0], s.gradient, s.n * sizeof(double))
+        self.values[0, i], self.values[1, i] = s.f, s.gnorm
+        self.counts[0, i], self.counts[1, i] = run.ending, s.nit
+        self.counts[2, i], self.counts[3, i] = run.evaluator.nfev, run.evaluator.njev
+        self.counts[4, i] = run.nrestart
+
+    def work(self, list runs not None, Server server not None):
+        """Solve instances on this thread until none is left."""
+        cdef Py_ssize_t k, width = len(runs)
+        cdef void **lanes = <void **>PyMem_Malloc(2 * width * sizeof(void *))
+        if lanes == NULL:
+            raise MemoryError
+        try:
+            for k in range(width):
+                lanes[k] = <void *><Run?>runs[k]
+            with nogil:
+                self.go_in_step(lanes, lanes + width, width, server)
+        finally:
+            PyMem_Free(lanes)
+
+    cdef int go_in_step(self, void **runs, void **waiting, Py_ssize_t width,
+                        Server server) except -1 nogil:
+        """Take each run as far as it can go, and then have them all served at once."""
+        cdef Share share = Share(0, 0)
+        cdef Py_ssize_t k, count = 0
+        while count < width and self.issue(<Run>runs[count], &share):
+            count += 1
+        while count:
+            k = 0
+            while k < count:
+                if (<Run>runs[k]).resume():
+                    waiting[k] = <void *>(<Run>runs[k]).evaluator
+                    k += 1
+                    continue
+                self.collect(<Run>runs[k])
+                if not self.issue(<Run>runs[k], &share):
+                    count -= 1
+                    runs[k] = runs[count]
+            if count:
+                server.serve(waiting, count)
+        return 0

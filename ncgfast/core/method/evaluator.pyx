@@ -1,0 +1,83 @@
+"""The interface between the method and an objective. See ``evaluator.pxd``."""
+
+from ncgfast.core.kernels cimport PAD, active, padded
+
+
+cdef class Evaluator(Workspace):
+    def __init__(self, Py_ssize_t n):
+        cdef State *state = &self.state
+        self.kernels = active()
+        state.n, state.size = n, padded(n, PAD)
+        state.x = self.take(4 * state.size)
+        state.direction = state.x + state.size
+        state.gradient = state.direction + state.size
+        state.previous = state.gradient + state.size
+
+    @property
+    def n(self):
+        return self.state.n
+
+    cdef bint place(self, bint with_gradient) noexcept nogil:
+        pass
+
+    cdef bint suggest(self) noexcept nogil:
+        self.trial.step = 0
+        return True
+
+    cdef bint value(self, double step) noexcept nogil:
+        pass
+
+    cdef bint slope(self) noexcept nogil:
+        return True
+
+    cdef bint move(self, double step) noexcept nogil:
+        pass
+
+    cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
+        cdef State *state = &self.state
+        cdef Py_ssize_t i
+        for i in range(state.n):
+            state.x[i], state.direction[i] = (<const double *>(start + i * stride))[0], 0
+        # An instance that overflowed may have left NaN in the padding.
+        for i in range(state.n, state.size):
+            state.x[i] = state.direction[i] = state.gradient[i] = state.previous[i] = 0
+        self.index, self.nfev, self.njev = index, 0, 0
+
+    cdef void aim(self, double step, double shrink) noexcept nogil:
+        pass
+
+    cdef bint moves(self, double step) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.state.n):
+            if self.state.x[i] + step * self.state.direction[i] != self.state.x[i]:
+                return True
+        return False
+
+    cdef bint sharpen(self) noexcept nogil:
+        return False
+
+    cdef void abandon(self) noexcept nogil:
+        pass
+
+    cdef void return_to_best(self) noexcept nogil:
+        pass
+
+    cdef bint is_flat(self) noexcept nogil:
+        return False
+
+
+cdef class Server(Workspace):
+    """It serves only within a `with` block."""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, error, traceback):
+        pass
+
+    def evaluator(self):
+        """A new evaluator, for one run at a time."""
+        raise NotImplementedError
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        return 0

@@ -1,0 +1,53 @@
+cimport cython
+
+from ncgfast.core.method.direction cimport Direction
+from ncgfast.core.method.evaluator cimport Evaluator
+from ncgfast.core.method.search cimport Search
+from ncgfast.core.method.settings cimport Settings
+from ncgfast.core.method.state cimport State
+from ncgfast.core.method.stopping cimport Ending, Stopping
+
+cdef enum Phase:
+    SEARCH      # along the direction
+    STEP        # to the point found
+    # These evaluate at x itself, and differ in what follows.
+    START       # the first direction
+    REFRESH     # go on as before, rid of the rounding that updates have gathered
+    RECOVER     # try once more after a failure, downhill
+    CONFIRM     # the end, unless the new values speak against it
+    OVER
+
+
+cdef class Observer:
+    # Follows a run. Only a run with a history or a callback has one.
+    cdef int after_step(self, Run run) except -1 nogil          # True to stop the run
+    cdef int after_placing(self, Run run) except -1 nogil
+    cdef int after_end(self, Run run) except -1 nogil
+
+
+@cython.final
+cdef class Run:
+    # One solve at a time.
+    cdef Settings settings
+    cdef Evaluator evaluator
+    cdef Direction direction
+    cdef Search search
+    cdef Stopping stopping
+    cdef Observer observer
+    cdef State *state
+    cdef Phase phase
+    cdef Ending ending
+    cdef Py_ssize_t nrestart
+    cdef Py_ssize_t failed_at       # the last iteration whose search failed
+    cdef bint restarted             # since the last step
+
+    cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil
+    # Go on until the run is over (False), or its evaluator must be served (True).
+    cdef int resume(self) except -1 nogil
+
+    cdef inline void count_restart(self) noexcept nogil
+    cdef inline Phase next_search(self) noexcept nogil
+    cdef inline Phase after_step(self) except? OVER nogil
+    cdef Phase after_failure(self) noexcept nogil
+    cdef Phase after_placing(self) except? OVER nogil
+    cdef Phase end(self, Ending ending) noexcept nogil

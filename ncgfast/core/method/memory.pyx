@@ -1,0 +1,136 @@
+"""Limited-memory BFGS, with a learnt diagonal and the curvature at the end of each step."""
+
+from libc.math cimport fabs, isfinite, log
+from libc.string cimport memcpy, memset
+
+from ncgfast.core.kernels cimport PAD, active, padded
+
+cdef enum:
+    BLOCK = 1024        # variables whose part of every y stays in the cache between two uses
+
+# The diagonal serves only below this misfit: on a well-scaled f its noise costs iterations.
+cdef double MOST_MISFIT = -0.5
+# A smaller share of f has too few digits to show a third derivative.
+cdef double PRECISE_DECREASE = 1e-7
+
+
+cdef class Memory(Workspace):
+    def __init__(self, Preconditioner base, Py_ssize_t capacity):
+        self.kernels, self.base, self.size, self.capacity = active(), base, base.size, capacity
+        self.width = padded(capacity, PAD)
+        self.steps = self.take(2 * capacity * self.size)
+        self.changes = self.steps + capacity * self.size
+        self.older = self.take((2 * capacity + 3) * self.width)
+        self.newer = self.older + capacity * self.width
+        self.inverse_sy = self.newer + capacity * self.width
+        self.sums = self.inverse_sy + self.width
+        self.factors = self.sums + self.width
+        if not base.ready:
+            self.diagonal = self.take(base.n)
+
+    cdef void project(self, const double *vector, double *out) noexcept nogil:
+        """s.vector for each pair."""
+        memset(out, 0, self.width * sizeof(double))
+        self.kernels.float64.dots(self.steps, self.count, self.size, self.size, 1, &vector, &out)
+
+    cdef int add(self, const State *state) except -1 nogil:
+        cdef double sy = state.step * state.products.dy, stretch = 1
+        cdef double decrease = state.previous_f - state.f
+        cdef Py_ssize_t i, slot
+        # Without positive curvature along the step, the pair would make H indefinite.
+        if not (sy > 0 and isfinite(10 / sy) and isfinite(100 / state.products.yy)):
+            return 0
+        if decrease > PRECISE_DECREASE * fabs(state.previous_f):
+            # Biggs's rule: s.y is the mean curvature; a cubic through f gives that at the end.
+            stretch = 4 + 6 * (decrease + state.step * state.slope) / sy
+            stretch = min(max(stretch, 0.2), 2)
+        if self.count == 0:
+            self.newest, self.misfit = -1, 0
+            for i in range(0 if self.base.ready else self.base.n):
+                self.diagonal[i] = 1
+        self.newest = self.newest + 1 if self.newest + 1 < self.capacity else 0
+        self.count = min(self.count + 1, self.capacity)
+        cdef double *s = self.steps + self.newest * self.size
+        cdef double *y = self.changes + self.newest * self.size
+        cdef double *overlaps = self.older + self.newest * self.width
+        cdef double yMy = stretch * stretch * state.products.yy
+        self.kernels.blend(self.size, stretch, state.gradient, -stretch, state.previous, y)
+        if self.base.ready:
+            self.base.apply(y, s)
+            yMy = self.kernels.dot(self.size, y, s)
+        self.kernels.blend(self.size, state.step, state.direction, 0, state.direction, s)
+        Memory.project(self, y, overlaps)
+        for slot in range(self.count):
+            self.newer[slot * self.width + self.newest] = overlaps[slot]
+        sy *= stretch
+        self.inverse_sy[self.newest] = 1 / sy
+        if not self.base.ready:
+            yMy = Memory.learn(self, s, y, sy, yMy)
+        self.scale, self.stretch = sy / yMy, stretch
+        return 0
+
+    cdef double learn(self, const double *s, const double *y, double sy, double yy) noexcept nogil:
+        """Gilbert and Lemarechal's update of the diagonal B. Returns y.My for the M to be used."""
+        cdef Py_ssize_t i, n = self.base.n
+        cdef double *B = self.diagonal
+        cdef double entry, ss = 0, sBs = 0, yMy = 0
+        for i in range(n):
+            ss += s[i] * s[i]
+            sBs += s[i] * s[i] * B[i]
+            yMy += y[i] * y[i] / B[i]
+        # The product of s.Bs and y.My is least where B s is parallel to y. An overflow leaves
+        # NaN here, which sets the diagonal aside until the next restart.
+        self.misfit = 0.9 * self.misfit + 0.1 * log((sBs / ss) * (yMy / yy))
+        cdef double growth = yMy / sy, over_sBs = 1 / sBs, over_sy = 1 / sy
+        for i in range(n):
+            entry = growth * B[i] * (1 - s[i] * s[i] * B[i] * over_sBs) + y[i] * y[i] * over_sy
+            B[i] = entry if entry > 0 else B[i]
+        if not self.misfit < MOST_MISFIT:
+            return yy
+        yMy = 0
+        for i in range(n):
+            yMy += y[i] * y[i] / B[i]
+        return yMy
+
+    cdef int apply_base(self, double *out, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+        cdef Py_ssize_t i
+        if self.base.ready:
+            self.base.apply(out, out)
+        elif self.misfit < MOST_MISFIT:
+            for i in range(first, min(last, self.base.n)):
+                out[i] /= self.diagonal[i]
+        self.kernels.blend(last - first, self.scale, out + first, 0, out + first, out + first)
+        return 0
+
+    cdef int apply(self, const double *vector, double *out) except -1 nogil:
+        """The two-loop recursion, run on dot products, so that it takes three passes in all."""
+        cdef Py_ssize_t _k, last, first = 0, slot = self.newest
+        cdef Py_ssize_t count = self.count, size = self.size, width = self.width
+        cdef double *sums = self.sums
+        cdef double *part
+        cdef const double *changes
+        cdef const double *factors = self.factors
+
+        Memory.project(self, vector, sums)
+        for _k in range(count):
+            self.factors[slot] = -sums[slot] * self.inverse_sy[slot]
+            self.kernels.blend(width, 1, sums, factors[slot], self.older + slot * width, sums)
+            slot = slot - 1 if slot > 0 else count - 1
+
+        memset(sums, 0, width * sizeof(double))
+        while first < size:
+            last = size if self.base.ready else min(first + BLOCK, size)
+            changes, part = self.changes + first, out + first
+            memcpy(part, vector + first, (last - first) * sizeof(double))
+            self.kernels.float64.combine(changes, count, last - first, size, 1, &factors, &part)
+            Memory.apply_base(self, out, first, last)
+            self.kernels.float64.dots(
+                changes, count, last - first, size, 1, <const double **>&part, &sums)
+            first = last
+
+        for _k in range(count):
+            slot = slot + 1 if slot + 1 < count else 0
+            self.factors[slot] = -factors[slot] - sums[slot] * self.inverse_sy[slot]
+            self.kernels.blend(width, 1, sums, factors[slot], self.newer + slot * width, sums)
+        self.kernels.float64.combine(self.steps, count, size, size, 1, &factors, &out)
+        return 0

@@ -1,0 +1,3 @@
+from ncgfast.core.method.search import Search
+
+class Wolfe(Search): ...

@@ -1,0 +1,1 @@
+"""How to get f and its slope. No objective knows which method asks."""

@@ -1,0 +1,32 @@
+from ncgfast.core.objectives.points cimport PointEvaluator
+
+cdef enum:
+    MOST_PROBES = 256       # for one derivative; no rule below comes near it
+
+
+cdef struct Estimate:
+    # A derivative from five equally spaced values.
+    double slope, error
+    double spread           # of the values
+    double roughness        # the noise in them that would explain their fourth difference
+
+
+cdef class Differences(PointEvaluator):
+    cdef const double[::1] steps        # the user's, or 0
+    cdef double goal                    # for the error of one derivative
+    cdef bint starts_central, central, probing, paused
+    cdef Py_ssize_t variable
+    cdef double offset, squared_error
+    # The values of this variable's probes so far, and how many its rule has read again.
+    cdef double probes[MOST_PROBES]
+    cdef Py_ssize_t count, read
+
+    cdef double origin(self) noexcept nogil
+    cdef double rise(self, double step) noexcept nogil
+    cdef double taken(self, double step) noexcept nogil
+    cdef Estimate derivative(self) noexcept nogil
+    cdef Estimate one_sided(self, double noise) noexcept nogil
+    cdef Estimate two_sided(self, double noise) noexcept nogil
+    cdef Estimate refine(self, double step, double noise) noexcept nogil
+    cdef Estimate estimate(self, double step, double noise) noexcept nogil
+    cdef double quantum(self, double flat, double widest) noexcept nogil

@@ -1,0 +1,189 @@
+"""Gradients by finite differences: forward, or central once the method asks for sharper ones.
+
+The rule for one derivative is written as if it could call f. When it needs a value that is not on
+hand, it pauses the run, and is later run again from its start with one more value.
+"""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
+
+from ncgfast.core.objectives.points cimport VALUE
+
+cdef enum:
+    MOST_RUNGS = 12     # steps, each a tenth of the last
+    BISECTIONS = 24
+
+# As shares of max(1, |x|): the widest central step, and the widest probe of a flat stretch.
+cdef double WIDEST_STEP = 0.01, WIDEST_PROBE = 0.1
+# The share of a derivative, or of the spread of its values, that may be error.
+cdef double TOLERATED = 1e-3
+
+
+cdef class Differences(PointEvaluator):
+    def __init__(self, Py_ssize_t n, steps, double gtol, bint central):
+        PointEvaluator.__init__(self, n, False)
+        self.steps, self.goal, self.starts_central = steps, gtol / (4 * sqrt(n)), central
+
+    cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
+        PointEvaluator.load(self, index, start, stride)
+        self.central, self.error = self.starts_central, 0
+
+    cdef bint sharpen(self) noexcept nogil:
+        if self.central:
+            return False
+        self.central, self.fresh = True, False
+        return True
+
+    cdef void locate(self, double *point) noexcept nogil:
+        PointEvaluator.locate(self, point)
+        if self.probing:
+            point[self.variable] += self.offset
+
+    cdef void receive_value(self, double value) noexcept nogil:
+        if self.probing:
+            self.probes[self.count], self.probing = value, False
+            self.count += 1
+            self.nfev += 1
+        else:
+            PointEvaluator.receive_value(self, value)
+            self.variable = self.count = self.squared_error = 0
+
+    cdef bint differentiate(self) noexcept nogil:
+        cdef Estimate derivative
+        while self.variable < self.state.n:
+            self.read, self.paused = 0, False
+            derivative = self.derivative()
+            if self.paused:
+                return False
+            self.state.previous[self.variable] = derivative.slope
+            self.squared_error += derivative.error * derivative.error
+            self.variable, self.count = self.variable + 1, 0
+        if not self.has_gradient:
+            self.receive_gradient()
+            self.error = sqrt(self.squared_error) if self.central else 0
+        return True
+
+    cdef double origin(self) noexcept nogil:
+        cdef double x = self.state.x[self.variable], step = self.trial.step
+        return x + step * self.state.direction[self.variable] if step else x
+
+    cdef double rise(self, double step) noexcept nogil:
+        """How much f rises after a step in this variable; NaN once the run must pause."""
+        if self.read < self.count:
+            self.read += 1
+            return self.probes[self.read - 1] - self.trial.value
+        if not self.paused and self.count < MOST_PROBES:
+            self.paused = self.probing = True
+            self.offset, self.need = step, VALUE
+        return NAN
+
+    cdef double taken(self, double step) noexcept nogil:
+        """That step, as rounding leaves it."""
+        return (self.origin() + step) - self.origin()
+
+    cdef Estimate derivative(self) noexcept nogil:
+        cdef double noise = DBL_EPSILON * fabs(self.trial.value) / 2
+        cdef Estimate best = Estimate(NAN, INFINITY, NAN, 0)
+        if not isfinite(noise):
+            return best
+        if self.central:
+            best = self.two_sided(noise)
+        return best if isfinite(best.slope) else self.one_sided(noise)
+
+    cdef Estimate one_sided(self, double noise) noexcept nogil:
+        cdef double step = self.steps[self.variable]
+        if self.taken(step) == 0:
+            step = sqrt(DBL_EPSILON) * max(1, fabs(self.origin()))
+        cdef double rise = self.rise(step)
+        if not isfinite(rise):      # the edge of f's domain
+            step = -step
+            rise = self.rise(step)
+        return Estimate(rise / self.taken(step), noise / fabs(step), fabs(rise), 0)
+
+    cdef Estimate two_sided(self, double noise) noexcept nogil:
+        """If f proves noisier than was thought, try a wider step."""
+        cdef double step, seen, size = max(1, fabs(self.origin()))
+        cdef Estimate best
+        cdef int _attempt
+        for _attempt in range(2):
+            step = max(4 * noise / max(self.goal, 1e-100), cbrt(DBL_EPSILON) * size)
+            step = min(step, WIDEST_STEP * size)
+            best = self.refine(step, noise)
+            seen = best.roughness
+            if best.spread == 0:
+                seen = self.quantum(2 * step, WIDEST_PROBE * size) / 2
+            if not seen > 2 * noise:
+                break
+            noise = seen
+        # A slope that is lost in its error would only send the search after noise.
+        if best.error > max(fabs(best.slope), self.goal) and isfinite(best.slope):
+            best.slope = 0
+        return best
+
+    cdef Estimate refine(self, double step, double noise) noexcept nogil:
+        """Shrink the step until f looks smooth across it, and the error is small.
+
+        Failing that, returns the best estimate, with the roughness that the shortest step showed.
+        """
+        cdef Estimate now, best = Estimate(NAN, INFINITY, NAN, 0)
+        cdef double seen = 0, before = 0, least = 64 * DBL_EPSILON * fabs(self.origin())
+        cdef bint smooth
+        cdef int rung
+        for rung in range(MOST_RUNGS):
+            now = self.estimate(step, noise)
+            if self.paused or now.spread == 0 and isfinite(best.error):
+                break
+            # A feature narrower than the step looks rough, however small the error seems. So does
+            # x^4 at 0, but there the error falls fast.
+            smooth = (now.roughness <= max(TOLERATED * now.spread, 2 * noise)
+                      or now.error < before / 30)
+            if smooth and now.error <= max(self.goal, TOLERATED * fabs(now.slope)):
+                now.roughness = 0
+                return now
+            if isfinite(now.error):
+                seen, before = now.roughness, now.error
+            if now.error < best.error:
+                best = now
+            step /= 10
+            if step < least or (smooth and rung > 0 and noise / step > best.error):
+                break
+        best.roughness = seen
+        return best
+
+    cdef Estimate estimate(self, double step, double noise) noexcept nogil:
+        """Two central differences, combined so that their leading errors cancel."""
+        cdef double a = self.rise(-2 * step), b = self.rise(-step)
+        cdef double c = self.rise(step), d = self.rise(2 * step)
+        if not isfinite(a + b + c + d):
+            return Estimate(NAN, INFINITY, NAN, NAN)
+        cdef double to_a = self.taken(-2 * step), to_b = self.taken(-step)
+        cdef double to_c = self.taken(step), to_d = self.taken(2 * step)
+        cdef double near = (c - b) / (to_c - to_b), far = (d - a) / (to_d - to_a)
+        cdef double slope = (4 * near - far) / 3, spread = max(fabs(a), fabs(b), fabs(c), fabs(d))
+        # Rounding leaves the steps a little unequal, which a steep slope would show as roughness.
+        cdef double unequal = slope * (to_a + to_d - 4 * (to_b + to_c))
+        cdef double roughness = fabs(a + d - 4 * (b + c) - unequal) / 8
+        cdef double rounding = max(noise, DBL_EPSILON * spread, roughness) / step
+        # What is left after cancelling is below `leading`, as that is below the slopes.
+        cdef double leading = fabs(near - far) / 3
+        cdef double truncation = leading * min(1, 10 * leading * step / spread) if leading else 0
+        return Estimate(slope, max(truncation, rounding), spread, roughness)
+
+    cdef double quantum(self, double flat, double widest) noexcept nogil:
+        """The jump at the edge of a flat stretch, as in a float32 f; 0 if f leaves it smoothly."""
+        cdef double near, far, first, jump, change, sign
+        cdef int _count
+        while flat < widest and not self.paused:
+            for sign in (1.0, -1.0):
+                near, far = flat, min(10 * flat, widest)
+                first = jump = fabs(self.rise(sign * far))
+                if 0 < first < INFINITY:
+                    for _count in range(BISECTIONS):
+                        change = fabs(self.rise(sign * (near + far) / 2))
+                        if change:
+                            far, jump = (near + far) / 2, change
+                        else:
+                            near = (near + far) / 2
+                    return jump if jump > 1e-4 * first else 0
+            flat *= 10
+        return 0

@@ -1,0 +1,114 @@
+"""Servers for functions in C and in Python."""
+
+cimport numpy as cnp
+from libc.math cimport NAN
+
+from ncgfast.core.method.evaluator cimport Server
+from ncgfast.core.objective cimport Objective
+from ncgfast.core.objectives.points cimport GRADIENT, VALUE, PointEvaluator
+from ncgfast.core.objectives.trap cimport Trap
+from ncgfast.core.runtime.arrays cimport new_vector, read_vector
+from ncgfast.core.runtime.watch cimport Watch, tick
+
+cnp.import_array()
+
+# A callback may take any time, so look at the clock after every few calls.
+cdef enum:
+    CALL_WORK = 500001
+
+
+cdef class CServer(Server):
+    cdef Objective objective
+    cdef Watch watch
+    cdef Trap trap
+    cdef cnp.ndarray table
+    cdef char *rows
+    cdef Py_ssize_t n, row_bytes
+    cdef double *point
+
+    def __init__(self, Objective objective not None, int n, cnp.ndarray data, Py_ssize_t row_bytes,
+                 Watch watch not None):
+        self.objective, self.n, self.watch, self.trap, self.width = objective, n, watch, Trap(), 1
+        self.point = self.take(n)
+        if data is not None:
+            self.table, self.rows, self.row_bytes = data, cnp.PyArray_BYTES(data), row_bytes
+
+    def __enter__(self):
+        self.trap.__enter__()
+        return self
+
+    def __exit__(self, kind, error, traceback):
+        self.trap.__exit__()
+
+    def evaluator(self):
+        return PointEvaluator(self.n, True)
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        return self.call(<PointEvaluator>evaluators[0])
+
+    cdef int call(self, PointEvaluator asker) except -1 nogil:
+        cdef double *gradient = NULL if asker.need == VALUE else asker.state.previous
+        cdef char *row = NULL if self.rows == NULL else self.rows + asker.index * self.row_bytes
+        cdef Py_ssize_t i
+        tick(self.watch, CALL_WORK)
+        # The callback gets a copy of the point, so it cannot harm the run. Entries of the
+        # gradient that it leaves unset show as NaN.
+        asker.locate(self.point)
+        if gradient != NULL:
+            for i in range(self.n):
+                gradient[i] = NAN
+        cdef double value = self.objective.evaluate(<int>self.n, self.point, gradient, row)
+        if self.trap.sprung:
+            self.trap.reraise()
+        asker.receive_value(value)
+        if gradient != NULL:
+            asker.receive_gradient()
+        return 0
+
+
+cdef class PythonServer(Server):
+    """`jac` is a callable, True, or None where `differences()` makes the evaluators.
+
+    `as_value` and `as_gradient` check and convert results of any but the plain types.
+    """
+
+    cdef object fun, jac, differences, as_value, as_gradient
+    cdef tuple args
+    cdef Py_ssize_t n
+
+    def __init__(self, fun, jac, tuple args, differences, as_value, as_gradient, Py_ssize_t n):
+        self.fun, self.jac, self.args, self.differences = fun, jac, args, differences
+        self.as_value, self.as_gradient, self.n = as_value, as_gradient, n
+        self.width, self.needs_gil = 1, True
+
+    def evaluator(self):
+        return self.differences() if self.differences else PointEvaluator(self.n, self.jac is True)
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        with gil:
+            return self.call(<PointEvaluator>evaluators[0])
+
+    cdef int call(self, PointEvaluator asker) except -1:
+        if asker.need == GRADIENT and self.jac is not True:
+            return self.store(asker, self.invoke(self.jac, asker))
+        value = self.invoke(self.fun, asker)
+        if self.jac is True:
+            if not isinstance(value, (tuple, list)) or len(value) != 2:
+                raise TypeError("with jac=True, fun must return (value, gradient)")
+            value, gradient = value
+            self.store(asker, gradient)
+        asker.receive_value(value if isinstance(value, float) else self.as_value(value))
+        return 0
+
+    cdef object invoke(self, function, PointEvaluator asker):
+        # A new array for each call: the callee may keep it, or write into it.
+        cdef cnp.ndarray x = new_vector(self.n)
+        asker.locate(<double *>cnp.PyArray_DATA(x))
+        return function(x, *self.args) if self.args else function(x)
+
+    cdef int store(self, PointEvaluator asker, gradient) except -1:
+        cdef double *out = asker.state.previous
+        if not read_vector(gradient, self.n, out):
+            read_vector(self.as_gradient("the gradient", gradient, self.n), self.n, out)
+        asker.receive_gradient()
+        return 0

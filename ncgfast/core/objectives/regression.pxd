@@ -1,0 +1,57 @@
+from ncgfast.core.kernels cimport Line, Loss
+from ncgfast.core.method.evaluator cimport Evaluator, Server
+from ncgfast.core.objectives.matrix cimport Matrix
+from ncgfast.core.runtime.watch cimport Watch
+
+
+cdef struct Vectors:
+    # One strided vector for each instance of a batch. Strides are in bytes.
+    const char *instances
+    const char *data
+    Py_ssize_t instance_bytes, stride
+
+
+cdef class RegressionServer(Server):
+    # f = height sum_i weights_i rho((a_i.x - b_i) / width).
+    cdef Matrix matrix
+    cdef Watch watch
+    cdef object owner
+    cdef Vectors b, weights
+    cdef const Loss *loss
+    cdef double height, inverse_width
+    cdef double plateau     # in widths: no minimum lies past it
+    cdef double stretch     # in widths, the curvature turns negative at about 0.7 over this
+
+
+cdef class Regression(Evaluator):
+    # It keeps the residual, in widths, and shift = A d. So a trial step costs only O(m).
+    cdef RegressionServer server
+    cdef Matrix matrix
+    cdef Watch watch
+    cdef Vectors b
+    cdef const Loss *loss
+    cdef Line line
+    cdef double *residual
+    cdef double *shift
+    cdef double *weights
+    cdef double lag         # this multiple of shift is still to be added to the residual
+    cdef double height, inverse_width
+    cdef double factor      # turns the loss's derivatives into those of f
+
+    # Rows [first, last) of the residual, from shift = A x.
+    cdef void subtract_b(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    # How well each of those rows fits, for whitening.
+    cdef void weigh_rows(self, Py_ssize_t first, Py_ssize_t last, double *out) noexcept nogil
+
+
+cdef inline void take_sums(Regression self, double step, const double *sums) noexcept nogil:
+    self.trial.step = step
+    self.trial.value, self.trial.slope = self.height * sums[0], self.factor * sums[1]
+
+
+cdef inline double newton_step(Regression self, const double *bends) noexcept nogil:
+    # The second sum is the curvature of a parabola that lies above f. It stands in where f is
+    # concave or nearly so, and keeps the step from flying off.
+    cdef double bend = bends[0] if bends[0] > 0.3 * bends[1] else 0.7 * bends[1]
+    # In this order, nothing overflows at an extreme scale.
+    return -self.state.slope / self.inverse_width / self.factor / bend

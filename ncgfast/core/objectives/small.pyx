@@ -1,0 +1,101 @@
+"""A regression on a packed A. It has nothing to share, so it answers at once."""
+
+cimport cython
+
+from ncgfast.core.kernels cimport LOSS_PAD, Descent, padded, prefetch
+from ncgfast.core.method.evaluator cimport swap_gradients
+from ncgfast.core.method.state cimport State
+from ncgfast.core.objectives.matrix cimport PackedMatrix
+from ncgfast.core.objectives.regression cimport (
+    Regression, RegressionServer, newton_step, take_sums,
+)
+
+cdef enum:
+    LINE_BYTES = 64
+    FETCHED_LINES = 16      # of the next instance, in each iteration
+    PAUSE_EVERY = 1024      # evaluations; the server then looks for Ctrl-C
+
+
+cdef class SmallServer(RegressionServer):
+    def evaluator(self):
+        return SmallRegression(self)
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        return self.watch.look()
+
+
+@cython.final
+cdef class SmallRegression(Regression):
+    cdef PackedMatrix A
+    cdef Descent descent
+    cdef Py_ssize_t m
+    cdef size_t asked
+
+    def __init__(self, RegressionServer server):
+        Regression.__init__(self, server)
+        self.A, self.m = server.matrix, server.matrix.m
+        self.descent = Descent(
+            self.A.columns, self.state.direction, self.state.x, self.residual, self.shift,
+            self.take(padded(self.m, LOSS_PAD)), self.A.n, self.A.tall, self.factor,
+            self.inverse_width)
+
+    cdef inline bint should_pause(self) noexcept nogil:
+        self.asked += 1
+        return self.asked % PAUSE_EVERY == 0
+
+    cdef inline void multiply(self, const double *vector) noexcept nogil:
+        self.kernels.packed(self.descent.columns, self.descent.n, self.descent.tall, vector, 1,
+                            self.shift)
+
+    cdef inline void sum_loss(self, double step) noexcept nogil:
+        cdef double sums[2]
+        self.loss.slope(
+            &self.line, 0, self.m, step * self.inverse_width, self.descent.influence, sums)
+        take_sums(self, step, sums)
+
+    cdef bint place(self, bint with_gradient) noexcept nogil:
+        cdef State *s = &self.state
+        if self.should_pause():
+            return False
+        self.multiply(s.x)
+        self.subtract_b(0, self.m)
+        self.sum_loss(0)
+        s.f, self.fresh = self.trial.value, True
+        self.nfev += 1
+        if with_gradient:
+            self.kernels.packed_dots(
+                self.A.columns, s.n, self.A.tall, self.descent.influence, self.factor, s.gradient)
+            s.products.gg = self.kernels.dot(s.size, s.gradient, s.gradient)
+            self.njev += 1
+        return True
+
+    cdef void aim(self, double step, double shrink) noexcept nogil:
+        cdef int line
+        if self.A.fetched < self.A.fetch_end:
+            for line in range(FETCHED_LINES):
+                prefetch(self.A.fetched + LINE_BYTES * line)
+            self.A.fetched += LINE_BYTES * FETCHED_LINES
+        self.multiply(self.state.direction)
+
+    cdef bint suggest(self) noexcept nogil:
+        cdef double bends[2]
+        self.loss.curvature(&self.line, 0, self.m, bends)
+        self.trial.step = newton_step(self, bends)
+        return True
+
+    cdef bint value(self, double step) noexcept nogil:
+        if self.should_pause():
+            return False
+        self.sum_loss(step)
+        self.nfev += 1
+        return True
+
+    cdef bint move(self, double step) noexcept nogil:
+        cdef State *s = &self.state
+        if step != self.trial.step:
+            self.sum_loss(step)
+        swap_gradients(s)
+        self.kernels.advance(&self.descent, step, s.previous, s.gradient, &s.products)
+        s.f, self.fresh = self.trial.value, False
+        self.njev += 1
+        return True

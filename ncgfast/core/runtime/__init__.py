@@ -1,0 +1,1 @@
+"""Memory, arrays, threads and Ctrl-C, for compiled code."""

@@ -1,0 +1,48 @@
+"""Move numbers between NumPy arrays and C, without the cost of a memoryview."""
+
+import numpy as np
+
+from libc.string cimport memcpy
+
+from ncgfast.core.kernels cimport active
+
+cnp.import_array()
+
+
+cdef cnp.ndarray new_vector(Py_ssize_t n):
+    cdef cnp.npy_intp length = n
+    return cnp.PyArray_SimpleNew(1, &length, cnp.NPY_DOUBLE)
+
+
+cdef cnp.ndarray copy_vector(const double *values, Py_ssize_t n):
+    cdef cnp.ndarray array = new_vector(n)
+    memcpy(cnp.PyArray_DATA(array), values, n * sizeof(double))
+    return array
+
+
+cdef bint read_vector(object array, Py_ssize_t n, double *out) noexcept:
+    if not cnp.PyArray_CheckExact(array):
+        return False
+    cdef cnp.ndarray vector = <cnp.ndarray>array
+    if not (cnp.PyArray_TYPE(vector) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(vector)
+            and cnp.PyArray_NDIM(vector) == 1 and cnp.PyArray_DIM(vector, 0) == n):
+        return False
+    cdef char *data = cnp.PyArray_BYTES(vector)
+    cdef Py_ssize_t i, stride = cnp.PyArray_STRIDE(vector, 0)
+    for i in range(n):
+        out[i] = (<double *>(data + i * stride))[0]
+    return True
+
+
+cdef Py_ssize_t instance_bytes(cnp.ndarray array, int ndim) noexcept:
+    if cnp.PyArray_NDIM(array) > ndim and cnp.PyArray_DIM(array, 0) > 1:
+        return cnp.PyArray_STRIDE(array, 0)
+    return 0
+
+
+def all_finite(cnp.ndarray array not None):
+    """Whether an aligned array of floats is free of NaN and inf. Makes no temporary."""
+    cdef Py_ssize_t size = cnp.PyArray_SIZE(array)
+    if cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISONESEGMENT(array):
+        return size == 0 or bool(np.isfinite(array.min()) and np.isfinite(array.max()))
+    return active().all_finite(size, <const double *>cnp.PyArray_DATA(array))

@@ -1,3 +1,0 @@
-from ncgfast.core.search import Search
-
-class Wolfe(Search): ...

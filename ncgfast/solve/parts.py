@@ -1,0 +1,83 @@
+"""Choose the parts of the core that the options ask for, and join them into a run."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from ncgfast._checks import as_gradient, as_number, as_real_array, require_finite
+from ncgfast.core.hooks import PythonBeta, PythonPreconditioner, Recorder
+from ncgfast.core.method import restarts
+from ncgfast.core.method.betas import BETAS, Beta
+from ncgfast.core.method.evaluator import Server
+from ncgfast.core.method.loop import Run
+from ncgfast.core.method.preconditioner import Diagonal, Preconditioner
+from ncgfast.core.method.settings import Settings
+from ncgfast.core.objectives.whitening import Whitening
+from ncgfast.objectives.problems import Problem
+from ncgfast.solve.options import Options, auto_memory, resolve
+
+
+def _beta(beta: str | Callable[..., float] | None) -> Beta | None:
+    if callable(beta):
+        return PythonBeta(lambda *vectors: as_number("the value of beta", beta(*vectors)))
+    return BETAS[beta]() if beta else None
+
+
+def _restart_test(options: Options) -> restarts.RestartTest:
+    if options.angle_test:
+        return restarts.AngleTest(options.sigma)
+    if options.method == "restarted":
+        return restarts.PaperTest(options.sigma, options.kappa, options.p, options.q)
+    if options.method == "orthog":
+        return restarts.OrthogonalityTest(options.sigma)
+    return restarts.DescentTest() if options.method == "standard" else restarts.RestartTest()
+
+
+def _compile(*context: Any, **given: Any) -> tuple[Options, Settings]:
+    options = resolve(*context, **given)
+    return options, Settings(options, _beta(options.beta), _restart_test(options))
+
+
+_remembered = lru_cache(maxsize=256, typed=True)(_compile)
+
+
+def compile_options(
+    problem: Problem, has_preconditioner: bool, given: dict[str, Any]
+) -> tuple[Options, Settings]:
+    """`resolve`, and the result as C values. Checks cost more than a small solve, so are cached."""
+    memory = 0 if problem.is_loss else auto_memory(problem.n)
+    try:
+        return _remembered(memory, has_preconditioner, **given)
+    except TypeError:  # perhaps only a value that cannot be hashed
+        pass
+    return _compile(memory, has_preconditioner, **given)
+
+
+def _preconditioner(given: Any, n: int) -> Preconditioner:
+    if callable(given):
+        name = "the preconditioner's result"
+        return PythonPreconditioner(lambda g: as_gradient(name, given(g), n), n)
+    diagonal = as_real_array("preconditioner", given)
+    if diagonal.shape != (n,):
+        raise ValueError(
+            f"preconditioner must be callable or a diagonal of shape {(n,)}, not {diagonal.shape}"
+        )
+    require_finite("preconditioner", diagonal)
+    if diagonal.min() <= 0:
+        raise ValueError("the entries of preconditioner must be positive")
+    return Diagonal(diagonal)
+
+
+def make_run(
+    options: Options,
+    settings: Settings,
+    server: Server,
+    preconditioner: Any,
+    recorder: Recorder | None,
+) -> Run:
+    evaluator = server.evaluator()
+    if options.whiten:
+        preconditioner = Whitening(evaluator)
+    elif preconditioner is not None:
+        preconditioner = _preconditioner(preconditioner, evaluator.n)
+    return Run(settings, evaluator, preconditioner, recorder)
