@@ -10,6 +10,8 @@ from setuptools import Extension, setup
 
 # Without contraction, a * b + c is fused only where the kernels ask for it.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+# Joining neighbouring scalars into one load makes it wait for their separate stores.
+SCALAR = ["-fno-tree-slp-vectorize"] if FLAGS else []
 KERNELS = Path("ncgfast/kernels")
 
 
@@ -22,7 +24,7 @@ def extension(source: Path) -> Extension:
         depends=[path.as_posix() for path in sorted(KERNELS.glob("*.h"))],
         include_dirs=[numpy.get_include(), KERNELS.as_posix()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=FLAGS,
+        extra_compile_args=FLAGS if kernels else FLAGS + SCALAR,
     )
 
 

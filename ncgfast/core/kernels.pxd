@@ -5,6 +5,9 @@ cdef extern from "kernels.h" nogil:
         PAD "NCG_PAD"
         LOSS_PAD "NCG_LOSS_PAD"
 
+    ctypedef struct Sums "ncg_sums":
+        double first, second
+
     ctypedef struct Products "ncg_products":
         double gg, gy, yy, dy
 
@@ -14,9 +17,9 @@ cdef extern from "kernels.h" nogil:
         const double *weights
 
     ctypedef struct Loss "ncg_loss":
-        void (*slope)(const Line *, Py_ssize_t, Py_ssize_t, double, double *,
-                      double *) noexcept nogil
-        void (*curvature)(const Line *, Py_ssize_t, Py_ssize_t, double *) noexcept nogil
+        Sums (*value)(const Line *, Py_ssize_t, Py_ssize_t, double, double *) noexcept nogil
+        Sums (*slope)(const Line *, Py_ssize_t, Py_ssize_t, double, double *) noexcept nogil
+        Sums (*curvature)(const Line *, Py_ssize_t, Py_ssize_t) noexcept nogil
         double gain
 
     ctypedef struct Descent "ncg_descent":
@@ -26,7 +29,7 @@ cdef extern from "kernels.h" nogil:
         double *residual
         double *shift
         double *influence
-        Py_ssize_t n, tall
+        Py_ssize_t m, n, tall
         double factor, inverse_width
 
     ctypedef struct Dense "ncg_dense":
@@ -41,13 +44,13 @@ cdef extern from "kernels.h" nogil:
         double (*dot)(Py_ssize_t, const double *, const double *) noexcept nogil
         void (*blend)(Py_ssize_t, double, const double *, double, const double *,
                       double *) noexcept nogil
-        void (*blend_dots)(Py_ssize_t, double, const double *, double, const double *, double *,
-                           const double *, double *) noexcept nogil
+        Sums (*turn)(Py_ssize_t, double, const double *, const double *, const double *,
+                     double *) noexcept nogil
         void (*products)(Py_ssize_t, const double *, const double *, const double *,
                          Products *) noexcept nogil
         void (*pack)(const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *,
                      Py_ssize_t) noexcept nogil
-        void (*packed)(const double *, Py_ssize_t, Py_ssize_t, const double *, double,
+        void (*packed)(const double *, Py_ssize_t, Py_ssize_t, const double *,
                        double *) noexcept nogil
         void (*packed_dots)(const double *, Py_ssize_t, Py_ssize_t, const double *, double,
                             double *) noexcept nogil

@@ -16,20 +16,25 @@
 
 enum { NCG_PAD = 8, NCG_LOSS_PAD = 32 };
 
+/* Two sums, which come back in registers. */
+typedef struct { double first, second; } ncg_sums;
+
 /* With g the new gradient, y its change, and d the direction. */
 typedef struct { double gg, gy, yy, dy; } ncg_products;
 
 /* The points t = residual + step shift, where residual is finite. weights may be NULL. */
 typedef struct { const double *residual, *shift, *weights; } ncg_line;
 
+typedef ncg_sums ncg_trial(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double step,
+                           double *influence);
+
 /* Weighted sums over rows [first, last) of a loss rho(t) that rises from 0 to 1. `first` is a
  * multiple of NCG_LOSS_PAD. Derivatives come divided by `gain`, which is rho''(0). */
 typedef struct {
-    /* sums = {rho, rho' shift}; influence[i - first] = weights rho', padded. */
-    void (*slope)(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double step,
-                  double *influence, double *sums);
-    /* At step 0: sums = {rho'' shift^2, rho'/t shift^2}. */
-    void (*curvature)(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double *sums);
+    /* {rho, 0} and {rho, rho' shift}. Both set influence[i - first] = weights rho', padded. */
+    ncg_trial *value, *slope;
+    /* At step 0: {rho'' shift^2, rho'/t shift^2}. */
+    ncg_sums (*curvature)(const ncg_line *, ptrdiff_t first, ptrdiff_t last);
     double gain;
 } ncg_loss;
 
@@ -37,7 +42,7 @@ typedef struct {
 typedef struct {
     const double *columns, *direction;
     double *x, *residual, *shift, *influence;
-    ptrdiff_t n, tall;
+    ptrdiff_t m, n, tall;
     double factor, inverse_width;
 } ncg_descent;
 
@@ -56,13 +61,13 @@ typedef struct {
     const char *name;
     int (*all_finite)(ptrdiff_t n, const double *x);
 
-    /* On padded vectors. */
+    /* On padded vectors. Only `dot` needs n itself to be padded. */
     double (*dot)(ptrdiff_t n, const double *x, const double *y);
     /* out = a x + b y, which may overwrite either. */
     void (*blend)(ptrdiff_t n, double a, const double *x, double b, const double *y, double *out);
-    /* out = a x + b y; sums = {out . probe, out . out}. */
-    void (*blend_dots)(ptrdiff_t n, double a, const double *x, double b, const double *y,
-                       double *out, const double *probe, double *sums);
+    /* out = beta d - z; returns {out . g, out . out}. */
+    ncg_sums (*turn)(ptrdiff_t n, double beta, const double *d, const double *z, const double *g,
+                     double *out);
     void (*products)(ptrdiff_t n, const double *g, const double *h, const double *d,
                      ncg_products *out);
 
@@ -70,9 +75,9 @@ typedef struct {
     /* Write the transpose of M into a packed matrix with rows of `tall` entries. */
     void (*pack)(const double *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
                  double *turned, ptrdiff_t tall);
-    /* out = factor sum_i v[i] M[i, :] */
+    /* out = sum_i v[i] M[i, :] */
     void (*packed)(const double *M, ptrdiff_t rows, ptrdiff_t columns, const double *v,
-                   double factor, double *out);
+                   double *out);
     /* out[i] = factor M[i, :] . v */
     void (*packed_dots)(const double *M, ptrdiff_t rows, ptrdiff_t columns, const double *v,
                         double factor, double *out);

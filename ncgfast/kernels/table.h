@@ -4,19 +4,22 @@
  * of `span` lanes: lows gives x0 y0 x2 y2 ..., and highs x1 y1 x3 y3 ... */
 #if defined(__GNUC__)
 #define INLINE TARGET static inline __attribute__((always_inline))
+#define SEPARATE TARGET static __attribute__((noinline))
 #else
 #define INLINE static inline
+#define SEPARATE static
 #endif
 /* Arrays of vectors stay in registers only if their loops are unrolled in full. */
 #if defined(__clang__)
 #define UNROLL _Pragma("clang loop unroll(full)")
-#define UNROLL_TWICE _Pragma("clang loop unroll_count(2)")
 #elif defined(__GNUC__)
 #define UNROLL _Pragma("GCC unroll 8")
-#define UNROLL_TWICE _Pragma("GCC unroll 2")
 #else
 #define UNROLL
-#define UNROLL_TWICE
+#endif
+/* GCC would join two sums that are returned, and then part them again through memory. */
+#if defined(__GNUC__) && !defined(__clang__) && W > 2
+#pragma GCC optimize("no-tree-slp-vectorize", "fp-contract=off")
 #endif
 #define KERNEL TARGET static
 #define EACH(k, count) UNROLL for (int k = 0; k < (count); k++)
@@ -28,9 +31,9 @@
 #include "losses.h"
 
 const ncg_kernels TABLE = {
-    NAME, all_finite, dot, blend, blend_dots, products,
+    NAME, all_finite, dot, blend, turn, products,
     pack, packed, packed_dots, advance, rank_one,
     {dots64, combine64}, {dots32, combine32},
-    {biweight_slope, biweight_curvature, 2},
-    {tukey_slope, tukey_curvature, 6},
+    {biweight_value, biweight_slope, biweight_curvature, 2},
+    {tukey_value, tukey_slope, tukey_curvature, 6},
 };

@@ -14,17 +14,16 @@ KERNEL void blend(ptrdiff_t n, double a, const double *x, double b, const double
         store(out + i, add(mul(splat(a), load(x + i)), mul(splat(b), load(y + i))));
 }
 
-KERNEL void blend_dots(ptrdiff_t n, double a, const double *x, double b, const double *y,
-                       double *out, const double *probe, double *sums) {
+KERNEL ncg_sums turn(ptrdiff_t n, double beta, const double *d, const double *z, const double *g,
+                     double *out) {
     vec along = splat(0), square = splat(0);
     for (ptrdiff_t i = 0; i < n; i += W) {
-        vec v = madd(splat(b), load(y + i), mul(splat(a), load(x + i)));
+        vec v = madd(splat(beta), load(d + i), mul(splat(-1), load(z + i)));
         store(out + i, v);
-        along = madd(v, load(probe + i), along);
+        along = madd(v, load(g + i), along);
         square = madd(v, v, square);
     }
-    sums[0] = total(along);
-    sums[1] = total(square);
+    return (ncg_sums){total(along), total(square)};
 }
 
 /* Running sums of the fields of ncg_products, in their order. */
@@ -59,6 +58,7 @@ KERNEL int all_finite(ptrdiff_t n, const double *x) {
     for (; i + 8 * W <= n; i += 8 * W)
         EACH(k, 8) sum[k] = madd(splat(0), load(x + i + k * W), sum[k]);
     EACH(k, 7) sum[0] = add(sum[0], sum[k + 1]);
+    for (; i + W <= n; i += W) sum[0] = add(sum[0], mul(splat(0), load(x + i)));
     double rest = total(sum[0]);
     for (; i < n; i++) rest += 0 * x[i];
     return rest == 0;

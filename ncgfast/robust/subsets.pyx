@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.kernels cimport LOSS_PAD, PAD, Kernels, Line, active, padded
+from ncgfast.core.kernels cimport LOSS_PAD, PAD, Kernels, Line, Sums, active, padded
 from ncgfast.core.objectives.matrix cimport Matrix, make_matrix
 from ncgfast.core.runtime.watch cimport Watch, tick
 from ncgfast.core.runtime.workspace cimport Workspace
@@ -99,20 +99,20 @@ cdef class Candidates(Workspace):
     cdef double scale(self, double precision) noexcept nogil:
         """Solve sum rho(r / s) = (m - k) / 2 for log s, by Newton's method within a bracket."""
         cdef Line line = Line(self.zeros, self.residual, NULL)
-        cdef double sums[2]
+        cdef Sums sums
         cdef double inverse, excess, step, level = 0, low = -300, high = 300, reach = 1
         cdef int _count
         for _count in range(200):
             inverse = exp(-level)
-            self.kernels.tukey.slope(&line, 0, self.m, inverse, self.influence, sums)
-            excess = sums[0] - 0.5 * (self.m - self.k)
+            sums = self.kernels.tukey.slope(&line, 0, self.m, inverse, self.influence)
+            excess = sums.first - 0.5 * (self.m - self.k)
             if excess != excess:
                 return INFINITY
             if excess > 0:
                 low = level
             else:
                 high = level
-            step = excess / (self.kernels.tukey.gain * sums[1] * inverse)
+            step = excess / (self.kernels.tukey.gain * sums.second * inverse)
             if not fabs(step) <= reach:
                 step = reach if excess > 0 else -reach
                 reach *= 2

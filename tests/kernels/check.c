@@ -27,17 +27,17 @@ static double dot(int n, const double *x, const double *y) {
 
 static void check_vectors(int n) {
     const double *g = v[0], *h = v[1], *d = v[2];
-    double y[SIDE], out[SIDE], sums[2];
+    double y[SIDE], out[SIDE];
     FOR(i, n) y[i] = g[i] - h[i];
     expect("dot", set->dot(n, g, h), dot(n, g, h));
 
     set->blend(n, 2, g, -3, h, out);
     FOR(i, n) expect("blend", out[i], 2 * g[i] - 3 * h[i]);
 
-    set->blend_dots(n, 5, g, 7, h, out, d, sums);
-    FOR(i, n) expect("blend_dots", out[i], 5 * g[i] + 7 * h[i]);
-    expect("blend_dots", sums[0], dot(n, out, d));
-    expect("blend_dots", sums[1], dot(n, out, out));
+    ncg_sums sums = set->turn(n, 7, h, g, d, out);
+    FOR(i, n) expect("turn", out[i], 7 * h[i] - g[i]);
+    expect("turn", sums.first, dot(n, out, d));
+    expect("turn", sums.second, dot(n, out, out));
 
     ncg_products products;
     set->products(n, g, h, d, &products);
@@ -60,11 +60,11 @@ static void check_finite(int n) {
 
 static int padded(int n) { return (n + NCG_PAD - 1) / NCG_PAD * NCG_PAD; }
 
-static void check_advance(const double *columns, int n, int tall) {
+static void check_advance(const double *columns, int m, int n, int tall) {
     double x[SIDE], residual[SIDE], previous[SIDE] = {0}, d[SIDE] = {0}, g[SIDE] = {0}, y[SIDE];
     FOR(i, SIDE) x[i] = residual[i] = v[0][i];
     FOR(j, n) previous[j] = v[1][j], d[j] = v[2][j];
-    const ncg_descent descent = {columns, d, x, residual, v[3], v[4], n, tall, 3, 5};
+    const ncg_descent descent = {columns, d, x, residual, v[3], v[4], m, n, tall, 3, 5};
     ncg_products products;
     set->advance(&descent, 0.7, previous, g, &products);
     FOR(i, tall) expect("advance, residual", residual[i], v[0][i] + 3.5 * v[3][i]);
@@ -85,11 +85,11 @@ static void check_packed(int rows, int columns) {
     set->pack(M, rows, columns, STRIDE, turned, tall);
     FOR(i, tall) FOR(j, padded(columns))
         expect("pack", turned[j * tall + i], i < rows && j < columns ? M[i * STRIDE + j] : 0);
-    set->packed(turned, columns, tall, v[0], 3, out);
-    FOR(i, rows) expect("packed", out[i], 3 * dot(columns, v[0], M + i * STRIDE));
+    set->packed(turned, columns, tall, v[0], out);
+    FOR(i, rows) expect("packed", out[i], dot(columns, v[0], M + i * STRIDE));
     set->packed_dots(turned, columns, tall, v[0], 3, out);
     FOR(j, columns) expect("packed_dots", out[j], 3 * dot(rows, v[0], turned + j * tall));
-    check_advance(turned, columns, tall);
+    check_advance(turned, rows, columns, tall);
     set->rank_one(turned, columns, tall, v[0], v[1]);
     FOR(i, rows) FOR(j, columns)
         expect("rank_one", turned[j * tall + i], M[i * STRIDE + j] + v[0][j] * v[1][i]);
@@ -136,27 +136,29 @@ static derivatives tukey(double t) {
 
 static void check_loss(const ncg_loss *loss, derivatives (*rho)(double), const double *weights) {
     const double *shift = v[1], step = 0.6;
-    double residual[SIDE], influence[SIDE], slopes[2], bends[2];
+    double residual[SIDE], influence[SIDE], same[SIDE];
     double value = 0, slope = 0, bend = 0, secant = 0;
     FOR(i, SIDE) residual[i] = 1.7 * v[0][i];
     const ncg_line line = {residual, shift, weights};
-    loss->slope(&line, NCG_LOSS_PAD, SIDE, step, influence, slopes);
-    loss->curvature(&line, NCG_LOSS_PAD, SIDE, bends);
+    ncg_sums values = loss->value(&line, NCG_LOSS_PAD, SIDE, step, same);
+    ncg_sums slopes = loss->slope(&line, NCG_LOSS_PAD, SIDE, step, influence);
+    ncg_sums bends = loss->curvature(&line, NCG_LOSS_PAD, SIDE);
     for (int i = NCG_LOSS_PAD; i < SIDE; i++) {
         double weight = weights ? weights[i] : 1, t = residual[i];
         derivatives here = rho(t), there = rho(t + step * shift[i]);
         expect("influence", loss->gain * influence[i - NCG_LOSS_PAD], weight * there.slope);
+        expect("influence with a value", same[i - NCG_LOSS_PAD], influence[i - NCG_LOSS_PAD]);
         value += weight * there.value;
         slope += weight * there.slope * shift[i];
         bend += weight * here.bend * shift[i] * shift[i];
         secant += weight * here.slope / t * shift[i] * shift[i];
     }
-    expect("value", slopes[0], value);
-    expect("slope", loss->gain * slopes[1], slope);
-    expect("curvature", loss->gain * bends[0], bend);
-    expect("secant curvature", loss->gain * bends[1], secant);
-    loss->slope(&line, 0, SIDE, NAN, influence, slopes);
-    expect("NaN", slopes[0], NAN);
+    expect("value", values.first, value);
+    expect("value with slope", slopes.first, value);
+    expect("slope", loss->gain * slopes.second, slope);
+    expect("curvature", loss->gain * bends.first, bend);
+    expect("secant curvature", loss->gain * bends.second, secant);
+    expect("NaN", loss->value(&line, 0, SIDE, NAN, influence).first, NAN);
 }
 
 int main(void) {

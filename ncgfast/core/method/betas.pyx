@@ -23,7 +23,8 @@ cdef class PolakRibiere(Beta):
 
 cdef class PolakRibierePlus(Beta):
     cdef double of(self, const State *s) except? -1 nogil:
-        return max(s.zy, 0) / s.previous_gz
+        # max(zy, 0), without a branch that could not be predicted.
+        return (s.zy + fabs(s.zy)) * (0.5 / s.previous_gz)
 
 
 cdef class HagerZhang(Beta):

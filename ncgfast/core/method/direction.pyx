@@ -1,5 +1,6 @@
 """Search directions: plain, preconditioned, or from limited memory."""
 
+from ncgfast.core.kernels cimport Sums
 from ncgfast.core.method.memory cimport Memory
 
 
@@ -7,9 +8,8 @@ cdef inline void combine(Direction self, const double *z, double beta,
                          const double *old) noexcept nogil:
     """d = -z + beta old, measured in the Euclidean metric."""
     cdef State *s = self.state
-    cdef double sums[2]
-    self.kernels.blend_dots(s.size, -1, z, beta, old, s.direction, s.gradient, sums)
-    s.slope, s.square = sums[0], sums[1]
+    cdef Sums sums = self.kernels.turn(s.n, beta, old, z, s.gradient, s.direction)
+    s.slope, s.square = sums.first, sums.second
     s.metric_gg, s.metric_dd = s.products.gg, s.square
 
 

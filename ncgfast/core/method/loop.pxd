@@ -16,6 +16,7 @@ cdef enum Phase:
     RECOVER     # try once more after a failure, downhill
     CONFIRM     # the end, unless the new values speak against it
     OVER
+    RAISED      # no phase: it tells Cython of an exception
 
 
 cdef class Observer:
@@ -47,7 +48,7 @@ cdef class Run:
 
     cdef inline void count_restart(self) noexcept nogil
     cdef inline Phase next_search(self) noexcept nogil
-    cdef inline Phase after_step(self) except? OVER nogil
+    cdef inline Phase after_step(self) except RAISED nogil
     cdef Phase after_failure(self) noexcept nogil
-    cdef Phase after_placing(self) except? OVER nogil
+    cdef Phase after_placing(self) except RAISED nogil
     cdef Phase end(self, Ending ending) noexcept nogil

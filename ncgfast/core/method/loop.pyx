@@ -70,7 +70,7 @@ cdef class Run:
         self.search.begin()
         return SEARCH
 
-    cdef inline Phase after_step(self) except? OVER nogil:
+    cdef inline Phase after_step(self) except RAISED nogil:
         cdef Ending ending = self.stopping.check()
         if self.observer is not None and self.observer.after_step(self):
             ending = STOPPED
@@ -92,7 +92,7 @@ cdef class Run:
         self.failed_at = self.state.nit
         return RECOVER
 
-    cdef Phase after_placing(self) except? OVER nogil:
+    cdef Phase after_placing(self) except RAISED nogil:
         cdef State *s = self.state
         cdef Phase phase = OVER
         if self.phase == START:

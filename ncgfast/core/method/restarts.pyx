@@ -1,6 +1,6 @@
 """The restart tests."""
 
-from libc.math cimport fabs, isfinite, log2, pow, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, log2, pow, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -55,16 +55,16 @@ cdef class PaperTest(RestartTest):
 
     cdef bint fires(self, const State *s) noexcept nogil:
         cdef double level, descent, length, gg = s.products.gg
-        if not descends(s):
-            return True
         # Rough logarithms settle all but the close calls, and spare the powers.
-        if min(gg, -s.slope, s.square) > LEAST_NORMAL:
+        if gg > LEAST_NORMAL and s.slope < -LEAST_NORMAL and LEAST_NORMAL < s.square < INFINITY:
             level = rough_log2(gg)
             descent = rough_log2(-s.slope) - self.log_sigma - 0.5 * (1 + self.p) * level
             length = 2 * self.log_kappa + self.q * level - rough_log2(s.square)
-            if fabs(min(descent, length)) > self.doubt:
-                return min(descent, length) < 0
-        return (s.slope >= -self.sigma * pow(sqrt(gg), 1 + self.p)
+            if descent > self.doubt and length > self.doubt:
+                return False
+            if descent < -self.doubt or length < -self.doubt:
+                return True
+        return (not descends(s) or s.slope >= -self.sigma * pow(sqrt(gg), 1 + self.p)
                 or sqrt(s.square) >= self.kappa * pow(sqrt(gg), self.q))
 
 

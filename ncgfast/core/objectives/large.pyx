@@ -9,12 +9,12 @@ cimport cython
 from libc.math cimport fabs, log
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.kernels cimport LOSS_PAD, PAD, padded
+from ncgfast.core.kernels cimport LOSS_PAD, PAD, Sums, padded
 from ncgfast.core.method.evaluator cimport swap_gradients
 from ncgfast.core.method.state cimport State
 from ncgfast.core.objectives.matrix cimport BlockedMatrix
 from ncgfast.core.objectives.regression cimport (
-    Regression, RegressionServer, newton_step, take_sums,
+    Regression, RegressionServer, newton_step, sum_loss, take_sums,
 )
 from ncgfast.core.runtime.team cimport Team
 from ncgfast.core.runtime.watch cimport tick
@@ -175,7 +175,7 @@ cdef class LargeRegression(Regression):
             self.job.count *= self.job.differentiates
         if self.posted:
             return False
-        self.trial.step = step = newton_step(self, self.partials + 2 * GUESSES)
+        self.trial.step = step = newton_step(self, self.sums(0)[GUESSES])
         self.stiffness = -self.state.slope / self.state.metric_dd / step
         for k in range(GUESSES * self.streams):
             if fabs(log(step / self.expected[k])) <= log(SPREAD) / 2:
@@ -186,7 +186,7 @@ cdef class LargeRegression(Regression):
         cdef Py_ssize_t k = self.find(step, False)
         if k < 0:
             return False
-        take_sums(self, step, self.partials + 2 * k)
+        take_sums(self, step, self.sums(0)[k])
         self.nfev += 1
         return True
 
@@ -224,7 +224,7 @@ cdef class LargeRegression(Regression):
         cdef State *s = &self.state
         cdef double *total = self.partials + SUMS + k * s.size
         cdef Py_ssize_t chunk
-        s.f, self.job.count = self.height * self.partials[2 * k], 0
+        s.f, self.job.count = self.height * self.sums(0)[k].first, 0
         if self.job.differentiates:
             for chunk in range(1, self.chunks):
                 self.kernels.blend(s.size, 1, total, 1, total + chunk * self.stride, total)
@@ -234,6 +234,10 @@ cdef class LargeRegression(Regression):
             self.njev += 1
 
     # The rest is this run's share of a pass.
+
+    cdef inline Sums *sums(self, Py_ssize_t chunk) noexcept nogil:
+        """One for each step, and then the curvatures. Chunk 0 ends up with the totals."""
+        return <Sums *>(self.partials + chunk * self.stride)
 
     cdef bint needs_matrix(self) noexcept nogil:
         return self.job.vector != NULL or self.job.differentiates
@@ -259,26 +263,26 @@ cdef class LargeRegression(Regression):
                               double *influences, const double **vectors,
                               double **out) noexcept nogil:
         """Sum the loss, and name the products that make the gradients. Returns their number."""
-        cdef double *partial = self.partials + chunk * self.stride
-        cdef double sums[2]
+        cdef double *gradients = self.partials + chunk * self.stride + SUMS
         cdef Py_ssize_t k
         if self.job.places:
             self.subtract_b(first, last)
         if self.job.bends:
-            self.loss.curvature(&self.line, first, last, sums)
-            partial[2 * GUESSES] += sums[0]
-            partial[2 * GUESSES + 1] += sums[1]
+            add(self.sums(chunk) + GUESSES, self.loss.curvature(&self.line, first, last))
         for k in range(self.job.count):
-            vectors[k], out[k] = influences + k * self.block, partial + SUMS + k * self.state.size
-            self.loss.slope(&self.line, first, last, self.job.steps[k] * self.inverse_width,
-                            influences + k * self.block, sums)
-            partial[2 * k] += sums[0]
-            partial[2 * k + 1] += sums[1]
+            vectors[k], out[k] = influences, gradients + k * self.state.size
+            add(self.sums(chunk) + k, sum_loss(self, first, last, self.job.steps[k], influences))
+            influences += self.block
         return self.job.count * self.job.differentiates
 
     cdef void gather(self) noexcept nogil:
         cdef Py_ssize_t chunk, k
         for chunk in range(1, self.chunks):
-            for k in range(SUMS):
-                self.partials[k] += self.partials[chunk * self.stride + k]
+            for k in range(GUESSES + 1):
+                add(self.sums(0) + k, self.sums(chunk)[k])
         self.posted, self.lag = False, 0
+
+
+cdef inline void add(Sums *total, Sums part) noexcept nogil:
+    total.first += part.first
+    total.second += part.second

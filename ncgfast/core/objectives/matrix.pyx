@@ -107,7 +107,7 @@ cdef class PackedMatrix(Matrix):
         turn(self.kernels, self.A, 0, self.m, self.n, self.columns, self.tall)
 
     cdef void times(self, const double *vector, double *out) noexcept nogil:
-        self.kernels.packed(self.columns, self.n, self.tall, vector, 1, out)
+        self.kernels.packed(self.columns, self.n, self.tall, vector, out)
 
     cdef const double *turned(self, Py_ssize_t first, double *scratch) noexcept nogil:
         return self.columns

@@ -1,4 +1,4 @@
-from ncgfast.core.kernels cimport Line, Loss
+from ncgfast.core.kernels cimport Line, Loss, Sums
 from ncgfast.core.method.evaluator cimport Evaluator, Server
 from ncgfast.core.objectives.matrix cimport Matrix
 from ncgfast.core.runtime.watch cimport Watch
@@ -44,14 +44,20 @@ cdef class Regression(Evaluator):
     cdef void weigh_rows(self, Py_ssize_t first, Py_ssize_t last, double *out) noexcept nogil
 
 
-cdef inline void take_sums(Regression self, double step, const double *sums) noexcept nogil:
+cdef inline Sums sum_loss(Regression self, Py_ssize_t first, Py_ssize_t last, double step,
+                          double *influence) noexcept nogil:
+    return (self.loss.slope if self.wants_slopes else self.loss.value)(
+        &self.line, first, last, step * self.inverse_width, influence)
+
+
+cdef inline void take_sums(Regression self, double step, Sums sums) noexcept nogil:
     self.trial.step = step
-    self.trial.value, self.trial.slope = self.height * sums[0], self.factor * sums[1]
+    self.trial.value, self.trial.slope = self.height * sums.first, self.factor * sums.second
 
 
-cdef inline double newton_step(Regression self, const double *bends) noexcept nogil:
+cdef inline double newton_step(Regression self, Sums bends) noexcept nogil:
     # The second sum is the curvature of a parabola that lies above f. It stands in where f is
     # concave or nearly so, and keeps the step from flying off.
-    cdef double bend = bends[0] if bends[0] > 0.3 * bends[1] else 0.7 * bends[1]
+    cdef double bend = bends.first if bends.first > 0.3 * bends.second else 0.7 * bends.second
     # In this order, nothing overflows at an extreme scale.
     return -self.state.slope / self.inverse_width / self.factor / bend

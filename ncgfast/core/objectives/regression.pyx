@@ -72,10 +72,14 @@ cdef class Regression(Evaluator):
         # If A x overflowed, a step of 0 times it is NaN, and so is the value.
         cdef Py_ssize_t i
         cdef Vectors b = self.b
-        cdef double t, inverse_width = self.inverse_width
+        cdef double inverse_width = self.inverse_width
+        cdef double *residual = self.residual
+        cdef const double *shift = self.shift
         for i in range(first, last):
-            t = (self.shift[i] - item(&b, i)) * inverse_width
-            self.residual[i] = max(min(t, FARTHEST), -FARTHEST)
+            residual[i] = (shift[i] - item(&b, i)) * inverse_width
+        if not self.kernels.all_finite(last - first, residual + first):
+            for i in range(first, last):
+                residual[i] = max(min(residual[i], FARTHEST), -FARTHEST)
 
     cdef void weigh_rows(self, Py_ssize_t first, Py_ssize_t last, double *out) noexcept nogil:
         cdef Py_ssize_t i

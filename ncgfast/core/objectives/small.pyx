@@ -7,7 +7,7 @@ from ncgfast.core.method.evaluator cimport swap_gradients
 from ncgfast.core.method.state cimport State
 from ncgfast.core.objectives.matrix cimport PackedMatrix
 from ncgfast.core.objectives.regression cimport (
-    Regression, RegressionServer, newton_step, take_sums,
+    Regression, RegressionServer, newton_step, sum_loss, take_sums,
 )
 
 cdef enum:
@@ -36,7 +36,7 @@ cdef class SmallRegression(Regression):
         self.A, self.m = server.matrix, server.matrix.m
         self.descent = Descent(
             self.A.columns, self.state.direction, self.state.x, self.residual, self.shift,
-            self.take(padded(self.m, LOSS_PAD)), self.A.n, self.A.tall, self.factor,
+            self.take(padded(self.m, LOSS_PAD)), self.m, self.A.n, self.A.tall, self.factor,
             self.inverse_width)
 
     cdef inline bint should_pause(self) noexcept nogil:
@@ -44,14 +44,11 @@ cdef class SmallRegression(Regression):
         return self.asked % PAUSE_EVERY == 0
 
     cdef inline void multiply(self, const double *vector) noexcept nogil:
-        self.kernels.packed(self.descent.columns, self.descent.n, self.descent.tall, vector, 1,
+        self.kernels.packed(self.descent.columns, self.descent.n, self.descent.tall, vector,
                             self.shift)
 
-    cdef inline void sum_loss(self, double step) noexcept nogil:
-        cdef double sums[2]
-        self.loss.slope(
-            &self.line, 0, self.m, step * self.inverse_width, self.descent.influence, sums)
-        take_sums(self, step, sums)
+    cdef inline void try_step(self, double step) noexcept nogil:
+        take_sums(self, step, sum_loss(self, 0, self.m, step, self.descent.influence))
 
     cdef bint place(self, bint with_gradient) noexcept nogil:
         cdef State *s = &self.state
@@ -59,7 +56,7 @@ cdef class SmallRegression(Regression):
             return False
         self.multiply(s.x)
         self.subtract_b(0, self.m)
-        self.sum_loss(0)
+        self.try_step(0)
         s.f, self.fresh = self.trial.value, True
         self.nfev += 1
         if with_gradient:
@@ -78,22 +75,20 @@ cdef class SmallRegression(Regression):
         self.multiply(self.state.direction)
 
     cdef bint suggest(self) noexcept nogil:
-        cdef double bends[2]
-        self.loss.curvature(&self.line, 0, self.m, bends)
-        self.trial.step = newton_step(self, bends)
+        self.trial.step = newton_step(self, self.loss.curvature(&self.line, 0, self.m))
         return True
 
     cdef bint value(self, double step) noexcept nogil:
         if self.should_pause():
             return False
-        self.sum_loss(step)
+        self.try_step(step)
         self.nfev += 1
         return True
 
     cdef bint move(self, double step) noexcept nogil:
         cdef State *s = &self.state
         if step != self.trial.step:
-            self.sum_loss(step)
+            self.try_step(step)
         swap_gradients(s)
         self.kernels.advance(&self.descent, step, s.previous, s.gradient, &s.products)
         s.f, self.fresh = self.trial.value, False

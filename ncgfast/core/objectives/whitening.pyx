@@ -55,7 +55,7 @@ cdef class Whitening(Preconditioner):
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
         cdef Py_ssize_t j
         if self.full:
-            self.kernels.packed(self.matrix, self.n, self.size, vector, 1, out)
+            self.kernels.packed(self.matrix, self.n, self.size, vector, out)
         else:
             for j in range(self.n):
                 out[j] = self.scales[j] * self.scales[j] * vector[j]
