@@ -34,7 +34,9 @@ setup(
         build_dir="build/cython",
         nthreads=int(os.environ.get("NT", 0)),
         compiler_directives={
+            "always_allow_keywords": False,
             "auto_pickle": False,
+            "binding": False,
             "boundscheck": False,
             "cdivision": True,
             "initializedcheck": False,

@@ -60,12 +60,12 @@ def lone_calls():
     return run
 
 
-def python_function(n, **options):
+def python_function(n, solves, **options):
     fun, x0 = quadratic(n)
 
     def run():
-        result = ncgfast.minimize(fun, x0, jac=True, gtol=1e-5, **options)
-        return result.nfev, result.success
+        runs = [ncgfast.minimize(fun, x0, jac=True, gtol=1e-5, **options) for _ in range(solves)]
+        return solves * runs[0].nfev, runs[0].success
 
     return run
 
@@ -100,8 +100,8 @@ def _workloads():
         yield f"small 30x3, {name}: an iteration", partial(small, loss, "restarted", (30, 3), True)
     yield "lone call 10x2: a solve", lone_calls
     for method in METHODS:
-        yield f"Python, n=30, {method}: a call", partial(python_function, 30, method=method)
-    yield "Python, n=200000, auto: a call", partial(python_function, 200_000, maxiter=30)
+        yield f"Python, n=30, {method}: a call", partial(python_function, 30, 50, method=method)
+    yield "Python, n=200000, auto: a call", partial(python_function, 200_000, 1, maxiter=30)
     for m, n in (100_000, 100), (1_000_000, 50):
         solve = partial(large, partial(large_problem, m, n))
         yield f"large {m}x{n}: an iteration", solve

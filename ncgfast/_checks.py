@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.core.runtime.arrays import all_finite
-
-_FLOAT64 = np.dtype(np.float64)
+from ncgfast.core.runtime.arrays import all_finite, distinct, is_float64
 
 
 def as_integer(name: str, value: Any, least: int) -> int:
@@ -57,19 +55,13 @@ def as_array(name: str, value: Any) -> NDArray[Any]:
         raise ValueError(f"{name} is not a regular array: {error}") from None
 
 
-def distinct(array: NDArray[Any]) -> NDArray[Any]:
-    """The array without the repeats of broadcasting, which may be far too many to visit."""
-    if 0 not in array.strides:
-        return array
-    return array[tuple(slice(None if stride else 1) for stride in array.strides)]
-
-
 def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[Any]:
     """Return an aligned array of native float64, without a copy if `value` is one."""
-    if type(value) is not np.ndarray:
-        value = as_array(name, value)
+    if is_float64(value):
+        return value
+    value = as_array(name, value)
     dtype = value.dtype
-    if (dtype == _FLOAT64 or (keep_float32 and dtype == np.float32)) and value.flags.aligned:
+    if is_float64(value) or (keep_float32 and dtype == np.float32 and value.flags.aligned):
         return value
     entries = distinct(value)
     if dtype.kind not in "biufO" or (
@@ -111,8 +103,8 @@ def as_gradient(name: str, value: Any, n: int) -> NDArray[np.float64]:
 
 
 def require_finite(name: str, array: NDArray[Any]) -> None:
-    array = distinct(array)
     if not all_finite(array):
+        array = distinct(array)
         where = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
         index = ", ".join(map(str, where))
         raise ValueError(f"{name} must be finite, but {name}[{index}] is {array[where]}")

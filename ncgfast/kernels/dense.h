@@ -4,8 +4,8 @@
 /* Short rows defeat the hardware's prefetcher, so ask for what lies `ahead` bytes on. */
 typedef struct { const void *M; ptrdiff_t columns, stride; uintptr_t ahead; } matrix;
 
-/* Vectors that share one load of M. Registers set the limit. */
-enum { SHARED = W == 8 ? 4 : 2, LONG_ROW = 1024 };
+/* Vectors that share one load of M, in `combine` and in `dots`. Registers set the limits. */
+enum { SHARED = W == 8 ? 4 : 2, DOTTED = W == 8 ? 4 : 3, LONG_ROW = 1024 };
 
 INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const int fetch,
                    const int single) {
@@ -21,13 +21,15 @@ INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const in
              const int rows, const int count, const int single
 
 INLINE void dots_tile(TILE) {
-    vec sum[8][SHARED], m[8];
+    vec sum[8][DOTTED], x[DOTTED];
+    const double *vectors[DOTTED];
+    EACH(k, count) vectors[k] = v[k];
     EACH(r, rows) EACH(k, count) sum[r][k] = splat(0);
 #define DOTS(whole) { \
-        EACH(r, rows) m[r] = entries(A, i + r, j, whole, 1, single); \
-        EACH(k, count) { \
-            vec x = load(v[k] + j); \
-            EACH(r, rows) sum[r][k] = madd(m[r], x, sum[r][k]); \
+        EACH(k, count) x[k] = load(vectors[k] + j); \
+        EACH(r, rows) { \
+            const vec m = entries(A, i + r, j, whole, count < DOTTED, single); \
+            EACH(k, count) sum[r][k] = madd(m, x[k], sum[r][k]); \
         } \
     }
     ptrdiff_t j = 0;
@@ -97,7 +99,7 @@ INLINE void combine_panel(matrix A, ptrdiff_t rows, ptrdiff_t j, const double *c
 
 INLINE void combine_three(matrix A, ptrdiff_t rows, const double *const *v, double *const *out,
                           const int single) {
-    /* These rows are in the cache by now, so this is the time to fetch as many more. */
+    /* These rows came in for `dots`, so this is the time to fetch as many more. */
     A.ahead = (uintptr_t)(rows * A.stride) * (single ? 4 : 8);
     ptrdiff_t j = 0;
     for (; j + 4 * W <= A.columns; j += 4 * W) combine_panel(A, rows, j, v, out, 4, 1, single);
@@ -106,12 +108,12 @@ INLINE void combine_three(matrix A, ptrdiff_t rows, const double *const *v, doub
     if (j < A.columns) combine_panel(A, rows, j, v, out, 1, 0, single);
 }
 
-#define TILED(tile, together, vectors) \
-    for (; k + vectors <= count; k += vectors) { \
+#define TILED(tile, together, vectors) { \
         ptrdiff_t i = 0; \
         for (; i + together <= rows; i += together) \
             tile(A, i, v + k, out + k, together, vectors, single); \
         for (; i < rows; i++) tile(A, i, v + k, out + k, 1, vectors, single); \
+        k += vectors; \
     }
 #define DENSE const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, \
               ptrdiff_t count, const double *const *v, double *const *out
@@ -123,8 +125,11 @@ INLINE matrix as_matrix(const void *M, ptrdiff_t columns, ptrdiff_t stride) {
 INLINE void dots(DENSE, const int single) {
     const matrix A = as_matrix(M, columns, stride);
     ptrdiff_t k = 0;
-    TILED(dots_tile, 4, SHARED)
-    TILED(dots_tile, 8, 1)
+    /* The widest tile has no time to prefetch, so another goes first. */
+    if (count >= 2) TILED(dots_tile, 4, 2)
+    while (k + DOTTED <= count) TILED(dots_tile, 4, DOTTED)
+    while (k + 2 <= count) TILED(dots_tile, 4, 2)
+    if (k < count) TILED(dots_tile, 8, 1)
 }
 
 INLINE void combine(DENSE, const int single) {
@@ -137,8 +142,8 @@ INLINE void combine(DENSE, const int single) {
     }
     for (; columns < LONG_ROW && k + 3 <= count; k += 3)
         combine_three(A, rows, v + k, out + k, single);
-    TILED(combine_tile, 4, SHARED)
-    TILED(combine_tile, 8, 1)
+    while (k + SHARED <= count) TILED(combine_tile, 4, SHARED)
+    while (k < count) TILED(combine_tile, 8, 1)
 }
 
 KERNEL void dots64(DENSE) { dots(M, rows, columns, stride, count, v, out, 0); }

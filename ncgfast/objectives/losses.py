@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ncgfast._checks import as_number, as_real_array, common_count, distinct, require_finite
+from ncgfast._checks import as_number, as_real_array, common_count, require_finite
 from ncgfast.core.drivers.lone import evaluate
 from ncgfast.core.method.evaluator import Server
 from ncgfast.core.objectives.large import LargeServer
-from ncgfast.core.objectives.matrix import is_small, make_matrix
+from ncgfast.core.objectives.matrix import PackedMatrix, make_matrix
 from ncgfast.core.objectives.small import SmallServer
+from ncgfast.core.runtime.arrays import distinct
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.objectives.matrix import as_matrix, squared_norm
 from ncgfast.runtime.threads import resolve_threads
@@ -112,10 +113,13 @@ class RegressionLoss:
 
     def _server(self, watch: Watch, threads: int | None, runs: int) -> Server:
         """One thread's access, for up to `runs` at once. It may share its passes with `threads`."""
-        problem = make_matrix(self._A), self._b, self._weights, self._scale, self._c, watch
-        if is_small(self._A):
-            return SmallServer(*problem)
-        return LargeServer(*problem, resolve_threads(threads), runs)
+        matrix = make_matrix(self._A)
+        if type(matrix) is PackedMatrix:
+            return SmallServer(matrix, self._b, self._weights, self._scale, self._c, watch)
+        threads = resolve_threads(threads)
+        return LargeServer(
+            matrix, self._b, self._weights, self._scale, self._c, watch, threads, runs
+        )
 
     def _check_length(self, name: str, x: NDArray[np.float64]) -> None:
         if x.ndim > 2 or x.shape[-1] != self._A.shape[-1]:

@@ -80,12 +80,12 @@ def _as_steps(eps: Any, n: int) -> NDArray[np.float64]:
     return np.full(n, steps)
 
 
-def _refuse(kind: str, args: Any = (), **others: Any) -> None:
+def _refuse(kind: str, args: Any = (), jac: Any = None, eps: Any = None, data: Any = None) -> None:
     if type(args) is not tuple or args:
         raise TypeError(f"args cannot be used with {kind}")
-    for name, value in others.items():
-        if value is not None:
-            raise TypeError(f"{name} cannot be used with {kind}")
+    if not (jac is None and eps is None and data is None):
+        name = "jac" if jac is not None else "eps" if eps is not None else "data"
+        raise TypeError(f"{name} cannot be used with {kind}")
 
 
 def as_problem(
@@ -93,7 +93,7 @@ def as_problem(
 ) -> Problem:
     n = x0.shape[-1]
     if isinstance(fun, RegressionLoss):
-        _refuse("a compiled loss", args, jac=jac, eps=eps, data=data)
+        _refuse("a compiled loss", args, jac, eps, data)
         fun._check_length("x0", x0)
         if fun._counts and not is_batch:
             names = " and ".join(fun._counts)

@@ -1,11 +1,13 @@
 """The compiled parts of the S search: exact fits of random rows, and M-scales."""
 
+from ncgfast.core.objectives.matrix import make_matrix
+
 from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport LOSS_PAD, PAD, Kernels, Line, Sums, active, padded
-from ncgfast.core.objectives.matrix cimport Matrix, make_matrix
+from ncgfast.core.objectives.matrix cimport Matrix
 from ncgfast.core.runtime.watch cimport Watch, tick
 from ncgfast.core.runtime.workspace cimport Workspace
 

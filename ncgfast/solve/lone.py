@@ -18,6 +18,7 @@ from ncgfast.solve.observing import as_history, as_listener
 from ncgfast.solve.parts import compile_options, make_run
 from ncgfast.solve.status import ENDINGS
 
+_LAYOUT = dict.fromkeys(["message", "success", "status"])  # these come first
 _TO_EXPLAIN = {Ending.STALLED, Ending.NOT_FINITE}
 
 
@@ -90,18 +91,13 @@ def minimize(
         recorder = Recorder(as_listener(callback), histories)
 
     with problem.server(Watch(), resolved.gtol, threads, 1) as server:
-        ending, fields = solve(
-            make_run(resolved, settings, server, preconditioner, recorder), server, start
-        )
-        status, message = ENDINGS[ending]
-        result = OptimizeResult(
-            message=message,
-            success=status == 0,
-            status=status,
-            **fields,
-            method=resolved.method,
-            options=resolved,
-        )
+        result = OptimizeResult(_LAYOUT)
+        run = make_run(resolved, settings, server, preconditioner, recorder)
+        ending = solve(run, server, start, result)
+        del run  # a diagnosis needs room of its own
+        status, result["message"] = ENDINGS[ending]
+        result["status"], result["success"] = status, status == 0
+        result["method"], result["options"] = resolved.method, resolved
         if ending in _TO_EXPLAIN:
             explain(result, None if problem.is_loss else server, not problem.has_gradient)
     if histories:

@@ -17,8 +17,8 @@ cdef int finish(Run run, Server server) except -1 nogil:
     return 0
 
 
-def solve(Run run not None, Server server not None, cnp.ndarray x0 not None):
-    """Returns the ending, and the fields of the result that the core knows."""
+def solve(Run run not None, Server server not None, cnp.ndarray x0 not None, result):
+    """Puts what the core knows in the dict `result`, and returns the ending."""
     cdef const State *s = run.state
     run.begin(0, cnp.PyArray_BYTES(x0), cnp.PyArray_STRIDE(x0, 0))
     if server.needs_gil:
@@ -26,16 +26,11 @@ def solve(Run run not None, Server server not None, cnp.ndarray x0 not None):
     else:
         with nogil:
             finish(run, server)
-    return <int>run.ending, {
-        "fun": s.f,
-        "x": copy_vector(s.x, s.n),
-        "nit": s.nit,
-        "jac": copy_vector(s.gradient, s.n),
-        "gnorm": s.gnorm,
-        "nfev": run.evaluator.nfev,
-        "njev": run.evaluator.njev,
-        "nrestart": run.nrestart,
-    }
+    result["fun"], result["x"], result["nit"] = s.f, copy_vector(s.x, s.n), s.nit
+    result["jac"], result["gnorm"] = copy_vector(s.gradient, s.n), s.gnorm
+    result["nfev"], result["njev"] = run.evaluator.nfev, run.evaluator.njev
+    result["nrestart"] = run.nrestart
+    return <int>run.ending
 
 
 def evaluate(Evaluator evaluator not None, Server server not None, const double[:] x,

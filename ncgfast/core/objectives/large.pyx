@@ -6,7 +6,7 @@ once an iteration. A guess only saves work: a value or a gradient has the same b
 """
 
 cimport cython
-from libc.math cimport fabs, log
+from libc.math cimport fabs
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport LOSS_PAD, PAD, Sums, padded
@@ -26,9 +26,8 @@ cdef enum:
     CHUNK_ENTRIES = 131072      # less work than this does not pay for waking a thread
     MOST_CHUNKS = 64
 
-# Newton's step is guessed from the last curvature, and this factor to either side. The nearest
-# guess stands in for it, if that is within half the factor.
-cdef double SPREAD = 1.2
+# Newton's step is guessed from the last curvature. A guess within this share stands in for it.
+cdef double CLOSE = 0.12
 
 
 cdef struct Job:
@@ -159,27 +158,22 @@ cdef class LargeRegression(Regression):
 
     cdef void aim(self, double step, double shrink) noexcept nogil:
         cdef State *s = &self.state
-        if step:
-            self.expected[:] = [step, step * shrink, step * shrink * shrink]
-        else:
-            step = -s.slope / s.metric_dd / self.stiffness if self.stiffness else 0
-            self.expected[:] = [step, step * SPREAD, step / SPREAD]
         self.aimed, self.job.count = True, 0
+        if step == 0 and self.stiffness > 0:
+            step = -s.slope / s.metric_dd / self.stiffness
+        self.expected[:] = [step, step * shrink, step * shrink * shrink]
 
     cdef bint suggest(self) noexcept nogil:
-        cdef double step
-        cdef Py_ssize_t k
+        cdef double step, guess = self.expected[0]
         if self.aimed:
             self.post(0, False)
             self.job.bends = True
             self.job.count *= self.job.differentiates
         if self.posted:
             return False
-        self.trial.step = step = newton_step(self, self.sums(0)[GUESSES])
+        step = newton_step(self, self.sums(0)[GUESSES])
         self.stiffness = -self.state.slope / self.state.metric_dd / step
-        for k in range(GUESSES * self.streams):
-            if fabs(log(step / self.expected[k])) <= log(SPREAD) / 2:
-                self.trial.step = self.expected[k]
+        self.trial.step = guess if self.streams and fabs(guess - step) < CLOSE * step else step
         return True
 
     cdef bint value(self, double step) noexcept nogil:
@@ -217,7 +211,8 @@ cdef class LargeRegression(Regression):
         self.job.places = self.job.bends = False
         self.job.count, self.job.steps[0], self.job.differentiates = 1, step, with_gradient
         if self.aimed and self.guesses and self.expected[0] > 0:
-            self.job.count, self.job.steps, self.job.differentiates = GUESSES, self.expected, True
+            self.job.steps, self.job.differentiates = self.expected, True
+            self.job.count = GUESSES if self.expected[1] else 1
         self.posted, self.aimed = True, False
 
     cdef void take_point(self, Py_ssize_t k) noexcept nogil:

@@ -46,7 +46,3 @@ cdef class BlockedMatrix(Matrix):
     # do not depend on `count`.
     cdef void add_products(self, Py_ssize_t first, Py_ssize_t last, bint transposed,
                            Py_ssize_t count, const double **v, double **out) noexcept nogil
-
-
-cpdef bint is_small(A)
-cpdef Matrix make_matrix(A)

@@ -12,7 +12,7 @@ cnp.import_array()
 
 cdef enum:
     PACKED_ENTRIES = 32768      # of a padded copy, which then fits in L2
-    BLOCK_ENTRIES = 2048        # a block of rows stays in L1 while it serves several vectors
+    BLOCK_ENTRIES = 4096        # a block of rows stays in L1 while it serves several vectors
     COLUMN_BLOCK = 4096         # rows of a block, where columns are contiguous
     SPARSE_BLOCK = 512
     TURNED_ROWS = 64
@@ -244,19 +244,12 @@ cdef class SparseMatrix(BlockedMatrix):
                 out[self.column(k)] += weights[i - first] * self.values[k] * self.values[k]
 
 
-cpdef bint is_small(A):
-    """Whether a checked A is packed, and so has no use for threads."""
-    if not cnp.PyArray_Check(A):
-        return False
-    cdef int ndim = cnp.PyArray_NDIM(A)
-    return (padded(cnp.PyArray_DIM(A, ndim - 2), PAD) * padded(cnp.PyArray_DIM(A, ndim - 1), PAD)
-            <= PACKED_ENTRIES)
-
-
-cpdef Matrix make_matrix(A):
+def make_matrix(A):
     """A view of a checked A."""
     if not cnp.PyArray_Check(A):
         return SparseMatrix(A)
     cdef int ndim = cnp.PyArray_NDIM(A)
     cdef Py_ssize_t m = cnp.PyArray_DIM(A, ndim - 2), n = cnp.PyArray_DIM(A, ndim - 1)
-    return PackedMatrix(A, m, n) if is_small(A) else DenseMatrix(A, m, n)
+    if padded(m, PAD) * padded(n, PAD) <= PACKED_ENTRIES:
+        return PackedMatrix(A, m, n)
+    return DenseMatrix(A, m, n)

@@ -21,11 +21,9 @@ cdef cnp.ndarray copy_vector(const double *values, Py_ssize_t n):
 
 
 cdef bint read_vector(object array, Py_ssize_t n, double *out) noexcept:
-    if not cnp.PyArray_CheckExact(array):
-        return False
     cdef cnp.ndarray vector = <cnp.ndarray>array
-    if not (cnp.PyArray_TYPE(vector) == cnp.NPY_DOUBLE and cnp.PyArray_ISBEHAVED_RO(vector)
-            and cnp.PyArray_NDIM(vector) == 1 and cnp.PyArray_DIM(vector, 0) == n):
+    if not (is_float64(array) and cnp.PyArray_NDIM(vector) == 1
+            and cnp.PyArray_DIM(vector, 0) == n):
         return False
     cdef char *data = cnp.PyArray_BYTES(vector)
     cdef Py_ssize_t i, stride = cnp.PyArray_STRIDE(vector, 0)
@@ -40,9 +38,23 @@ cdef Py_ssize_t instance_bytes(cnp.ndarray array, int ndim) noexcept:
     return 0
 
 
+cpdef bint is_float64(value):
+    """Whether `value` is a plain, aligned array of native float64."""
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISBEHAVED_RO(value))
+
+
+def distinct(array):
+    """The array without the repeats of broadcasting, which may be far too many to visit."""
+    if 0 not in array.strides:
+        return array
+    return array[tuple([slice(None if stride else 1) for stride in array.strides])]
+
+
 def all_finite(cnp.ndarray array not None):
     """Whether an aligned array of floats is free of NaN and inf. Makes no temporary."""
     cdef Py_ssize_t size = cnp.PyArray_SIZE(array)
     if cnp.PyArray_TYPE(array) != cnp.NPY_DOUBLE or not cnp.PyArray_ISONESEGMENT(array):
+        array = distinct(array)
         return size == 0 or bool(np.isfinite(array.min()) and np.isfinite(array.max()))
     return active().all_finite(size, <const double *>cnp.PyArray_DATA(array))
