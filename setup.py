@@ -32,7 +32,6 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("ncgfast").rglob("*.pyx"))],
         build_dir="build/cython",
-        nthreads=int(os.environ.get("NT", 0)),
         compiler_directives={
             "always_allow_keywords": False,
             "auto_pickle": False,

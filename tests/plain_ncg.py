@@ -39,6 +39,8 @@ def iterate(fun, x, count, method, beta="prp+", step_rule="double", p=0.75):
             "pr": g @ y / (old @ old),
             "prp+": max(g @ y / (old @ old), 0),
             "hz": (y - 2 * d * (y @ y) / (d @ y)) @ g / (d @ y),
+            "hs": g @ y / (d @ y),
+            "dy": g @ g / (d @ y),
             "hybrid": 0 if abs(g @ old) > 0.2 * (g @ g) else min(g @ y, g @ g) / (d @ y),
         }[beta]
         d = -g if method.endswith("gd") else -g + factor * d

@@ -1,8 +1,17 @@
 from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from ncgfast.core.method.betas import Beta
+from ncgfast.core.method.loop import Observer
+from ncgfast.core.method.preconditioner import Preconditioner
 
-class Observer:
-    histories: dict[int, NDArray[np.float64]]
-    def __init__(self, callback: Callable[..., object] | None, records: bool) -> None: ...
+class PythonBeta(Beta):
+    def __init__(self, function: Callable[..., float]) -> None: ...
+
+class PythonPreconditioner(Preconditioner):
+    def __init__(self, function: Callable[..., Any], n: int) -> None: ...
+
+class Recorder(Observer):
+    def __init__(
+        self, callback: Callable[..., object] | None, histories: dict[int, Any] | None
+    ) -> None: ...

@@ -33,9 +33,9 @@ cdef extern from "kernels.h" nogil:
         double factor, inverse_width
 
     ctypedef struct Dense "ncg_dense":
-        void (*dots)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
+        void (*dots)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
                      const double **, double **) noexcept nogil
-        void (*combine)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
+        void (*combine)(const void *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t,
                         const double **, double **) noexcept nogil
 
     ctypedef struct Kernels "ncg_kernels":
@@ -63,6 +63,11 @@ cdef extern from "kernels.h" nogil:
 
     void prefetch "NCG_PREFETCH" (size_t address)
     const Kernels *ncg_supported(int rank)
+
+
+cdef inline Py_ssize_t usual_ahead(Py_ssize_t columns) noexcept nogil:
+    # How far to prefetch: along a long row, or else some rows on.
+    return 512 if columns >= 1024 else 8192
 
 
 cdef const Kernels *active() noexcept nogil

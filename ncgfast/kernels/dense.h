@@ -1,8 +1,7 @@
 /* Matrices read where they lie, in float64 or float32. Sums are always in float64. */
 #include <stdint.h>
 
-/* Short rows defeat the hardware's prefetcher, so ask for what lies `ahead` bytes on. */
-typedef struct { const void *M; ptrdiff_t columns, stride; uintptr_t ahead; } matrix;
+typedef struct { const void *M; ptrdiff_t columns, stride; ptrdiff_t ahead; } matrix;
 
 /* Vectors that share one load of M, in `combine` and in `dots`. Registers set the limits. */
 enum { SHARED = W == 8 ? 4 : 2, DOTTED = W == 8 ? 4 : 3, LONG_ROW = 1024 };
@@ -10,7 +9,7 @@ enum { SHARED = W == 8 ? 4 : 2, DOTTED = W == 8 ? 4 : 3, LONG_ROW = 1024 };
 INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const int fetch,
                    const int single) {
     const ptrdiff_t at = i * A.stride + j;
-    if (fetch) NCG_PREFETCH((uintptr_t)A.M + (uintptr_t)at * (single ? 4 : 8) + A.ahead);
+    if (fetch) NCG_PREFETCH((uintptr_t)A.M + (uintptr_t)at * (single ? 4 : 8) + (uintptr_t)A.ahead);
     if (whole) return single ? widen((const float *)A.M + at) : load((const double *)A.M + at);
     return single ? widen_part((const float *)A.M + at, A.columns - j)
                   : load_part((const double *)A.M + at, A.columns - j);
@@ -19,6 +18,11 @@ INLINE vec entries(matrix A, ptrdiff_t i, ptrdiff_t j, const int whole, const in
 /* Each sum runs in one order, whatever the tile, so tiles of all sizes give the same bits. */
 #define TILE matrix A, ptrdiff_t i, const double *const *v, double *const *out, \
              const int rows, const int count, const int single
+#define ALONG_ROW(step) { \
+        ptrdiff_t j = 0; \
+        for (; j + W <= A.columns; j += W) step(1) \
+        if (j < A.columns) step(0) \
+    }
 
 INLINE void dots_tile(TILE) {
     vec sum[8][DOTTED], x[DOTTED];
@@ -32,9 +36,7 @@ INLINE void dots_tile(TILE) {
             EACH(k, count) sum[r][k] = madd(m, x[k], sum[r][k]); \
         } \
     }
-    ptrdiff_t j = 0;
-    for (; j + W <= A.columns; j += W) DOTS(1)
-    if (j < A.columns) DOTS(0)
+    ALONG_ROW(DOTS)
     EACH(k, count) EACH(group, (rows + W - 1) / W) {
         const int high = rows < W ? rows : W;
         double *to = out[k] + i + group * W, totals[W];
@@ -62,9 +64,7 @@ INLINE void combine_tile(TILE) {
             store(to[k] + j, sum); \
         } \
     }
-    ptrdiff_t j = 0;
-    for (; j + W <= A.columns; j += W) COMBINE(1)
-    if (j < A.columns) COMBINE(0)
+    ALONG_ROW(COMBINE)
 }
 
 /* With few columns one running sum would be a single chain, so eight rows get one each. */
@@ -99,8 +99,6 @@ INLINE void combine_panel(matrix A, ptrdiff_t rows, ptrdiff_t j, const double *c
 
 INLINE void combine_three(matrix A, ptrdiff_t rows, const double *const *v, double *const *out,
                           const int single) {
-    /* These rows came in for `dots`, so this is the time to fetch as many more. */
-    A.ahead = (uintptr_t)(rows * A.stride) * (single ? 4 : 8);
     ptrdiff_t j = 0;
     for (; j + 4 * W <= A.columns; j += 4 * W) combine_panel(A, rows, j, v, out, 4, 1, single);
     for (; j + 2 * W <= A.columns; j += 2 * W) combine_panel(A, rows, j, v, out, 2, 1, single);
@@ -116,24 +114,20 @@ INLINE void combine_three(matrix A, ptrdiff_t rows, const double *const *v, doub
         k += vectors; \
     }
 #define DENSE const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride, \
-              ptrdiff_t count, const double *const *v, double *const *out
-
-INLINE matrix as_matrix(const void *M, ptrdiff_t columns, ptrdiff_t stride) {
-    return (matrix){M, columns, stride, columns < LONG_ROW ? 8192 : 512};
-}
+              ptrdiff_t ahead, ptrdiff_t count, const double *const *v, double *const *out
 
 INLINE void dots(DENSE, const int single) {
-    const matrix A = as_matrix(M, columns, stride);
+    const matrix A = {M, columns, stride, ahead};
     ptrdiff_t k = 0;
     /* The widest tile has no time to prefetch, so another goes first. */
     if (count >= 2) TILED(dots_tile, 4, 2)
     while (k + DOTTED <= count) TILED(dots_tile, 4, DOTTED)
     while (k + 2 <= count) TILED(dots_tile, 4, 2)
-    if (k < count) TILED(dots_tile, 8, 1)
+    if (k < count) TILED(dots_tile, (W < 4 ? 4 : W), 1)
 }
 
 INLINE void combine(DENSE, const int single) {
-    const matrix A = as_matrix(M, columns, stride);
+    const matrix A = {M, columns, stride, ahead};
     ptrdiff_t k = 0;
     for (; columns <= 3 * W && k < count; k++) {
         ptrdiff_t j = 0;
@@ -146,7 +140,7 @@ INLINE void combine(DENSE, const int single) {
     while (k < count) TILED(combine_tile, 8, 1)
 }
 
-KERNEL void dots64(DENSE) { dots(M, rows, columns, stride, count, v, out, 0); }
-KERNEL void dots32(DENSE) { dots(M, rows, columns, stride, count, v, out, 1); }
-KERNEL void combine64(DENSE) { combine(M, rows, columns, stride, count, v, out, 0); }
-KERNEL void combine32(DENSE) { combine(M, rows, columns, stride, count, v, out, 1); }
+KERNEL void dots64(DENSE) { dots(M, rows, columns, stride, ahead, count, v, out, 0); }
+KERNEL void dots32(DENSE) { dots(M, rows, columns, stride, ahead, count, v, out, 1); }
+KERNEL void combine64(DENSE) { combine(M, rows, columns, stride, ahead, count, v, out, 0); }
+KERNEL void combine32(DENSE) { combine(M, rows, columns, stride, ahead, count, v, out, 1); }

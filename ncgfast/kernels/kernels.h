@@ -47,14 +47,15 @@ typedef struct {
 } ncg_descent;
 
 /* A matrix M with contiguous rows, `stride` elements apart, of any size. Each call serves
- * `count` pairs of v and out, of which those that run along a row are padded. */
+ * `count` pairs of v and out, of which those that run along a row are padded. It prefetches what
+ * lies `ahead` bytes past each entry, since the hardware loses track of many or short rows. */
 typedef struct {
     /* out[i] += M[i, :] . v */
     void (*dots)(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
-                 ptrdiff_t count, const double *const *v, double *const *out);
+                 ptrdiff_t ahead, ptrdiff_t count, const double *const *v, double *const *out);
     /* out += sum_i v[i] M[i, :] */
     void (*combine)(const void *M, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t stride,
-                    ptrdiff_t count, const double *const *v, double *const *out);
+                    ptrdiff_t ahead, ptrdiff_t count, const double *const *v, double *const *out);
 } ncg_dense;
 
 typedef struct {

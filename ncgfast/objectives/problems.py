@@ -46,8 +46,10 @@ class _CFunction(Problem):
         self.counts = {"data": len(self.data)} if is_batch and self.data is not None else {}
 
     def server(self, watch: Watch, gtol: float, threads: int | None, runs: int) -> Server:
-        varies = self.data is not None and self.counts.get("data", 1) > 1
-        return CServer(self.objective, self.n, self.data, varies and self.data.strides[0], watch)
+        row_bytes = 0
+        if self.data is not None and self.counts.get("data", 1) > 1:
+            row_bytes = self.data.strides[0]
+        return CServer(self.objective, self.n, self.data, row_bytes, watch)
 
 
 class _PythonFunction(Problem):

@@ -55,11 +55,12 @@ def run_threads(
 ) -> None:
     """Run `work` on each of several threads. An exception, Ctrl-C too, stops them all."""
     # The caller is a worker too, unless it has progress to report.
-    watches = [Watch(handles_signals=i == 0 and report is None) for i in range(workers)]
+    own = [] if report else [Watch()]
+    others = [Watch(handles_signals=False) for _ in range(workers - len(own))]
     errors: list[BaseException] = []
 
     def cancel() -> None:
-        for watch in watches:
+        for watch in own + others:
             watch.cancelled = True
 
     def guarded(watch: Watch) -> None:
@@ -71,12 +72,12 @@ def run_threads(
             errors.append(error)
             cancel()
 
-    threads = [threading.Thread(target=guarded, args=(w,)) for w in watches[report is None :]]
+    threads = [threading.Thread(target=guarded, args=(watch,)) for watch in others]
     try:
         for thread in threads:
             thread.start()
-        if report is None:
-            guarded(watches[0])
+        for watch in own:
+            guarded(watch)
         for thread in threads:
             while thread.is_alive():
                 thread.join(0.1)

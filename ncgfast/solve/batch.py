@@ -84,8 +84,10 @@ def minimize_batch(
     def work(watch: Watch) -> None:
         share = -(-count // workers)
         with problem.server(watch, resolved.gtol, threads // workers, share) as server:
-            recorders = (Recorder(None, histories) if history else None for _ in range(server.width))
-            runs = [make_run(resolved, settings, server, preconditioner, r) for r in recorders]
+            runs = []
+            for _ in range(server.width):
+                recorder = Recorder(None, histories) if history else None
+                runs.append(make_run(resolved, settings, server, preconditioner, recorder))
             batch.work(runs, server)
 
     if progress:

@@ -129,8 +129,6 @@ def resolve(
         # Limited memory supplies the conjugacy and the step's length. Its directions are at their
         # best when nearly orthogonal to the gradient, on ill-conditioned problems.
         values.update(beta=None, c2=0.9, step_rule="unit", eta=Options.c1)
-    if method.endswith("gd"):
-        values["beta"] = None
     if preconditioned:
         values["sigma"] = 1e-10
     whiten = method == "auto" and not (_default_memory or preconditioned)

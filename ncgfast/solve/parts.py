@@ -1,6 +1,5 @@
 """Choose the parts of the core that the options ask for, and join them into a run."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +16,8 @@ from ncgfast.objectives.problems import Problem
 from ncgfast.solve.options import Options, auto_memory, resolve
 
 
-def _beta(beta: str | Callable[..., float] | None) -> Beta | None:
+def _beta(options: Options) -> Beta | None:
+    beta = None if options.method in ("gd", "semi-adaptive-gd") else options.beta
     if callable(beta):
         return PythonBeta(lambda *vectors: as_number("the value of beta", beta(*vectors)))
     return BETAS[beta]() if beta else None
@@ -35,7 +35,7 @@ def _restart_test(options: Options) -> restarts.RestartTest:
 
 def _compile(*context: Any, **given: Any) -> tuple[Options, Settings]:
     options = resolve(*context, **given)
-    return options, Settings(options, _beta(options.beta), _restart_test(options))
+    return options, Settings(options, _beta(options), _restart_test(options))
 
 
 _remembered = lru_cache(maxsize=256, typed=True)(_compile)

@@ -43,5 +43,7 @@ def _check_count(count: int) -> None:
 
 def _checked(setting: Setting) -> Setting:
     """The options that `setting` gives, as plain Python values."""
+    if callable(setting.get("beta")):
+        raise TypeError("a sweep records its options, so it takes a beta only by name")
     options = resolve(**setting)
     return {name: getattr(options, name) for name, value in setting.items() if value is not None}

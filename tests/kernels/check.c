@@ -105,11 +105,11 @@ static void check_dense(const ncg_dense *dense, const void *matrix, int rows, in
         vectors[k % VECTORS] = v[k % VECTORS], to_dots[k] = dots[k], to_combined[k] = combined[k];
         FOR(i, SIDE) dots[k][i] = combined[k][i] = 1;
     }
-    dense->dots(matrix, rows, columns, STRIDE, VECTORS, vectors, to_dots);
-    dense->combine(matrix, rows, columns, STRIDE, VECTORS, vectors, to_combined);
+    dense->dots(matrix, rows, columns, STRIDE, 64, VECTORS, vectors, to_dots);
+    dense->combine(matrix, rows, columns, STRIDE, 64, VECTORS, vectors, to_combined);
     FOR(k, VECTORS) {
-        dense->dots(matrix, rows, columns, STRIDE, 1, vectors + k, to_dots + VECTORS + k);
-        dense->combine(matrix, rows, columns, STRIDE, 1, vectors + k, to_combined + VECTORS + k);
+        dense->dots(matrix, rows, columns, STRIDE, 0, 1, vectors + k, to_dots + VECTORS + k);
+        dense->combine(matrix, rows, columns, STRIDE, 0, 1, vectors + k, to_combined + VECTORS + k);
         FOR(i, SIDE) {
             double sum = 1;
             if (i < columns) FOR(r, rows) sum += v[k][r] * M[r * STRIDE + i];

@@ -12,6 +12,7 @@ from scipy import LowLevelCallable
 import ncgfast
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+HEADERS = Path(__file__).parents[1] / "stored/headers-1"
 VECTOR = ctypes.POINTER(ctypes.c_double)
 as_c = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, VECTOR, VECTOR, ctypes.c_void_p)
 
@@ -33,8 +34,11 @@ def test_numba_example(tmp_path):
     check(python(EXAMPLES / "numba_fits.py", cwd=tmp_path), 1)
 
 
-def test_cython_example(tmp_path):
+@pytest.mark.parametrize("as_released", [False, True])
+def test_cython_example(as_released, tmp_path):
     shutil.copytree(EXAMPLES / "cython_objective", tmp_path, dirs_exist_ok=True)
+    if as_released:  # Cython looks for headers beside the source first
+        shutil.copytree(HEADERS, tmp_path, dirs_exist_ok=True)
     python("-m", "Cython.Build.Cythonize", "-i", "rosenbrock.pyx", cwd=tmp_path)
     check(python("solve.py", cwd=tmp_path), 2)
 

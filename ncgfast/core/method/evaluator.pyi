@@ -1,1 +1,12 @@
-class Evaluator: ...
+class Evaluator:
+    n: int
+    index: int
+    nfev: int
+    njev: int
+
+class Server:
+    width: int
+    needs_gil: bool
+    def __enter__(self) -> Server: ...
+    def __exit__(self, kind: object, error: object, traceback: object) -> None: ...
+    def evaluator(self) -> Evaluator: ...

@@ -1,11 +1,10 @@
-from ncgfast.core.evaluator import Evaluator
-from ncgfast.core.observer import Observer
-from ncgfast.core.preconditioner import Preconditioner
-from ncgfast.core.settings import Settings
+from ncgfast.core.method.evaluator import Evaluator
+from ncgfast.core.method.preconditioner import Preconditioner
+from ncgfast.core.method.settings import Settings
 
-class Solver:
-    tolerance: float
-    plunged: bool
+class Observer: ...
+
+class Run:
     def __init__(
         self,
         settings: Settings,

@@ -3,7 +3,7 @@
 from libc.math cimport fabs, isfinite, log
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.kernels cimport PAD, active, padded
+from ncgfast.core.kernels cimport PAD, active, padded, usual_ahead
 
 cdef enum:
     BLOCK = 1024        # variables whose part of every y stays in the cache between two uses
@@ -31,7 +31,8 @@ cdef class Memory(Workspace):
     cdef void project(self, const double *vector, double *out) noexcept nogil:
         """s.vector for each pair."""
         memset(out, 0, self.width * sizeof(double))
-        self.kernels.float64.dots(self.steps, self.count, self.size, self.size, 1, &vector, &out)
+        self.kernels.float64.dots(
+            self.steps, self.count, self.size, self.size, usual_ahead(self.size), 1, &vector, &out)
 
     cdef int add(self, const State *state) except -1 nogil:
         cdef double sy = state.step * state.products.dy, stretch = 1
@@ -106,6 +107,7 @@ cdef class Memory(Workspace):
         """The two-loop recursion, run on dot products, so that it takes three passes in all."""
         cdef Py_ssize_t _k, last, first = 0, slot = self.newest
         cdef Py_ssize_t count = self.count, size = self.size, width = self.width
+        cdef Py_ssize_t ahead = usual_ahead(size)
         cdef double *sums = self.sums
         cdef double *part
         cdef const double *changes
@@ -122,15 +124,16 @@ cdef class Memory(Workspace):
             last = size if self.base.ready else min(first + BLOCK, size)
             changes, part = self.changes + first, out + first
             memcpy(part, vector + first, (last - first) * sizeof(double))
-            self.kernels.float64.combine(changes, count, last - first, size, 1, &factors, &part)
+            self.kernels.float64.combine(
+                changes, count, last - first, size, ahead, 1, &factors, &part)
             Memory.apply_base(self, out, first, last)
             self.kernels.float64.dots(
-                changes, count, last - first, size, 1, <const double **>&part, &sums)
+                changes, count, last - first, size, ahead, 1, <const double **>&part, &sums)
             first = last
 
         for _k in range(count):
             slot = slot + 1 if slot + 1 < count else 0
             self.factors[slot] = -factors[slot] - sums[slot] * self.inverse_sy[slot]
             self.kernels.blend(width, 1, sums, factors[slot], self.newer + slot * width, sums)
-        self.kernels.float64.combine(self.steps, count, size, size, 1, &factors, &out)
+        self.kernels.float64.combine(self.steps, count, size, size, ahead, 1, &factors, &out)
         return 0

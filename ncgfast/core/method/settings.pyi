@@ -1,7 +1,6 @@
+from ncgfast.core.method.betas import Beta
+from ncgfast.core.method.restarts import RestartTest
 from ncgfast.solve.options import Options
 
-METHODS: dict[str, int]
-BETAS: dict[str, int]
-
 class Settings:
-    def __init__(self, options: Options) -> None: ...
+    def __init__(self, options: Options, beta: Beta | None, restart_test: RestartTest) -> None: ...

@@ -3,31 +3,23 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ncgfast.core.evaluator import Evaluator
+from ncgfast.core.method.evaluator import Evaluator, Server
 from ncgfast.core.objective import Objective
-from ncgfast.core.trap import Trap
 from ncgfast.core.runtime.watch import Watch
 
-class CEvaluator(Evaluator):
+class CServer(Server):
     def __init__(
-        self,
-        objective: Objective,
-        n: int,
-        data: NDArray[Any] | None,
-        row_bytes: int,
-        watch: Watch,
-        trap: Trap,
+        self, objective: Objective, n: int, data: NDArray[Any] | None, row_bytes: int, watch: Watch
     ) -> None: ...
 
-class PythonEvaluator(Evaluator):
+class PythonServer(Server):
     def __init__(
         self,
         fun: Callable[..., Any],
         jac: Any,
         args: tuple[Any, ...],
-        differences: Callable[[NDArray[Any], float, bool], NDArray[Any]] | None,
+        differences: Callable[[], Evaluator] | None,
         as_value: Callable[[Any], float],
         as_gradient: Callable[[str, Any, int], NDArray[Any]],
         n: int,
-        watch: Watch,
     ) -> None: ...

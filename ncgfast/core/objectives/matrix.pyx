@@ -5,7 +5,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from ncgfast.core.kernels cimport LOSS_PAD, PAD, Dense, active, padded
+from ncgfast.core.kernels cimport LOSS_PAD, PAD, Dense, active, padded, usual_ahead
 from ncgfast.core.runtime.arrays cimport instance_bytes
 
 cnp.import_array()
@@ -161,10 +161,13 @@ cdef class DenseMatrix(BlockedMatrix):
         cdef Py_ssize_t rows = last - first, columns = self.n, stride = self.A.down
         if not self.by_row:
             rows, columns, stride = columns, rows, self.A.across
+        cdef Py_ssize_t ahead = usual_ahead(columns)
+        if self.streams and transposed:     # this block is at hand, so fetch the next
+            ahead = rows * stride * self.A.itemsize
         if self.by_row == transposed:
-            self.dense.combine(block, rows, columns, stride, count, v, out)
+            self.dense.combine(block, rows, columns, stride, ahead, count, v, out)
         else:
-            self.dense.dots(block, rows, columns, stride, count, v, out)
+            self.dense.dots(block, rows, columns, stride, ahead, count, v, out)
 
     cdef const double *turned(self, Py_ssize_t first, double *scratch) noexcept nogil:
         cdef Py_ssize_t rows = min(self.tall, self.m - first)

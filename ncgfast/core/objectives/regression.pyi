@@ -1,14 +1,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.core.design import Design
-from ncgfast.core.evaluator import Evaluator
+from ncgfast.core.method.evaluator import Server
+from ncgfast.core.objectives.matrix import Matrix
 from ncgfast.core.runtime.watch import Watch
 
-class RegressionEvaluator(Evaluator):
+class RegressionServer(Server):
     def __init__(
         self,
-        design: Design,
+        matrix: Matrix,
         b: NDArray[np.float64],
         weights: NDArray[np.float64] | None,
         scale: float,

@@ -1,3 +1,5 @@
-from ncgfast.core.preconditioner import Preconditioner
+from ncgfast.core.method.evaluator import Evaluator
+from ncgfast.core.method.preconditioner import Preconditioner
 
-class Whitening(Preconditioner): ...
+class Whitening(Preconditioner):
+    def __init__(self, regression: Evaluator) -> None: ...

@@ -8,7 +8,7 @@ from scipy.optimize import rosen, rosen_der
 
 import ncgfast
 
-BETAS, RULES = ("fr", "pr", "prp+", "hz", "hybrid"), ("double", "unit")
+BETAS, RULES = ("fr", "pr", "prp+", "hz", "hs", "dy", "hybrid"), ("double", "unit")
 SETUPS = [
     *(
         {"method": method, "beta": beta, "step_rule": rule}
@@ -45,6 +45,35 @@ def test_first_iterates_match_plain_numpy(name, options):
         assert_array_equal(run.history.restarted, restarts)
         assert_allclose(run.history.fun, [fun(x)[0] for x in [x0, *points]], rtol=1e-8)
         assert (run.status, run.nit, run.nrestart) == (1, 20, restarts.sum())
+
+
+@pytest.mark.parametrize("line_search", ["armijo", "wolfe"])
+def test_a_users_beta(line_search):
+    def hestenes_stiefel(gradient, previous_gradient, direction):
+        change = gradient - previous_gradient
+        return gradient @ change / (direction @ change)
+
+    loss = ncgfast.Tukey(*ncgfast.make_regression(23, 7, count=3))
+    options = {"x0": np.zeros(7), "line_search": line_search, "maxiter": 10, "threads": 2}
+    own, named = (ncgfast.minimize_batch(loss, beta=b, **options) for b in (hestenes_stiefel, "hs"))
+    assert_allclose(own.x, named.x, rtol=1e-7)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, 1e30, -1])
+def test_the_papers_bounds_hold_for_any_beta(value):
+    options = {"beta": lambda *_: value, "step_rule": "unit", "maxiter": 50, "history": True}
+    run = ncgfast.minimize(lambda x: ([1, 5] @ x**2, [2, 10] * x), [1, 1], jac=True, **options)
+    assert ncgfast.theory.certify(run, lipschitz=10).holds
+    assert run.success or value == -1
+
+
+def test_a_beta_that_fails():
+    with pytest.raises(ZeroDivisionError):
+        ncgfast.minimize(rosen, [0, 0], beta=lambda *_: 1 / 0)
+    with pytest.raises(TypeError, match="the value of beta"):
+        ncgfast.minimize(rosen, [0, 0], beta=lambda *vectors: vectors[0])
+    with pytest.raises(TypeError, match="by name"):
+        ncgfast.sweep(ncgfast.Generated("tukey", 1), grid={"beta": [max]})
 
 
 @pytest.mark.parametrize("p", [0, 0.25, 0.5])

@@ -1,0 +1,3 @@
+class Beta: ...
+
+BETAS: dict[str, type[Beta]]

@@ -1,0 +1,19 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast.core.objectives.matrix import Matrix
+from ncgfast.core.objectives.regression import RegressionServer
+from ncgfast.core.runtime.watch import Watch
+
+class LargeServer(RegressionServer):
+    def __init__(
+        self,
+        matrix: Matrix,
+        b: NDArray[np.float64],
+        weights: NDArray[np.float64] | None,
+        scale: float,
+        c: float | None,
+        watch: Watch,
+        threads: int,
+        runs: int,
+    ) -> None: ...

@@ -1,0 +1,3 @@
+from ncgfast.core.method.evaluator import Evaluator
+
+class PointEvaluator(Evaluator): ...

@@ -1,0 +1,3 @@
+from ncgfast.core.objectives.regression import RegressionServer
+
+class SmallServer(RegressionServer): ...

@@ -1,0 +1,1 @@
+from ncgfast.core.objective cimport Objective  # no-cython-lint
