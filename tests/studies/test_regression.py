@@ -18,8 +18,9 @@ def test_a_thousand_instances_meet_the_published_tables(beta, monkeypatch):
         row, solved = regression.summarise(runs), runs.columns["success"]
         ours, theirs = row["solved"], int(row["paper_solved"])
         share = (ours + theirs) / 2000
-        # The paper does not give its start, which moves the counts by up to 20.
-        assert abs(ours - theirs) <= max(20, REACH * np.sqrt(2000 * share * (1 - share))), row
+        # The paper does not give its start, which moves the counts by up to 20. That error and
+        # the sampling error are independent.
+        assert abs(ours - theirs) <= np.hypot(20, REACH * np.sqrt(2000 * share * (1 - share))), row
 
         rates = 100 * runs.columns["nrestart"][solved] / runs.columns["nit"][solved]
         error = rates.std(ddof=1) * np.sqrt(1 / ours + 1 / theirs)

@@ -47,10 +47,8 @@ cdef class Preconditioned(Direction):
         self.z = self.take(self.state.size) if settings.conjugate else self.state.direction
 
     cdef void reset(self) noexcept nogil:
-        cdef Py_ssize_t i
         Direction.reset(self)
-        for i in range(self.state.n, self.state.size):
-            self.z[i] = 0
+        clear_padding(self)
 
     cdef void measure_z(self) noexcept nogil:
         cdef State *s = self.state
@@ -88,6 +86,13 @@ cdef class Preconditioned(Direction):
         return 0
 
 
+cdef void clear_padding(Preconditioned self) noexcept nogil:
+    """An M that overflowed leaves NaN there."""
+    cdef Py_ssize_t i
+    for i in range(self.state.n, self.state.size):
+        self.z[i] = 0
+
+
 cdef class QuasiNewton(Preconditioned):
     """M is the limited-memory BFGS matrix, built on the preconditioner."""
 
@@ -113,6 +118,7 @@ cdef class QuasiNewton(Preconditioned):
 
     cdef int restart(self) except -1 nogil:
         self.memory.count = 0
+        clear_padding(self)
         return Preconditioned.restart(self)
 
 
