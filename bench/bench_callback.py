@@ -2,6 +2,7 @@
 
 import tracemalloc
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -12,12 +13,17 @@ from workloads import quadratic
 import ncgfast
 
 
-@pytest.mark.parametrize("method", ["auto", "restarted", "CG", "L-BFGS-B"])
-def test_own_time(method, in_turns, report):
+@pytest.mark.parametrize(
+    ("method", "bounded"),
+    [*product(["auto", "L-BFGS-B"], [False, True]), ("restarted", False), ("CG", False)],
+)
+def test_own_time(method, bounded, in_turns, report):
     """A solve, less the same number of bare calls."""
     fun, x0 = quadratic(30)
     minimize = scipy.optimize.minimize if method.isupper() else ncgfast.minimize
-    solve = partial(minimize, fun, x0, jac=True, method=method)
+    # A third of the variables end on their bounds.
+    bounds = scipy.optimize.Bounds(np.resize([0.1, -1, -1], 30), 2) if bounded else None
+    solve = partial(minimize, fun, x0, jac=True, method=method, bounds=bounds)
     calls = solve().nfev
 
     def bare():

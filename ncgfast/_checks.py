@@ -72,14 +72,14 @@ def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[
     return converted if entries.size == value.size else np.broadcast_to(converted, value.shape)
 
 
-def as_start(x0: Any, most_axes: int) -> NDArray[np.float64]:
+def as_start(x0: Any, is_batch: bool = False) -> NDArray[np.float64]:
     start = as_real_array("x0", x0)
     if start.ndim == 0:
         start = start.reshape(1)
-    if start.ndim > most_axes or start.shape[-1] == 0:
-        shapes = "(n,) or (count, n)" if most_axes == 2 else "(n,)"
-        hint = "; for many starts, use minimize_batch" if start.ndim == 2 > most_axes else ""
-        raise ValueError(f"x0 must have shape {shapes} with n >= 1, not {start.shape}{hint}")
+    if is_batch and (start.ndim > 2 or start.shape[-1] == 0):
+        raise ValueError(f"x0 must have shape (n,) or (count, n) with n >= 1, not {start.shape}")
+    if not (is_batch or start.size):
+        raise ValueError(f"x0 must have at least one entry, but has shape {start.shape}")
     require_finite("x0", start)
     return start
 
@@ -95,10 +95,13 @@ def as_value(value: Any) -> float:
     return array.item()
 
 
-def as_gradient(name: str, value: Any, n: int) -> NDArray[np.float64]:
+def as_gradient(
+    name: str, value: Any, n: int, shape: tuple[int, ...] | None = None
+) -> NDArray[np.float64]:
+    """A vector of n entries, from one, or from an array in the `shape` of x."""
     array = as_real_array(name, value)
-    if array.size != n or (n > 1 and n not in array.shape):
-        raise ValueError(f"{name} has shape {array.shape}, but x has shape {(n,)}")
+    if array.size != n or (n > 1 and n not in array.shape and array.shape != shape):
+        raise ValueError(f"{name} has shape {array.shape}, but x has shape {shape or (n,)}")
     return array.reshape(n)
 
 

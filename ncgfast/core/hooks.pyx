@@ -65,7 +65,8 @@ cdef class Recorder(Observer):
         if self.callback is not None:
             with gil:
                 try:
-                    self.callback(copy_vector(s.x, s.n), s.f, copy_vector(s.gradient, s.n), s.nit)
+                    gradient = copy_vector(run.evaluator.whole_gradient(), s.n)
+                    self.callback(copy_vector(s.x, s.n), s.f, gradient, s.nit)
                 except StopIteration:
                     return True
         return False
@@ -80,6 +81,7 @@ cdef class Recorder(Observer):
     cdef int after_end(self, Run run) except -1 nogil:
         cdef Py_ssize_t count = run.state.nit + 1, fields = sizeof(Row) // sizeof(double)
         if self.histories is not None:
+            self.after_placing(run)     # a limit may have ended the run anywhere
             with gil:
                 rows = copy_vector(<double *>self.rows, count * fields)
                 self.histories[run.evaluator.index] = rows.reshape(count, fields)

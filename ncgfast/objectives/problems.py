@@ -1,17 +1,19 @@
 """Tell the kinds of objective apart, and check the arguments that go with each."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import as_gradient, as_real_array, as_value
-from ncgfast.core.method.evaluator import Server
+from ncgfast.core.method.evaluator import Evaluator, Server
 from ncgfast.core.objective import Objective
 from ncgfast.core.objectives.differences import Differences
-from ncgfast.core.objectives.functions import CServer, PythonServer
+from ncgfast.core.objectives.functions import CServer, LossServer, PythonServer
+from ncgfast.core.objectives.points import PointEvaluator
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.objectives.bounds import Box, as_box
 from ncgfast.objectives.c_callbacks import as_c_objective, as_data, check_length
 from ncgfast.objectives.losses import RegressionLoss
 
@@ -23,6 +25,18 @@ class Problem:
     counts: dict[str, int]
     is_loss = False
     has_gradient = True
+    box: Box | None = None
+
+    def confine(self, bounds: Any, shape: tuple[int, ...], is_batch: bool) -> None:
+        self.box = as_box(bounds, shape, is_batch)
+        if self.box is not None and is_batch:
+            self.counts = {**self.counts, "bounds": len(self.box.low)}
+
+    def evaluator(self, server: Server) -> Evaluator:
+        evaluator = server.evaluator()
+        if self.box is not None:
+            cast(PointEvaluator, evaluator).confine(*self.box)
+        return evaluator
 
     def server(self, watch: Watch, gtol: float, threads: int | None, runs: int) -> Server:
         """One thread's access, for up to `runs` at once. It may share its work with `threads`."""
@@ -36,7 +50,9 @@ class _Loss(Problem):
         self.loss, self.n, self.counts = loss, n, loss._counts
 
     def server(self, watch: Watch, gtol: float, threads: int | None, runs: int) -> Server:
-        return self.loss._server(watch, threads, runs)
+        if self.box is None:
+            return self.loss._server(watch, threads, runs)
+        return LossServer(self.loss._server(watch, threads, 1))
 
 
 class _CFunction(Problem):
@@ -53,14 +69,15 @@ class _CFunction(Problem):
 
 
 class _PythonFunction(Problem):
-    def __init__(self, fun: Any, n: int, args: Any, jac: Any, eps: Any) -> None:
-        self.fun, self.n, self.jac, self.counts = fun, n, jac, {}
+    def __init__(self, fun: Any, x0: NDArray[np.float64], args: Any, jac: Any, eps: Any) -> None:
+        self.fun, self.n, self.jac, self.counts = fun, x0.size, jac, {}
+        self.shape = x0.shape if x0.ndim > 1 else None
         self.args = args if isinstance(args, tuple) else (args,)
         self.has_gradient = jac is True or callable(jac)
         if self.has_gradient:
             _refuse("jac", eps=eps)
         elif jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCES):
-            self.steps = _as_steps(eps, n)
+            self.steps = _as_steps(eps, x0.shape)
         else:
             raise TypeError(f"jac must be callable, True or None, not {jac!r}")
 
@@ -68,18 +85,20 @@ class _PythonFunction(Problem):
         differences = None
         if not self.has_gradient:
             differences = partial(Differences, self.n, self.steps, gtol, self.jac == "3-point")
-        checks = as_value, as_gradient
-        return PythonServer(self.fun, self.jac, self.args, differences, *checks, self.n)
+        gradient = partial(as_gradient, shape=self.shape) if self.shape else as_gradient
+        return PythonServer(
+            self.fun, self.jac, self.args, differences, as_value, gradient, self.n, self.shape
+        )
 
 
 DIFFERENCES = ("2-point", "3-point")
 
 
-def _as_steps(eps: Any, n: int) -> NDArray[np.float64]:
+def _as_steps(eps: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
     steps = as_real_array("eps", 0 if eps is None else eps)
-    if not (steps.shape in ((), (n,)) and np.isfinite(steps).all()):
-        raise ValueError(f"eps must be a finite number, or {n} of them, not {eps!r}")
-    return np.full(n, steps)
+    if not (steps.shape in ((), shape) and np.isfinite(steps).all()):
+        raise ValueError(f"eps must be a finite number, or one for each variable, not {eps!r}")
+    return np.full(shape, steps).ravel()
 
 
 def _refuse(kind: str, args: Any = (), jac: Any = None, eps: Any = None, data: Any = None) -> None:
@@ -94,6 +113,11 @@ def as_problem(
     fun: Any, x0: NDArray[np.float64], args: Any, jac: Any, eps: Any, data: Any, *, is_batch: bool
 ) -> Problem:
     n = x0.shape[-1]
+    if x0.ndim > 1 and not is_batch and (isinstance(fun, RegressionLoss) or as_c_objective(fun)):
+        raise ValueError(
+            f"x0 must have shape (n,) for a compiled objective, not {x0.shape}; "
+            "for many starts, use minimize_batch"
+        )
     if isinstance(fun, RegressionLoss):
         _refuse("a compiled loss", args, jac, eps, data)
         fun._check_length("x0", x0)
@@ -112,4 +136,4 @@ def as_problem(
     if not callable(fun):
         raise TypeError(f"fun must be callable or a compiled objective, not {type(fun).__name__}")
     _refuse("a Python function: use args", data=data)
-    return _PythonFunction(fun, n, args, jac, eps)
+    return _PythonFunction(fun, x0, args, jac, eps)

@@ -27,6 +27,7 @@ def minimize_batch(
     objective: Any,
     x0: ArrayLike,
     *,
+    bounds: Any = None,
     threads: int | None = None,
     progress: bool = False,
     data: Any = None,
@@ -37,12 +38,14 @@ def minimize_batch(
     """Solve many problems, on all cores. Each gets the very bits that `minimize` would give it.
 
     The exception is a C callback's failed search, which only `minimize` goes on to probe.
-    A leading axis on any of A, b, weights, `x0` and `data` is broadcast, without copying.
+    A leading axis on any of A, b, weights, `x0`, `bounds` and `data` is broadcast.
 
     Parameters
     ----------
     objective : Tukey, SmoothedBiweight or C callback
     x0 : array_like of shape (n,) or (count, n)
+    bounds : scipy.optimize.Bounds or sequence of (low, high), optional
+        As for `minimize`. The arrays of a `Bounds` may have shape (count, n).
     threads : int, optional
         By default, the cores that the process may use.
     progress : bool
@@ -65,12 +68,14 @@ def minimize_batch(
     >>> result.x.shape, int(result.success.sum())
     ((100, 30), 100)
     """
-    starts = as_start(x0, 2)
+    starts = as_start(x0, is_batch=True)
     n = starts.shape[-1]
     counts = {"x0": len(starts)} if starts.ndim == 2 else {}
     if options.pop("callback", None) is not None:
         raise TypeError("callback cannot be used in a batch: use progress or history")
     problem = as_problem(objective, starts, (), None, None, data, is_batch=True)
+    if bounds is not None:
+        problem.confine(bounds, (n,), is_batch=True)
     resolved, settings = compile_options(problem, preconditioner is not None, options)
     count, threads = common_count(counts | problem.counts), resolve_threads(threads)
     size = count * (16 * n + _BYTES_OF_SCALARS)
@@ -87,7 +92,7 @@ def minimize_batch(
             runs = []
             for _ in range(server.width):
                 recorder = Recorder(None, histories) if history else None
-                runs.append(make_run(resolved, settings, server, preconditioner, recorder))
+                runs.append(make_run(problem, resolved, settings, server, preconditioner, recorder))
             batch.work(runs, server)
 
     if progress:

@@ -9,14 +9,20 @@ from scipy.optimize import OptimizeResult
 
 from ncgfast.core.drivers.lone import evaluate
 from ncgfast.core.method.evaluator import Server
+from ncgfast.objectives.problems import Problem
 from ncgfast.solve.status import Status
 
 EPSILON = float(np.finfo(float).eps)
+WIDTHS = 10.0 ** np.arange(-13, -1)  # of the probes, as shares of the size of x
 Vector = NDArray[np.float64]
 
 ROUNDING = (
     "No more progress: rounding is the limit, at a gradient norm of {gnorm:.3g}. x is as good as "
     "the precision of f allows. Raise gtol, remove any large constant from f, or rescale x."
+)
+NOISE = (
+    "No more progress: noise or rounding is the limit, at a gradient norm of {gnorm:.3g}. f has "
+    "noise of about {deviation:.1g}. Give no gtol, raise it, or compute f more precisely."
 )
 UNDERFLOW = (
     "No more progress: rounding is the limit, as the square of the gradient's norm, {gnorm:.3g}, "
@@ -40,22 +46,24 @@ SHORT_STEPS = (
 )
 EDGE = (
     "f is not finite just downhill of x, the best point seen: it falls up to the edge of its "
-    "domain, or has no lower bound. Change variables to remove the edge, or use bounds in SciPy."
+    "domain, or has no lower bound. Change variables to remove the edge, or give bounds."
 )
 
 
-def explain(result: OptimizeResult, server: Server | None, trust_gradient: bool) -> None:
-    """Say why a run stalled, or what was not finite. Compiled losses need no `server`."""
+def explain(result: OptimizeResult, problem: Problem, server: Server, noise: float) -> None:
+    """Say why a run stalled, or what was not finite. `noise` is f's, if the run measured it."""
     if result.status == Status.NOT_FINITE:
         result.message = _explain_not_finite(result)
     elif 0 < result.gnorm < 1e-150:
         result.message = UNDERFLOW.format(gnorm=result.gnorm)
-    elif server is None or result.gnorm == 0:
+    elif problem.is_loss or (result.gnorm == 0 and not result.options.judges):
         # The compiled losses are smooth, and their gradients right.
         short = result.nit == 0 and _has_short_steps(result)
         result.message = SHORT_STEPS if short else ROUNDING.format(gnorm=result.gnorm)
-    else:
-        evaluator = server.evaluator()
+    elif result.gnorm == 0:
+        result.message = KINK  # the verdict had its doubts, though differences show no slope
+    elif result.nfev + _most_calls(problem) <= result.options.maxfun:
+        evaluator, gradient = problem.evaluator(server), _projected(result, problem)
 
         def probe(x: Vector, with_gradient: bool = False) -> tuple[float, Vector]:
             values = evaluate(evaluator, server, x, with_gradient)
@@ -63,12 +71,25 @@ def explain(result: OptimizeResult, server: Server | None, trust_gradient: bool)
             return values
 
         result.message, better = _explain_failed_search(
-            result, lambda x: probe(x)[0], trust_gradient
+            result, gradient, lambda x: probe(x)[0], noise, not problem.has_gradient
         )
         if better is not None:
-            result.x, (result.fun, result.jac) = better, probe(better, True)
-            result.gnorm = float(norm(result.jac, result.options.norm, check_finite=False))
+            result.x = better if problem.box is None else np.clip(better, *problem.box)[0]
+            result.fun, result.jac = probe(better, True)
+            gradient = _projected(result, problem)
+            result.gnorm = float(norm(gradient, result.options.norm, check_finite=False))
             result.njev += 1
+
+
+def _most_calls(problem: Problem) -> float:
+    """Of a diagnosis, with the gradient at a better point."""
+    return 2 * len(WIDTHS) + 1 + (0 if problem.has_gradient else 256 * problem.n)
+
+
+def _projected(result: OptimizeResult, problem: Problem) -> Vector:
+    if problem.box is None:
+        return result.jac
+    return np.clip(result.jac, result.x - problem.box.high[0], result.x - problem.box.low[0])
 
 
 def _explain_not_finite(result: OptimizeResult) -> str:
@@ -88,16 +109,20 @@ def _has_short_steps(result: OptimizeResult) -> bool:
 
 
 def _explain_failed_search(
-    result: OptimizeResult, fun: Callable[[Vector], float], trust_gradient: bool
+    result: OptimizeResult,
+    gradient: Vector,
+    fun: Callable[[Vector], float],
+    deviation: float,
+    trust_gradient: bool,
 ) -> tuple[str, Vector | None]:
     """Probe f on both sides of x, along the gradient, at widths from small to large.
 
     Returns the message, and a probed point that is lower than x, if there is one.
     """
-    x, f, steepness = result.x, result.fun, norm(result.jac)
-    direction = result.jac / -steepness
+    x, f, steepness = result.x, result.fun, norm(gradient)
+    direction = gradient / -steepness
     size = max(1.0, float(np.abs(direction) @ np.abs(x)))
-    widths = size * 10.0 ** np.arange(-13, -1)
+    widths = size * WIDTHS
     steps = np.array([widths, -widths])
     values = np.array([[fun(x + step * direction) for step in side] for side in steps])
     lowest = np.argmin(np.where(np.isfinite(values), values, np.inf))
@@ -111,7 +136,7 @@ def _explain_failed_search(
     with np.errstate(all="ignore"):
         ahead, behind = (values - f) / steps
         excess, gap = (ahead + behind) / 2 + steepness, ahead - behind
-        noise = max(20 * EPSILON * abs(f), quantum) / widths
+        noise = max(20 * EPSILON * abs(f), quantum, 10 * deviation) / widths
         # Rounding in x alone moves the gradient by this much.
         blur = 100 * EPSILON * size * np.nanmedian(np.abs(gap) / widths)
     # Across a kink the one-sided slopes differ alike at all widths, where a smooth f closes the
@@ -127,6 +152,8 @@ def _explain_failed_search(
             return WRONG_GRADIENT.format(claimed=-steepness, measured=error - steepness), better
     if (ahead < np.minimum(-steepness / 2, -1e6 * noise))[-5:].any():
         return SHORT_STEPS if _has_short_steps(result) else STALLED, better
+    if deviation > 1e3 * EPSILON * abs(f):
+        return NOISE.format(gnorm=result.gnorm, deviation=deviation), better
     return ROUNDING.format(gnorm=result.gnorm), better
 
 

@@ -19,15 +19,17 @@ def _wants_result(callback: Any) -> bool:
         return False
 
 
-def as_listener(callback: Any) -> Callable[..., object] | None:
+def as_listener(callback: Any, shape: tuple[int, ...]) -> Callable[..., object] | None:
     """The user's callback, in the form that the core calls."""
     if callback is None:
         return None
     if _wants_result(callback):
         return lambda x, fun, jac, nit: callback(
-            intermediate_result=OptimizeResult(x=x, fun=fun, jac=jac, nit=nit)
+            intermediate_result=OptimizeResult(
+                x=x.reshape(shape), fun=fun, jac=jac.reshape(shape), nit=nit
+            )
         )
-    return lambda x, *rest: callback(x)
+    return lambda x, *rest: callback(x.reshape(shape))
 
 
 def as_history(rows: NDArray[np.float64]) -> OptimizeResult:

@@ -11,6 +11,7 @@ from ncgfast.core.method.betas import BETAS
 METHODS = ("restarted", "standard", "orthog", "gd", "semi-adaptive-gd", "auto")
 PAPER_OPTIONS = ("beta", "p", "q", "sigma", "kappa", "eta", "theta", "step_rule")
 ARMIJO_OPTIONS = ("eta", "theta", "step_rule")
+WOLFE_OPTIONS = ("c1", "c2", "maxls")
 MOST_MEMORY = 1000
 
 
@@ -35,12 +36,19 @@ class Options:
     c1: float = 1e-4
     c2: float = 0.4
     memory: int = 0
-    # These two follow from the others.
+    ftol: float = 0.0
+    xtol: float = 0.0
+    maxfun: float = math.inf
+    maxtime: float = math.inf
+    maxls: int = 60
+    # These follow from the others, and from the objective.
     angle_test: bool = False
     whiten: bool = False
+    adaptive: bool = False  # learn the units and the noise of f
+    judges: bool = False  # end by a verdict, and not by gtol
 
 
-_NAMES = [field.name for field in fields(Options) if field.name not in ("angle_test", "whiten")]
+_NAMES = [field.name for field in fields(Options) if field.type is not bool]
 _CHOICES: dict[str, Any] = {
     "method": METHODS,
     "beta": BETAS,
@@ -50,8 +58,9 @@ _CHOICES: dict[str, Any] = {
 _FRACTION = ("in (0, 1)", lambda v: 0 < v < 1)
 _NOT_NEGATIVE = ("finite and at least 0", lambda v: 0 <= v < math.inf)
 _RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
-    **dict.fromkeys(("gtol", "rtol", "p", "q"), _NOT_NEGATIVE),
+    **dict.fromkeys(("gtol", "rtol", "ftol", "xtol", "p", "q"), _NOT_NEGATIVE),
     **dict.fromkeys(("eta", "theta", "c1", "c2"), _FRACTION),
+    "maxtime": ("at least 0", lambda v: v >= 0),
     "norm": ("at least 1", lambda v: v >= 1),
     "sigma": ("in (0, 1]", lambda v: 0 < v <= 1),
     "kappa": ("finite and at least 1", lambda v: 1 <= v < math.inf),
@@ -70,15 +79,19 @@ def _checked(name: str, value: Any) -> Any:
         if not holds(as_number(name, value)):
             raise ValueError(f"{name} must be {wording}, not {value!r}")
         return float(value)
+    if name == "maxfun" and value == math.inf:
+        return value
+    if name in ("maxfun", "maxls"):
+        return as_integer(name, value, 1)
     if name == "memory" and as_integer(name, value, 0) > MOST_MEMORY:
         raise ValueError(f"memory must be at most {MOST_MEMORY}, not {value!r}")
     return as_integer(name, value, 0)
 
 
 def _usable(method: str, line_search: str, preconditioned: bool) -> set[str]:
-    names = {"method", "gtol", "rtol", "norm", "maxiter"}
+    names = {"method", "gtol", "rtol", "ftol", "xtol", "norm", "maxiter", "maxfun", "maxtime"}
     if method != "semi-adaptive-gd":
-        names |= {"line_search", *(ARMIJO_OPTIONS if line_search == "armijo" else ("c1", "c2"))}
+        names |= {"line_search", *(ARMIJO_OPTIONS if line_search == "armijo" else WOLFE_OPTIONS)}
     if method == "auto":
         return (names - set(PAPER_OPTIONS)) | {"memory", "preconditioner"}
     if method == "restarted":
@@ -94,12 +107,19 @@ def auto_memory(n: int) -> int:
 
 
 def resolve(
-    _default_memory: int = 0, _has_preconditioner: bool = False, /, **options: Any
+    _default_memory: int = 0,
+    _has_preconditioner: bool = False,
+    _is_loss: bool = True,
+    /,
+    **options: Any,
 ) -> Options:
     """Check `options`, and fill in the rest. None stands for the default.
 
-    `_default_memory` is what "auto" would keep for this objective: 0 for a compiled loss.
+    `_default_memory` is what "auto" would keep for this objective: 0 for a compiled loss
+    without bounds.
     """
+    if (tol := options.pop("tol", None)) is not None and options.get("gtol") is None:
+        options["gtol"] = _checked("gtol", tol)
     for name in options:
         if name not in _NAMES:
             raise TypeError(
@@ -120,7 +140,7 @@ def resolve(
             if name in ("p", "q", "kappa") and method == "restarted":
                 context = " with memory or a preconditioner"
             else:
-                about_search = name in (*ARMIJO_OPTIONS, "c1", "c2")
+                about_search = name in (*ARMIJO_OPTIONS, *WOLFE_OPTIONS)
                 context = f" with line_search={line_search!r}" if about_search else ""
             raise ValueError(f"method {method!r} cannot use the option {name!r}{context}")
 
@@ -136,7 +156,11 @@ def resolve(
         # The first trial is a Newton step, and this beta forgives those that fall short.
         values.update(beta="hybrid", c2=0.9)
     values.update(given, method=method, memory=memory, line_search=line_search)
-    resolved = Options(**values, angle_test=angle_test, whiten=whiten)
+    adaptive = method == "auto" and _default_memory > 0
+    judges = adaptive and not (_is_loss or given.keys() & {"gtol", "rtol"})
+    resolved = Options(
+        **values, angle_test=angle_test, whiten=whiten, adaptive=adaptive, judges=judges
+    )
     if resolved.c1 >= resolved.c2:
         raise ValueError(f"c1 must be less than c2, but c1={resolved.c1} and c2={resolved.c2}")
     return resolved

@@ -45,12 +45,18 @@ def compile_options(
     problem: Problem, has_preconditioner: bool, given: dict[str, Any]
 ) -> tuple[Options, Settings]:
     """`resolve`, and the result as C values. Checks cost more than a small solve, so are cached."""
-    memory = 0 if problem.is_loss else auto_memory(problem.n)
+    memory = 0 if problem.is_loss and problem.box is None else auto_memory(problem.n)
     try:
-        return _remembered(memory, has_preconditioner, **given)
+        compiled = _remembered(memory, has_preconditioner, problem.is_loss, **given)
     except TypeError:  # perhaps only a value that cannot be hashed
-        pass
-    return _compile(memory, has_preconditioner, **given)
+        compiled = None
+    options, settings = compiled or _compile(memory, has_preconditioner, problem.is_loss, **given)
+    if problem.box is not None and (options.method, options.line_search) != ("auto", "wolfe"):
+        raise ValueError(
+            f'bounds need method="auto" with its own line search, not {options.method!r} '
+            f"with line_search={options.line_search!r}"
+        )
+    return options, settings
 
 
 def _preconditioner(given: Any, n: int) -> Preconditioner:
@@ -69,15 +75,16 @@ def _preconditioner(given: Any, n: int) -> Preconditioner:
 
 
 def make_run(
+    problem: Problem,
     options: Options,
     settings: Settings,
     server: Server,
     preconditioner: Any,
     recorder: Recorder | None,
 ) -> Run:
-    evaluator = server.evaluator()
+    evaluator = problem.evaluator(server)
     if options.whiten:
         preconditioner = Whitening(evaluator)
     elif preconditioner is not None:
-        preconditioner = _preconditioner(preconditioner, evaluator.n)
+        preconditioner = _preconditioner(preconditioner, problem.n)
     return Run(settings, evaluator, preconditioner, recorder)

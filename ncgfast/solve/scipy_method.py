@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from ncgfast._checks import as_number, as_start
+from ncgfast._checks import as_number, as_real_array, as_start
 from ncgfast.objectives.losses import RegressionLoss
 from ncgfast.solve.lone import minimize
 from ncgfast.solve.observing import as_listener
@@ -19,8 +19,26 @@ from ncgfast.solve.status import Status
 # Programs written for SciPy look for these words.
 _SCIPY_WORDS = {
     Status.OUT_OF_ITERATIONS: "Maximum number of iterations reached. ",
+    Status.OUT_OF_EVALUATIONS: "Maximum number of function evaluations reached. ",
     Status.STOPPED: "`callback` raised `StopIteration`. ",
 }
+LEAST_MAXITER = 15_000  # the default of L-BFGS-B
+_OUR_NAMES = {"maxcor": "memory", "xrtol": "xtol"}
+
+
+def _translated(options: dict[str, Any], n: int) -> dict[str, Any]:
+    """SciPy's options as ours. It may pass arguments of later versions, unset."""
+    ours = {_OUR_NAMES.get(key, key): value for key, value in options.items() if value is not None}
+    ours.pop("iprint", None)
+    for name in ours.keys() & {"maxiter", "maxfun"}:
+        if (limit := as_number(name, ours[name])) >= 0:
+            ours[name] = math.ceil(min(limit, sys.maxsize))
+    if "hess_inv0" in ours:
+        matrix = as_real_array("hess_inv0", ours.pop("hess_inv0"))
+        if matrix.shape != (n, n) or not np.linalg.eigvalsh(matrix)[0] > 0:
+            raise ValueError(f"hess_inv0 must be a positive definite matrix of shape {(n, n)}")
+        ours["preconditioner"] = matrix.dot
+    return ours
 
 
 def scipy_method(
@@ -43,25 +61,26 @@ def scipy_method(
     eps: ArrayLike | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Stand in for ``method="CG"`` in ``scipy.optimize.minimize``.
+    """Stand in for CG, BFGS and L-BFGS-B in ``scipy.optimize.minimize``.
 
     Parameters
     ----------
-    fun, x0, args, jac, callback
+    fun, x0, args, jac, bounds, callback
         As SciPy passes them.
     hess, hessp
         Unused, with a warning.
-    bounds, constraints
+    constraints
         Refused.
     gtol : float, optional
-        By default `tol`, or else 1e-5. It bounds the gradient's `norm`: its largest entry, unless
-        that is set.
+        By default `tol`. It bounds the gradient's `norm`: its largest entry, unless that is set.
+        With neither, f is minimised until no decrease worth having is left.
     maxiter : int, optional
-        By default 200 n.
+        By default 200 n, and at least 15,000.
     disp, return_all, eps
         As for SciPy's CG.
     **options
-        Those of `ncgfast.minimize`, such as `c1` and `c2`.
+        Those of `ncgfast.minimize`, such as `ftol`, `maxfun`, `maxls`, `c1` and `c2`; and SciPy's
+        `maxcor`, `xrtol`, `hess_inv0` and `iprint`.
 
     Examples
     --------
@@ -70,8 +89,6 @@ def scipy_method(
     >>> minimize(rosen, [-1.2, 1.0], jac=rosen_der, method=ncgfast.scipy_method).x.round(4)
     array([1., 1.])
     """
-    if bounds is not None:
-        raise ValueError("ncgfast cannot handle bounds: use L-BFGS-B, or change variables")
     if constraints is not None and not (isinstance(constraints, (tuple, list)) and not constraints):
         raise ValueError("ncgfast cannot handle constraints: use SLSQP or trust-constr")
     hints = {name: options.pop(name, None) for name in ("finite_diff_rel_step", "workers")}
@@ -86,10 +103,10 @@ def scipy_method(
             jac = eps = None  # the compiled loop has the gradient at hand
         else:
             fun = fun.__call__
-    start = as_start(x0, 1)
-    limit = 200 * len(start) if maxiter is None else as_number("maxiter", maxiter)
+    start = as_start(x0)
+    limit = max(200 * start.size, LEAST_MAXITER) if maxiter is None else maxiter
     iterates = [start.copy()]
-    listener = as_listener(callback)
+    listener = as_listener(callback, start.shape)
 
     def record(intermediate_result: OptimizeResult) -> None:
         state = intermediate_result
@@ -102,13 +119,12 @@ def scipy_method(
         start,
         args,
         jac,
+        bounds=bounds,
         callback=record if return_all else callback,
         eps=None if jac else eps,
         gtol=tol if gtol is None else gtol,
         norm=norm,
-        maxiter=math.ceil(min(limit, sys.maxsize)) if limit >= 0 else maxiter,
-        # SciPy may pass arguments of later versions, unset.
-        **{name: value for name, value in options.items() if value is not None},
+        **_translated(options | {"maxiter": limit}, start.size),
     )
     result.message = _SCIPY_WORDS.get(result.status, "") + result.message
     if return_all:

@@ -21,6 +21,8 @@ class Status(IntEnum):
     NOT_FINITE = 3
     FLAT = 4
     UNBOUNDED = 5
+    OUT_OF_EVALUATIONS = 6
+    OUT_OF_TIME = 7
     STOPPED = 99
 
 
@@ -30,9 +32,33 @@ ENDINGS = {
         Status.CONVERGED,
         "Converged: the norm of the gradient is within the tolerance.",
     ),
+    Ending.MINIMUM: (
+        Status.CONVERGED,
+        "Converged: no decrease worth having is left, by the gradient and by probes around x.",
+    ),
+    Ending.NOISE_FLOOR: (
+        Status.CONVERGED,
+        "Converged: no decrease is left that the precision of f could show; its noise or rounding "
+        "is the limit.",
+    ),
+    Ending.SMALL_FALL: (Status.CONVERGED, "Converged: f changed by less than ftol of itself."),
+    Ending.SMALL_STEP: (Status.CONVERGED, "Converged: x changed by less than xtol of itself."),
+    Ending.OUT_OF_EVALUATIONS: (
+        Status.OUT_OF_EVALUATIONS,
+        "Out of evaluations: x is the best point seen. Raise maxfun, or go on from result.x.",
+    ),
+    Ending.OUT_OF_TIME: (
+        Status.OUT_OF_TIME,
+        "Out of time: x is the best point seen. Raise maxtime, or go on from result.x.",
+    ),
+    Ending.ON_PLATEAU: (
+        Status.FLAT,
+        "No minimum: x has reached a plateau, where f no longer depends on some variable that it "
+        "did depend on. Try another start, or bounds.",
+    ),
     Ending.OUT_OF_ITERATIONS: (
         Status.OUT_OF_ITERATIONS,
-        "Out of iterations: the gradient is still above the tolerance. Raise maxiter, or go on "
+        "Out of iterations: no test of convergence is met yet. Raise maxiter, or go on "
         "from result.x. If f falls on and on, it may have no lower bound.",
     ),
     Ending.STALLED: (

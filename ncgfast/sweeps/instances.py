@@ -111,7 +111,7 @@ class Instances:
 
     @cached_property
     def starts(self) -> NDArray[np.float64]:
-        return as_start(self._x0, 2)
+        return as_start(self._x0, is_batch=True)
 
     def default_chunk_size(self, width: int, threads: int) -> int:
         """For `width` settings, and `threads` at work on each chunk."""

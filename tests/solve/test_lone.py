@@ -82,7 +82,6 @@ def test_backs_off_from_nan(solve):
             "no lower bound",
         ),
         (lambda x: abs(x - 0.3) + 1, lambda x: np.where(x < 0.3, -1, 1), 1.1, 2, "kink"),
-        (lambda x: 1e12 + x @ x, None, [1.3, 2.7], 2, "rounding is the limit"),
     ],
 )
 def test_a_failure_is_soon_and_explained(solve, fun, jac, x0, status, words):
@@ -91,6 +90,13 @@ def test_a_failure_is_soon_and_explained(solve, fun, jac, x0, status, words):
     assert words in run.message
     assert run.nfev < 2000
     assert np.isfinite(run.x).all()
+
+
+def test_a_large_constant_hides_the_gradient(solve):
+    run = solve(lambda x: 1e12 + x @ x, [1.3, 2.7], gtol=1e-5)
+    assert run.status == Status.LINE_SEARCH_FAILED
+    assert "rounding is the limit" in run.message
+    assert run.nfev < 2000
 
 
 def test_a_kink_gives_the_best_point_seen(solve):
@@ -128,7 +134,7 @@ def test_auto_ignores_the_scale_of_f(factor):
         lambda x: factor * rosen(x), START, jac=lambda x: factor * rosen_der(x), gtol=factor * 1e-5
     )
     assert run.success
-    assert run.nfev == pytest.approx(minimize(rosen, START, jac=rosen_der).nfev, rel=0.1)
+    assert run.nfev == pytest.approx(minimize(rosen, START, jac=rosen_der, gtol=1e-5).nfev, 0.1)
 
 
 def test_exceptions_reach_the_caller(solve):
@@ -227,3 +233,21 @@ def test_solves_leak_nothing():
     growth = -solves() + solves()
     tracemalloc.stop()
     assert growth < 5000
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_x0_of_any_shape(solve, with_jac):
+    target, shapes = np.arange(6.0).reshape(2, 3), set()
+
+    def fun(x):
+        shapes.add(x.shape)
+        return np.sum((x - target) ** 2)
+
+    jac = (lambda x: np.asfortranarray(2 * (x - target))) if with_jac else None
+    run = solve(fun, np.ones((3, 2)).T, jac, callback=lambda x: shapes.add(x.shape))
+    assert shapes == {run.jac.shape} == {(2, 3)}
+    assert_allclose(run.x, target, atol=1e-5)
+    capped = minimize(fun, np.ones((2, 3)), bounds=[(0, high) for high in [9, 9, 1, 9, 9, 2]])
+    assert_allclose(capped.x, [[0, 1, 1], [3, 4, 2]], atol=1e-5)
+    with pytest.raises(ValueError, match=r"\(3, 2\), but x has shape \(2, 3\)"):
+        solve(fun, target, lambda x: x.T)

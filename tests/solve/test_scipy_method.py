@@ -3,7 +3,9 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import OptimizeWarning, basinhopping, minimize, rosen, rosen_der
+from scipy.optimize import OptimizeWarning, basinhopping, dual_annealing, minimize, rosen, rosen_der
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, WhiteKernel
 
 import ncgfast
 
@@ -75,12 +77,52 @@ def test_unused_options_of_cg_warn(hint):
         assert solve(rosen, options=hint).success
 
 
+def test_constraints_are_refused():
+    with pytest.raises(ValueError, match="constraints"):
+        solve(rosen, constraints={"type": "eq", "fun": np.sum})
+
+
 @pytest.mark.parametrize(
-    "limit", [{"bounds": [(0, 1)] * 2}, {"constraints": {"type": "eq", "fun": np.sum}}]
+    ("peer", "options"),
+    [
+        ("L-BFGS-B", {"maxcor": 5, "ftol": 1e-14, "gtol": 1e-8, "maxfun": 1e4, "maxls": 30}),
+        ("BFGS", {"xrtol": 1e-12, "c1": 1e-3, "c2": 0.8, "hess_inv0": np.diag([0.01, 0.02])}),
+    ],
 )
-def test_bounds_and_constraints_are_refused(limit):
-    with pytest.raises(ValueError, match=next(iter(limit))):
-        solve(rosen, **limit)
+def test_the_options_of_other_methods(peer, options):
+    given = {"jac": rosen_der, "options": options}
+    given["bounds"] = [(None, 0.5), (0, None)] if peer == "L-BFGS-B" else None
+    ours, theirs = solve(rosen, **given), solve(rosen, method=peer, **given)
+    assert ours.success
+    assert set(ours) >= set(theirs)
+    assert_allclose(ours.x, theirs.x, atol=1e-5)
+
+
+def test_dual_annealing():
+    def rastrigin(x):
+        assert abs(x).max() <= 5
+        return np.sum(x**2 - 10 * np.cos(2 * np.pi * x) + 10)
+
+    bounds = [(-5, 5)] * 3
+    local = {"method": ncgfast.scipy_method, "bounds": bounds}
+    assert dual_annealing(rastrigin, bounds, minimizer_kwargs=local, seed=0).fun < 1e-10
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_in_a_gaussian_process():
+    def optimizer(cost, theta, bounds):
+        run = minimize(cost, theta, jac=True, bounds=bounds, method=ncgfast.scipy_method)
+        assert run.success
+        return run.x, run.fun
+
+    random = np.random.default_rng(0)
+    X = random.uniform(0, 5, (40, 2))
+    y = np.sin(X[:, 0]) + 0.1 * random.standard_normal(40)
+    ours, theirs = (
+        GaussianProcessRegressor(1.0 * RBF([1, 1]) + WhiteKernel(), optimizer=each).fit(X, y)
+        for each in (optimizer, "fmin_l_bfgs_b")
+    )
+    assert ours.log_marginal_likelihood() >= theirs.log_marginal_likelihood() - 1e-7
 
 
 def test_basinhopping():

@@ -69,7 +69,7 @@ cdef class Batch:
         cdef const State *s = run.state
         cdef Py_ssize_t i = run.evaluator.index
         memcpy(&self.x[i, 0], s.x, s.n * sizeof(double))
-        memcpy(&self.jac[i, 0], s.gradient, s.n * sizeof(double))
+        memcpy(&self.jac[i, 0], run.evaluator.whole_gradient(), s.n * sizeof(double))
         self.values[0, i], self.values[1, i] = s.f, s.gnorm
         self.counts[0, i], self.counts[1, i] = run.ending, s.nit
         self.counts[2, i], self.counts[3, i] = run.evaluator.nfev, run.evaluator.njev

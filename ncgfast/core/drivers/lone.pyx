@@ -27,7 +27,7 @@ def solve(Run run not None, Server server not None, cnp.ndarray x0 not None, res
         with nogil:
             finish(run, server)
     result["fun"], result["x"], result["nit"] = s.f, copy_vector(s.x, s.n), s.nit
-    result["jac"], result["gnorm"] = copy_vector(s.gradient, s.n), s.gnorm
+    result["jac"], result["gnorm"] = copy_vector(run.evaluator.whole_gradient(), s.n), s.gnorm
     result["nfev"], result["njev"] = run.evaluator.nfev, run.evaluator.njev
     result["nrestart"] = run.nrestart
     return <int>run.ending
@@ -42,4 +42,4 @@ def evaluate(Evaluator evaluator not None, Server server not None, const double[
         evaluator.load(index, <const char *>&x[0], x.strides[0])
         while not evaluator.place(with_gradient):
             server.serve(&asker, 1)
-    return s.f, copy_vector(s.gradient, s.n) if with_gradient else None
+    return s.f, copy_vector(evaluator.whole_gradient(), s.n) if with_gradient else None

@@ -18,6 +18,7 @@ cdef class Direction(Workspace):
     cdef void reset(self) noexcept nogil        # for a new run
     cdef int update(self) except -1 nogil       # after a step
     cdef int restart(self) except -1 nogil
+    cdef int revise(self) except -1 nogil       # for a new gradient at the same x
 
 
 cdef Direction make_direction(Settings settings, Evaluator evaluator, Preconditioner preconditioner)

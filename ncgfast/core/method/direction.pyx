@@ -4,11 +4,36 @@ from ncgfast.core.kernels cimport Sums
 from ncgfast.core.method.memory cimport Memory
 
 
+cdef Sums trim(State *s) noexcept nogil:
+    """Leave alone each variable that a bound holds, or would stop at once."""
+    cdef Sums sums = Sums(0, 0)
+    cdef double *d = s.direction
+    cdef Py_ssize_t i
+    for i in range(s.n):
+        if (s.x[i] == s.low[i] or s.x[i] == s.high[i]) and not s.gradient[i] * d[i] < 0:
+            d[i] = 0
+        sums.first += s.gradient[i] * d[i]
+        sums.second += d[i] * d[i]
+    return sums
+
+
+cdef void measure_in(State *s, const double *diagonal) noexcept nogil:
+    """Take the metric from a diagonal M."""
+    cdef double gg = 0, dd = 0
+    cdef Py_ssize_t i
+    for i in range(s.n):
+        gg += s.gradient[i] * diagonal[i] * s.gradient[i]
+        dd += s.direction[i] / diagonal[i] * s.direction[i]
+    s.metric_gg, s.metric_dd = gg, dd
+
+
 cdef inline void combine(Direction self, const double *z, double beta,
                          const double *old) noexcept nogil:
     """d = -z + beta old, measured in the Euclidean metric."""
     cdef State *s = self.state
     cdef Sums sums = self.kernels.turn(s.n, beta, old, z, s.gradient, s.direction)
+    if s.low != NULL:
+        sums = trim(s)
     s.slope, s.square = sums.first, sums.second
     s.metric_gg, s.metric_dd = s.products.gg, s.square
 
@@ -37,14 +62,21 @@ cdef class Direction(Workspace):
         self.steepest, self.scaled = True, False
         return 0
 
+    cdef int revise(self) except -1 nogil:
+        self.state.slope = self.kernels.dot(
+            self.state.size, self.state.gradient, self.state.direction)
+        return 0
+
 
 cdef class Preconditioned(Direction):
     cdef double *z
 
     def __init__(self, Settings settings, Evaluator evaluator, Preconditioner preconditioner):
         Direction.__init__(self, settings, evaluator, preconditioner)
-        # Without a beta, the old direction is not needed.
-        self.z = self.take(self.state.size) if settings.conjugate else self.state.direction
+        if not settings.conjugate:
+            self.z = self.state.direction   # the old direction is not needed
+        elif settings.memory or not preconditioner.provisional:
+            self.z = self.take(self.state.size)
 
     cdef void reset(self) noexcept nogil:
         Direction.reset(self)
@@ -66,7 +98,9 @@ cdef class Preconditioned(Direction):
         cdef double beta = self.settings.beta.of(s)
         cdef double dd = s.gz - 2 * beta * (s.slope + s.products.dy) + beta * beta * s.metric_dd
         combine(self, self.z, beta, s.direction)
-        if self.preconditioner.definite and not self.settings.memory:
+        if self.preconditioner.diagonal != NULL:
+            measure_in(s, self.preconditioner.diagonal)
+        elif self.preconditioner.definite:
             s.metric_gg, s.metric_dd = s.gz, dd
         self.steepest = False
         return 0
@@ -75,6 +109,9 @@ cdef class Preconditioned(Direction):
         cdef State *s = self.state
         if not self.preconditioner.ready:
             return Direction.restart(self)
+        if self.z == NULL:      # most runs never need their provisional M
+            with gil:
+                self.z = self.take(s.size)
         self.preconditioner.apply(s.gradient, self.z)
         combine(self, self.z, 0, self.z)
         s.gz = -s.slope
@@ -89,18 +126,22 @@ cdef class Preconditioned(Direction):
 cdef void clear_padding(Preconditioned self) noexcept nogil:
     """An M that overflowed leaves NaN there."""
     cdef Py_ssize_t i
-    for i in range(self.state.n, self.state.size):
+    for i in range(self.state.n, 0 if self.z == NULL else self.state.size):
         self.z[i] = 0
 
 
 cdef class QuasiNewton(Preconditioned):
     """M is the limited-memory BFGS matrix, built on the preconditioner."""
 
-    cdef Memory memory
+    cdef readonly Memory memory
 
     def __init__(self, Settings settings, Evaluator evaluator, Preconditioner preconditioner):
         Preconditioned.__init__(self, settings, evaluator, preconditioner)
-        self.memory = Memory(preconditioner, settings.memory)
+        self.memory = Memory(preconditioner, settings.memory, self.state.low != NULL)
+
+    cdef void reset(self) noexcept nogil:
+        Preconditioned.reset(self)
+        self.memory.count = self.memory.kept = 0
 
     cdef int update(self) except -1 nogil:
         cdef State *s = self.state
@@ -112,9 +153,21 @@ cdef class QuasiNewton(Preconditioned):
         if self.settings.conjugate:
             Preconditioned.measure_z(self)
             s.yMy = s.step * s.products.dy / self.memory.stretch    # by the secant equation
-        combine(self, self.z, self.settings.beta.of(s), s.direction)
-        self.steepest = False
+        self.follow(self.settings.beta.of(s))
         return 0
+
+    cdef int revise(self) except -1 nogil:
+        if not self.scaled:
+            return self.restart()
+        self.memory.apply(self.state.gradient, self.z)
+        self.follow(0)
+        return 0
+
+    cdef void follow(self, double beta) noexcept nogil:
+        combine(self, self.z, beta, self.state.direction)
+        if self.preconditioner.ready and self.preconditioner.diagonal != NULL:
+            measure_in(self.state, self.preconditioner.diagonal)
+        self.steepest = False
 
     cdef int restart(self) except -1 nogil:
         self.memory.count = 0
@@ -125,4 +178,7 @@ cdef class QuasiNewton(Preconditioned):
 cdef Direction make_direction(Settings settings, Evaluator evaluator,
                               Preconditioner preconditioner):
     kind = QuasiNewton if settings.memory else Preconditioned if preconditioner else Direction
-    return kind(settings, evaluator, preconditioner or Preconditioner(evaluator.state.n))
+    if preconditioner is None:
+        preconditioner = Preconditioner(evaluator.state.n)
+        preconditioner.provisional = True
+    return kind(settings, evaluator, preconditioner)

@@ -6,6 +6,7 @@ from ncgfast.core.runtime.workspace cimport Workspace
 cdef struct Trial:
     # f and its slope at x + step d.
     double step, value, slope
+    bint bent       # a bound has stopped some variable on the way
 
 
 cdef class Evaluator(Workspace):
@@ -17,6 +18,8 @@ cdef class Evaluator(Workspace):
     cdef bint wants_slopes      # the search will ask for slopes
     cdef bint free_slopes       # a value brings its slope at no further cost
     cdef bint fresh             # `place` would give no better f and gradient than those on hand
+    cdef bint approximates      # the gradient comes from differences
+    cdef bint is_rough          # and `sharpen` would improve it
     cdef double error           # of the gradient, if it comes from differences
 
     # Questions. Each returns True once it has the answer. On False the run must pause, and ask
@@ -34,8 +37,10 @@ cdef class Evaluator(Workspace):
     cdef bint moves(self, double step) noexcept nogil           # whether it would change x
     # Give more accurate gradients from now on. False if there are none.
     cdef bint sharpen(self) noexcept nogil
-    cdef void abandon(self) noexcept nogil                      # the search has failed
-    cdef void return_to_best(self) noexcept nogil
+    cdef void abandon(self) noexcept nogil                      # the direction is about to change
+    # Go to the lowest point seen. In a hurry, rather leave its gradient unknown than take long.
+    cdef void return_to_best(self, bint hurries) noexcept nogil
+    cdef const double *whole_gradient(self) noexcept nogil      # not projected
     cdef bint is_flat(self) noexcept nogil
 
 

@@ -1,5 +1,4 @@
 class Evaluator:
-    n: int
     index: int
     nfev: int
     njev: int

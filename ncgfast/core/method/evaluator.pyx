@@ -1,5 +1,7 @@
 """The interface between the method and an objective. See ``evaluator.pxd``."""
 
+from libc.float cimport DBL_EPSILON
+
 from ncgfast.core.kernels cimport PAD, active, padded
 
 
@@ -12,10 +14,6 @@ cdef class Evaluator(Workspace):
         state.direction = state.x + state.size
         state.gradient = state.direction + state.size
         state.previous = state.gradient + state.size
-
-    @property
-    def n(self):
-        return self.state.n
 
     cdef bint place(self, bint with_gradient) noexcept nogil:
         pass
@@ -41,6 +39,7 @@ cdef class Evaluator(Workspace):
         # An instance that overflowed may have left NaN in the padding.
         for i in range(state.n, state.size):
             state.x[i] = state.direction[i] = state.gradient[i] = state.previous[i] = 0
+        state.units, state.depth, state.noise, state.precision = NULL, 0, 0, DBL_EPSILON
         self.index, self.nfev, self.njev = index, 0, 0
 
     cdef void aim(self, double step, double shrink) noexcept nogil:
@@ -59,8 +58,11 @@ cdef class Evaluator(Workspace):
     cdef void abandon(self) noexcept nogil:
         pass
 
-    cdef void return_to_best(self) noexcept nogil:
+    cdef void return_to_best(self, bint hurries) noexcept nogil:
         pass
+
+    cdef const double *whole_gradient(self) noexcept nogil:
+        return self.state.gradient
 
     cdef bint is_flat(self) noexcept nogil:
         return False

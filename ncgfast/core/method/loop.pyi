@@ -1,3 +1,4 @@
+from ncgfast.core.method.direction import Direction
 from ncgfast.core.method.evaluator import Evaluator
 from ncgfast.core.method.preconditioner import Preconditioner
 from ncgfast.core.method.settings import Settings
@@ -5,6 +6,8 @@ from ncgfast.core.method.settings import Settings
 class Observer: ...
 
 class Run:
+    direction: Direction
+    noise: float
     def __init__(
         self,
         settings: Settings,

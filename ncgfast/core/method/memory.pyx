@@ -4,18 +4,22 @@ from libc.math cimport fabs, isfinite, log
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport PAD, active, padded, usual_ahead
+from ncgfast.core.method.state cimport is_held, noise_of
+from ncgfast.core.runtime.arrays cimport copy_vector
 
 cdef enum:
     BLOCK = 1024        # variables whose part of every y stays in the cache between two uses
 
 # The diagonal serves only below this misfit: on a well-scaled f its noise costs iterations.
 cdef double MOST_MISFIT = -0.5
-# A smaller share of f has too few digits to show a third derivative.
-cdef double PRECISE_DECREASE = 1e-7
+# A decrease below this share of f, or so many noises, cannot show a third derivative.
+cdef double PRECISE_DECREASE = 1e-7, PRECISE_NOISES = 1e3
+# A pair that bounds have left less than this share of its curvature says little about the rest.
+cdef double LEAST_KEPT = 0.2
 
 
 cdef class Memory(Workspace):
-    def __init__(self, Preconditioner base, Py_ssize_t capacity):
+    def __init__(self, Preconditioner base, Py_ssize_t capacity, bint bounded):
         self.kernels, self.base, self.size, self.capacity = active(), base, base.size, capacity
         self.width = padded(capacity, PAD)
         self.steps = self.take(2 * capacity * self.size)
@@ -25,8 +29,48 @@ cdef class Memory(Workspace):
         self.inverse_sy = self.newer + capacity * self.width
         self.sums = self.inverse_sy + self.width
         self.factors = self.sums + self.width
-        if not base.ready:
+        if base.provisional:
             self.diagonal = self.take(base.n)
+        if bounded:
+            self.held = self.take(base.n)
+
+    def pairs(self):
+        """The steps and the changes of gradient, oldest first, and the diagonal under them."""
+        n, slots = self.base.n, [(self.newest + 1 + k) % self.kept for k in range(self.kept)]
+        steps = [copy_vector(self.steps + <Py_ssize_t>k * self.size, n) for k in slots]
+        changes = [copy_vector(self.changes + <Py_ssize_t>k * self.size, n) for k in slots]
+        diagonal = 1.0
+        if self.kept and Memory.uses_diagonal(self):
+            diagonal = 1 / copy_vector(self.diagonal, n)
+        elif self.kept and self.base.ready and self.base.diagonal != NULL:
+            diagonal = copy_vector(self.base.diagonal, n)
+        return steps, changes, diagonal
+
+    cdef bint uses_diagonal(self) noexcept nogil:
+        return self.base.provisional and self.misfit < MOST_MISFIT
+
+    cdef void drop_held(self, const State *state) noexcept nogil:
+        """Take each variable that a bound has come to hold out of the pairs.
+
+        H then stands for the inverse of the free variables' Hessian, and not for a part of the
+        inverse of the whole.
+        """
+        cdef Py_ssize_t i, j, k, at
+        cdef double sy
+        cdef bint dropped = False, was_held
+        for i in range(state.n):
+            was_held, self.held[i] = self.held[i] != 0, is_held(state, i)
+            if self.held[i] and not was_held:
+                for k in range(self.count):
+                    at = k * self.size + i
+                    dropped = dropped or self.steps[at] != 0 or self.changes[at] != 0
+                    self.steps[at] = self.changes[at] = 0
+        for k in range(self.count * dropped):
+            Memory.project(self, self.changes + k * self.size, self.older + k * self.width)
+            for j in range(self.count):
+                self.newer[j * self.width + k] = self.older[k * self.width + j]
+            sy = self.older[k * self.width + k]
+            self.inverse_sy[k] = 1 / sy if sy * self.inverse_sy[k] > LEAST_KEPT else 0
 
     cdef void project(self, const double *vector, double *out) noexcept nogil:
         """s.vector for each pair."""
@@ -38,25 +82,28 @@ cdef class Memory(Workspace):
         cdef double sy = state.step * state.products.dy, stretch = 1
         cdef double decrease = state.previous_f - state.f
         cdef Py_ssize_t i, slot
+        if self.held != NULL:
+            Memory.drop_held(self, state)
         # Without positive curvature along the step, the pair would make H indefinite.
-        if not (sy > 0 and isfinite(10 / sy) and isfinite(100 / state.products.yy)):
+        if not (sy > 0 and isfinite(10 / sy) and state.products.yy > 0):
             return 0
-        if decrease > PRECISE_DECREASE * fabs(state.previous_f):
+        if not state.bent and decrease > max(
+                PRECISE_DECREASE * fabs(state.f), PRECISE_NOISES * noise_of(state)):
             # Biggs's rule: s.y is the mean curvature; a cubic through f gives that at the end.
             stretch = 4 + 6 * (decrease + state.step * state.slope) / sy
             stretch = min(max(stretch, 0.2), 2)
         if self.count == 0:
             self.newest, self.misfit = -1, 0
-            for i in range(0 if self.base.ready else self.base.n):
-                self.diagonal[i] = 1
+            for i in range(self.base.n * self.base.provisional):
+                self.diagonal[i] = 1 / self.base.diagonal[i] if self.base.ready else 1
         self.newest = self.newest + 1 if self.newest + 1 < self.capacity else 0
-        self.count = min(self.count + 1, self.capacity)
+        self.kept = self.count = min(self.count + 1, self.capacity)
         cdef double *s = self.steps + self.newest * self.size
         cdef double *y = self.changes + self.newest * self.size
         cdef double *overlaps = self.older + self.newest * self.width
-        cdef double yMy = stretch * stretch * state.products.yy
+        cdef double yMy = 0
         self.kernels.blend(self.size, stretch, state.gradient, -stretch, state.previous, y)
-        if self.base.ready:
+        if not self.base.provisional:
             self.base.apply(y, s)
             yMy = self.kernels.dot(self.size, y, s)
         self.kernels.blend(self.size, state.step, state.direction, 0, state.direction, s)
@@ -65,18 +112,22 @@ cdef class Memory(Workspace):
             self.newer[slot * self.width + self.newest] = overlaps[slot]
         sy *= stretch
         self.inverse_sy[self.newest] = 1 / sy
-        if not self.base.ready:
-            yMy = Memory.learn(self, s, y, sy, yMy)
+        if self.base.provisional:
+            yMy = Memory.learn(self, s, y, sy)
         self.scale, self.stretch = sy / yMy, stretch
         return 0
 
-    cdef double learn(self, const double *s, const double *y, double sy, double yy) noexcept nogil:
+    cdef double learn(self, const double *s, const double *y, double sy) noexcept nogil:
         """Gilbert and Lemarechal's update of the diagonal B. Returns y.My for the M to be used."""
         cdef Py_ssize_t i, n = self.base.n
         cdef double *B = self.diagonal
-        cdef double entry, ss = 0, sBs = 0, yMy = 0
+        cdef const double *M = self.base.diagonal if self.base.ready else NULL
+        cdef double entry, ss = 0, yy = 0, sBs = 0, yMy = 0
         for i in range(n):
-            ss += s[i] * s[i]
+            if M == NULL:
+                ss, yy = ss + s[i] * s[i], yy + y[i] * y[i]
+            else:
+                ss, yy = ss + s[i] / M[i] * s[i], yy + y[i] * M[i] * y[i]
             sBs += s[i] * s[i] * B[i]
             yMy += y[i] * y[i] / B[i]
         # The product of s.Bs and y.My is least where B s is parallel to y. An overflow leaves
@@ -95,11 +146,11 @@ cdef class Memory(Workspace):
 
     cdef int apply_base(self, double *out, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t i
-        if self.base.ready:
-            self.base.apply(out, out)
-        elif self.misfit < MOST_MISFIT:
+        if Memory.uses_diagonal(self):
             for i in range(first, min(last, self.base.n)):
                 out[i] /= self.diagonal[i]
+        elif self.base.ready:
+            self.base.apply(out, out)
         self.kernels.blend(last - first, self.scale, out + first, 0, out + first, out + first)
         return 0
 

@@ -10,7 +10,10 @@ cdef class Preconditioner(Workspace):
         self.kernels, self.n, self.size, self.due = active(), n, padded(n, PAD), PY_SSIZE_T_MAX
 
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
-        raise NotImplementedError
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = self.diagonal[i] * vector[i]
+        return 0
 
     cdef void reset(self) noexcept nogil:
         pass
@@ -20,15 +23,10 @@ cdef class Preconditioner(Workspace):
 
 
 cdef class Diagonal(Preconditioner):
-    cdef const double[:] diagonal
-
-    def __init__(self, diagonal):
-        Preconditioner.__init__(self, len(diagonal))
-        self.diagonal = diagonal
-        self.ready = self.definite = True
-
-    cdef int apply(self, const double *vector, double *out) except -1 nogil:
+    def __init__(self, const double[:] diagonal):
         cdef Py_ssize_t i
+        Preconditioner.__init__(self, len(diagonal))
+        self.diagonal = self.take(self.n)
         for i in range(self.n):
-            out[i] = self.diagonal[i] * vector[i]
-        return 0
+            self.diagonal[i] = diagonal[i]
+        self.ready = self.definite = True

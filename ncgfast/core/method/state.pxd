@@ -1,3 +1,5 @@
+from libc.math cimport fabs
+
 from ncgfast.core.kernels cimport Products
 
 
@@ -7,10 +9,20 @@ cdef struct State:
     # The evaluator's: the point. Vectors have n entries, padded with zeros to `size`.
     Py_ssize_t n, size
     double *x
-    double *gradient
+    double *gradient        # with bounds, the projected one: 0 where a bound holds x
     double *previous        # the gradient before the last step; spent once a search starts
     double f
     Products products       # of g, its change y, and the direction d of the last step
+    double *low             # the bounds, or NULL
+    double *high
+    double precision        # of the numbers that f comes in: float32's, or float64's
+    bint bent               # the last step was no straight one from a search
+
+    # The scout's. They stay NULL and 0 in a run without one.
+    double *units           # a length for each variable; NULL if they are all alike
+    double common_unit      # that length, then
+    double depth            # twice the rise of f over a unit, from its curvature
+    double noise            # the standard deviation of f's, once it has been measured
 
     # The direction's. z is M g for a preconditioner M, or else g.
     double *direction
@@ -22,3 +34,22 @@ cdef struct State:
     Py_ssize_t nit
     double step, previous_f, previous_gg
     double gnorm
+    double promise          # the fall that a quasi-Newton model expects of the next step
+
+
+cdef inline double noise_of(const State *s) noexcept nogil:
+    return max(s.noise, s.precision * fabs(s.f))
+
+
+cdef inline double unit_of(const State *s, Py_ssize_t i) noexcept nogil:
+    return s.common_unit if s.units == NULL else s.units[i]
+
+
+cdef inline double inside(const State *s, Py_ssize_t i, double x) noexcept nogil:
+    if s.low == NULL:
+        return x
+    return s.high[i] if x > s.high[i] else x if x >= s.low[i] else s.low[i]
+
+
+cdef inline bint is_held(const State *s, Py_ssize_t i) noexcept nogil:
+    return s.low != NULL and (s.x[i] == s.low[i] or s.x[i] == s.high[i]) and s.gradient[i] == 0

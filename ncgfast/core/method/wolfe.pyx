@@ -5,14 +5,17 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from ncgfast.core.method.evaluator cimport Trial
 from ncgfast.core.method.search cimport FAILED, FOUND, WAITING, Progress, Search
+from ncgfast.core.method.state cimport noise_of
 
 cdef enum:
-    MOST_TRIALS = 60
+    BLIND_TRIALS = 4        # where f cannot show the fall: more would only chase noise
     MOST_INEXACT = 4        # searches in a row that lower f but miss the curvature condition
     MOST_LABOUR = 8         # trials in the average recent search
 
 # Changes of f below this share of its size count as rounding; the second after a failed search.
 cdef double NOISE = 1e-13, WIDE_NOISE = 1e-6
+# Where the noise is known, changes of f below so many times it count as rounding.
+cdef double NOISES = 10
 # A trial keeps this share of the bracket from either end.
 cdef double MARGIN = 0.02
 
@@ -42,6 +45,7 @@ cdef class Wolfe(Search):
     # Of this search. The step that it seeks lies between `low` and `high`.
     cdef Trial low, high, best
     cdef double noise, growth, width_before, width_earlier
+    cdef Py_ssize_t most_trials
     # Of the run.
     cdef double last_fall, noise_share, typical_value, labour
     cdef Py_ssize_t inexact
@@ -56,8 +60,13 @@ cdef class Wolfe(Search):
         cdef double size = fabs(self.state.f)
         self.typical_value = max(size, 0.7 * self.typical_value)
         self.noise = self.noise_share * (size if self.noise_share == NOISE else self.typical_value)
-        self.low = self.best = Trial(0, self.state.f, self.state.slope)
-        self.high = Trial(INFINITY, NAN, NAN)
+        self.most_trials = self.settings.maxls
+        if self.settings.adaptive:
+            self.noise = max(self.noise, NOISES * noise_of(self.state))
+            if self.settings.judges and self.state.promise <= self.noise:
+                self.most_trials = min(self.most_trials, BLIND_TRIALS)
+        self.low = self.best = Trial(0, self.state.f, self.state.slope, False)
+        self.high = Trial(INFINITY, NAN, NAN, False)
         self.growth, self.width_before, self.width_earlier = 10, INFINITY, INFINITY
         self.step, self.backtracks = 1 if self.direction.scaled else 0, 0
         self.evaluator.aim(self.step, 0)
@@ -70,7 +79,7 @@ cdef class Wolfe(Search):
             self.step = trial.step if is_usable(trial.step) else self.guess_step()
         while self.evaluator.value(self.step):
             if self.overshoots(trial):
-                self.high = Trial(trial.step, trial.value, NAN)
+                self.high = Trial(trial.step, trial.value, NAN, False)
                 if self.evaluator.free_slopes and self.evaluator.slope():
                     self.high.slope = trial.slope
                 self.narrow()
@@ -81,18 +90,26 @@ cdef class Wolfe(Search):
                     self.best = trial[0]
                     return self.finish(True)
                 self.bracket(trial)
-            if self.step == 0 or self.backtracks == MOST_TRIALS:
+            if self.step == 0 or self.backtracks + 1 >= self.most_trials:
                 return self.finish(False)
             self.backtracks += 1
         return WAITING
 
     cdef double guess_step(self) noexcept nogil:
         """Expect the fall of the last step; or go a length that no scale of f affects."""
+        cdef Py_ssize_t i
         cdef double length, step = self.last_fall / self.state.slope
         if is_usable(step):
             return step
+        if self.state.units != NULL:    # move no variable by more than its unit
+            length = 0
+            for i in range(self.state.n):
+                length = max(length, fabs(self.state.direction[i]) / self.state.units[i])
+            return 1 / length
         length = sqrt(self.evaluator.kernels.dot(self.state.size, self.state.x, self.state.x))
-        return max(1, 0.01 * length) / sqrt(self.state.square)
+        if not (self.settings.adaptive and 0 < length < 1):
+            length = max(1, 0.01 * length)
+        return length / sqrt(self.state.square)
 
     cdef inline bint is_hidden(self, const Trial *trial) noexcept nogil:
         return fabs(trial.value - self.state.f) <= self.noise
@@ -104,13 +121,15 @@ cdef class Wolfe(Search):
 
     cdef inline bint is_met(self, const Trial *trial) noexcept nogil:
         cdef double slope = self.state.slope
-        return trial.value < self.floor or fabs(trial.slope) <= -self.settings.c2 * slope and (
+        # Where bounds bend the path, it may turn uphill at once, with no level point between.
+        cdef double steepness = -trial.slope if trial.bent else fabs(trial.slope)
+        return trial.value < self.floor or steepness <= -self.settings.c2 * slope and (
             not self.is_hidden(trial) or trial.slope <= (2 * self.settings.c1 - 1) * slope)
 
     cdef inline bint follows_parabola(self, const Trial *trial) noexcept nogil:
         """If a parabola says that the first slope would fail the test, save that gradient."""
         cdef double fall = self.state.f - trial.value, slope = self.state.slope
-        if self.backtracks or self.evaluator.free_slopes or fall <= 1e3 * self.noise:
+        if self.backtracks or self.evaluator.free_slopes or trial.bent or fall <= 1e3 * self.noise:
             return False
         cdef double guess = -2 * fall / trial.step - slope
         if fabs(guess) <= -min(self.settings.c2, 0.7) * slope:
@@ -121,7 +140,7 @@ cdef class Wolfe(Search):
 
     cdef void bracket(self, const Trial *trial) noexcept nogil:
         if not isfinite(trial.slope):
-            self.high = Trial(trial.step, NAN, NAN)
+            self.high = Trial(trial.step, NAN, NAN, False)
         else:
             if trial.value < self.best.value and not self.is_hidden(trial):
                 self.best = trial[0]
@@ -164,7 +183,7 @@ cdef class Wolfe(Search):
         self.inexact = 0 if met else self.inexact + 1
         self.labour += 0.05 * (self.backtracks - self.labour)
         self.struggles = self.inexact >= MOST_INEXACT or self.labour > MOST_LABOUR
-        if self.struggles and self.noise_share != WIDE_NOISE:
+        if self.struggles and self.noise_share != WIDE_NOISE and not self.settings.adaptive:
             # f may only be noisier than was thought.
             self.noise_share, self.labour, self.inexact, self.struggles = WIDE_NOISE, 0, 0, False
         return FOUND

@@ -13,8 +13,9 @@ cdef struct Estimate:
 
 cdef class Differences(PointEvaluator):
     cdef const double[::1] steps        # the user's, or 0
-    cdef double goal                    # for the error of one derivative
-    cdef bint starts_central, central, probing, paused
+    cdef double tolerance               # the share of gtol that one derivative may be wrong by
+    cdef double goal                    # for the error of this one
+    cdef bint starts_central, probing, paused
     cdef Py_ssize_t variable
     cdef double offset, squared_error
     # The values of this variable's probes so far, and how many its rule has read again.
@@ -22,6 +23,7 @@ cdef class Differences(PointEvaluator):
     cdef Py_ssize_t count, read
 
     cdef double origin(self) noexcept nogil
+    cdef double room(self, double sign) noexcept nogil
     cdef double rise(self, double step) noexcept nogil
     cdef double taken(self, double step) noexcept nogil
     cdef Estimate derivative(self) noexcept nogil
@@ -29,4 +31,5 @@ cdef class Differences(PointEvaluator):
     cdef Estimate two_sided(self, double noise) noexcept nogil
     cdef Estimate refine(self, double step, double noise) noexcept nogil
     cdef Estimate estimate(self, double step, double noise) noexcept nogil
+    cdef Estimate estimate_aside(self, double step, double noise) noexcept nogil
     cdef double quantum(self, double flat, double widest) noexcept nogil

@@ -7,14 +7,17 @@ hand, it pauses the run, and is later run again from its start with one more val
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
 
+from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.objectives.points cimport VALUE
 
 cdef enum:
     MOST_RUNGS = 12     # steps, each a tenth of the last
     BISECTIONS = 24
 
-# As shares of max(1, |x|): the widest central step, and the widest probe of a flat stretch.
+# As shares of a variable's size: the widest central step, and the widest probe of a flat stretch.
 cdef double WIDEST_STEP = 0.01, WIDEST_PROBE = 0.1
+# In units: the shortest forward step, for an f near 0.
+cdef double LEAST_STEP = 1e-11
 # The share of a derivative, or of the spread of its values, that may be error.
 cdef double TOLERATED = 1e-3
 
@@ -22,28 +25,34 @@ cdef double TOLERATED = 1e-3
 cdef class Differences(PointEvaluator):
     def __init__(self, Py_ssize_t n, steps, double gtol, bint central):
         PointEvaluator.__init__(self, n, False)
-        self.steps, self.goal, self.starts_central = steps, gtol / (4 * sqrt(n)), central
+        self.steps, self.tolerance, self.starts_central = steps, gtol / (4 * sqrt(n)), central
+        self.approximates = True
 
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         PointEvaluator.load(self, index, start, stride)
-        self.central, self.error = self.starts_central, 0
+        self.is_rough, self.error, self.probing = not self.starts_central, 0, False
 
     cdef bint sharpen(self) noexcept nogil:
-        if self.central:
+        if not self.is_rough:
             return False
-        self.central, self.fresh = True, False
+        self.is_rough = self.fresh = False
         return True
+
+    cdef void abandon(self) noexcept nogil:
+        PointEvaluator.abandon(self)
+        self.probing = False
 
     cdef void locate(self, double *point) noexcept nogil:
         PointEvaluator.locate(self, point)
         if self.probing:
-            point[self.variable] += self.offset
+            point[self.variable] = inside(&self.state, self.variable, self.origin() + self.offset)
 
     cdef void receive_value(self, double value) noexcept nogil:
         if self.probing:
             self.probes[self.count], self.probing = value, False
             self.count += 1
             self.nfev += 1
+            self.note_precision(value)
         else:
             PointEvaluator.receive_value(self, value)
             self.variable = self.count = self.squared_error = 0
@@ -60,12 +69,18 @@ cdef class Differences(PointEvaluator):
             self.variable, self.count = self.variable + 1, 0
         if not self.has_gradient:
             self.receive_gradient()
-            self.error = sqrt(self.squared_error) if self.central else 0
+            self.error = 0 if self.is_rough else sqrt(self.squared_error)
         return True
 
     cdef double origin(self) noexcept nogil:
         cdef double x = self.state.x[self.variable], step = self.trial.step
-        return x + step * self.state.direction[self.variable] if step else x
+        if step:
+            x += step * self.state.direction[self.variable]
+        return inside(&self.state, self.variable, x)
+
+    cdef double room(self, double sign) noexcept nogil:
+        cdef const double *limits = self.state.high if sign > 0 else self.state.low
+        return INFINITY if limits == NULL else fabs(limits[self.variable] - self.origin())
 
     cdef double rise(self, double step) noexcept nogil:
         """How much f rises after a step in this variable; NaN once the run must pause."""
@@ -78,36 +93,57 @@ cdef class Differences(PointEvaluator):
         return NAN
 
     cdef double taken(self, double step) noexcept nogil:
-        """That step, as rounding leaves it."""
-        return (self.origin() + step) - self.origin()
+        """That step, as rounding and the bounds leave it."""
+        return inside(&self.state, self.variable, self.origin() + step) - self.origin()
 
     cdef Estimate derivative(self) noexcept nogil:
+        cdef const State *s = &self.state
         cdef double noise = DBL_EPSILON * fabs(self.trial.value) / 2
         cdef Estimate best = Estimate(NAN, INFINITY, NAN, 0)
         if not isfinite(noise):
             return best
-        if self.central:
+        if self.room(1) == self.room(-1) == 0:
+            return Estimate(0, 0, 0, 0)
+        if s.units != NULL:
+            noise = max(s.noise, s.precision * fabs(self.trial.value) / 2)
+        if not self.is_rough:
             best = self.two_sided(noise)
         return best if isfinite(best.slope) else self.one_sided(noise)
 
     cdef Estimate one_sided(self, double noise) noexcept nogil:
-        cdef double step = self.steps[self.variable]
-        if self.taken(step) == 0:
-            step = sqrt(DBL_EPSILON) * max(1, fabs(self.origin()))
+        cdef const State *s = &self.state
+        cdef double unit, x = self.origin(), step = self.steps[self.variable]
+        if x + step == x and s.units == NULL:
+            step = sqrt(DBL_EPSILON) * max(1, fabs(x))
+        elif x + step == x:
+            # A sum of squares keeps the rounding of its data, even as it falls far below them.
+            noise = max(noise, s.precision * sqrt(fabs(self.trial.value)) * sqrt(s.depth))
+            unit = s.units[self.variable]
+            step = max(2 * unit * sqrt(noise / s.depth), LEAST_STEP * unit,
+                       min(100 * s.precision * fabs(x), 0.01 * unit), 4 * DBL_EPSILON * fabs(x))
+        if self.room(step) < min(fabs(step), self.room(-step)):
+            step = -step
         cdef double rise = self.rise(step)
-        if not isfinite(rise):      # the edge of f's domain
+        if not isfinite(rise) and self.room(-step):     # the edge of f's domain
             step = -step
             rise = self.rise(step)
         return Estimate(rise / self.taken(step), noise / fabs(step), fabs(rise), 0)
 
     cdef Estimate two_sided(self, double noise) noexcept nogil:
         """If f proves noisier than was thought, try a wider step."""
-        cdef double step, seen, size = max(1, fabs(self.origin()))
+        cdef const State *s = &self.state
+        cdef double step, seen, unit, x = fabs(self.origin()), size = max(1, x)
         cdef Estimate best
         cdef int _attempt
         for _attempt in range(2):
-            step = max(4 * noise / max(self.goal, 1e-100), cbrt(DBL_EPSILON) * size)
-            step = min(step, WIDEST_STEP * size)
+            self.goal, step = self.tolerance, cbrt(DBL_EPSILON) * size
+            if s.units != NULL:
+                unit = s.units[self.variable]
+                size = max(x, 10 * unit)
+                self.goal = min(self.goal, sqrt(noise) * sqrt(s.depth) / unit / 100)
+                step = max(unit * max(cbrt(DBL_EPSILON), sqrt(sqrt(noise / s.depth))), 1e-13 * x)
+            step = max(4 * noise / max(self.tolerance, 1e-100), step)
+            step = min(step, WIDEST_STEP * size, max(self.room(1), self.room(-1)) / 4)
             best = self.refine(step, noise)
             seen = best.roughness
             if best.spread == 0:
@@ -127,6 +163,7 @@ cdef class Differences(PointEvaluator):
         """
         cdef Estimate now, best = Estimate(NAN, INFINITY, NAN, 0)
         cdef double seen = 0, before = 0, least = 64 * DBL_EPSILON * fabs(self.origin())
+        cdef double floor = 3 * self.state.noise    # a shorter step could only do worse
         cdef bint smooth
         cdef int rung
         for rung in range(MOST_RUNGS):
@@ -137,7 +174,7 @@ cdef class Differences(PointEvaluator):
             # x^4 at 0, but there the error falls fast.
             smooth = (now.roughness <= max(TOLERATED * now.spread, 2 * noise)
                       or now.error < before / 30)
-            if smooth and now.error <= max(self.goal, TOLERATED * fabs(now.slope)):
+            if smooth and now.error <= max(self.goal, TOLERATED * fabs(now.slope), floor / step):
                 now.roughness = 0
                 return now
             if isfinite(now.error):
@@ -152,6 +189,8 @@ cdef class Differences(PointEvaluator):
 
     cdef Estimate estimate(self, double step, double noise) noexcept nogil:
         """Two central differences, combined so that their leading errors cancel."""
+        if min(self.room(1), self.room(-1)) < 2 * step:
+            return self.estimate_aside(step if self.room(1) > self.room(-1) else -step, noise)
         cdef double a = self.rise(-2 * step), b = self.rise(-step)
         cdef double c = self.rise(step), d = self.rise(2 * step)
         if not isfinite(a + b + c + d):
@@ -168,6 +207,18 @@ cdef class Differences(PointEvaluator):
         cdef double leading = fabs(near - far) / 3
         cdef double truncation = leading * min(1, 10 * leading * step / spread) if leading else 0
         return Estimate(slope, max(truncation, rounding), spread, roughness)
+
+    cdef Estimate estimate_aside(self, double step, double noise) noexcept nogil:
+        """The same order of accuracy from one side alone, next to a bound."""
+        step = self.taken(step)
+        cdef double a = self.rise(step), b = self.rise(2 * step)
+        cdef double c = self.rise(3 * step), d = self.rise(4 * step)
+        if not isfinite(a + b + c + d) or step == 0:
+            return Estimate(NAN, INFINITY, NAN, NAN)
+        cdef double spread = max(fabs(a), fabs(b), fabs(c), fabs(d))
+        cdef double roughness = fabs(d - 4 * c + 6 * b - 4 * a) / 8
+        cdef double error = 5 * max(noise, DBL_EPSILON * spread, roughness) / fabs(step)
+        return Estimate((48 * a - 36 * b + 16 * c - 3 * d) / (12 * step), error, spread, roughness)
 
     cdef double quantum(self, double flat, double widest) noexcept nogil:
         """The jump at the edge of a flat stretch, as in a float32 f; 0 if f leaves it smoothly."""

@@ -20,6 +20,10 @@ class PythonServer(Server):
         args: tuple[Any, ...],
         differences: Callable[[], Evaluator] | None,
         as_value: Callable[[Any], float],
-        as_gradient: Callable[[str, Any, int], NDArray[Any]],
+        as_gradient: Callable[..., NDArray[Any]],
         n: int,
+        shape: tuple[int, ...] | None,
     ) -> None: ...
+
+class LossServer(Server):
+    def __init__(self, server: Server) -> None: ...

@@ -1,9 +1,10 @@
-"""Servers for functions in C and in Python."""
+"""Servers for what is known only point by point: functions in C and Python, and bounded losses."""
 
 cimport numpy as cnp
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
-from ncgfast.core.method.evaluator cimport Server
+from ncgfast.core.method.evaluator cimport Evaluator, Server
 from ncgfast.core.objective cimport Objective
 from ncgfast.core.objectives.points cimport GRADIENT, VALUE, PointEvaluator
 from ncgfast.core.objectives.trap cimport Trap
@@ -74,12 +75,14 @@ cdef class PythonServer(Server):
 
     cdef object fun, jac, differences, as_value, as_gradient
     cdef tuple args
+    cdef tuple shape        # that the functions see, or None for a vector
     cdef Py_ssize_t n
 
-    def __init__(self, fun, jac, tuple args, differences, as_value, as_gradient, Py_ssize_t n):
+    def __init__(self, fun, jac, tuple args, differences, as_value, as_gradient, Py_ssize_t n,
+                 tuple shape):
         self.fun, self.jac, self.args, self.differences = fun, jac, args, differences
         self.as_value, self.as_gradient, self.n = as_value, as_gradient, n
-        self.width, self.needs_gil = 1, True
+        self.width, self.needs_gil, self.shape = 1, True, shape
 
     def evaluator(self):
         return self.differences() if self.differences else PointEvaluator(self.n, self.jac is True)
@@ -104,6 +107,8 @@ cdef class PythonServer(Server):
         # A new array for each call: the callee may keep it, or write into it.
         cdef cnp.ndarray x = new_vector(self.n)
         asker.locate(<double *>cnp.PyArray_DATA(x))
+        if self.shape is not None:
+            x = x.reshape(self.shape)
         return function(x, *self.args) if self.args else function(x)
 
     cdef int store(self, PointEvaluator asker, gradient) except -1:
@@ -112,3 +117,49 @@ cdef class PythonServer(Server):
             read_vector(self.as_gradient("the gradient", gradient, self.n), self.n, out)
         asker.receive_gradient()
         return 0
+
+
+cdef class LossServer(Server):
+    """A compiled loss as a plain function. Bounds bend the search path, so A d is of no use."""
+
+    cdef Server server
+    cdef Evaluator inner
+
+    def __init__(self, Server server not None):
+        self.server, self.inner, self.width = server, server.evaluator(), 1
+
+    def __enter__(self):
+        self.server.__enter__()
+        return self
+
+    def __exit__(self, kind, error, traceback):
+        self.server.__exit__(kind, error, traceback)
+
+    def evaluator(self):
+        return LossEvaluator(self.inner)
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        cdef void *inner = <void *>self.inner
+        (<PointEvaluator>evaluators[0]).locate(self.inner.state.x)
+        while not self.inner.place(True):
+            self.server.serve(&inner, 1)
+        memcpy((<PointEvaluator>evaluators[0]).state.previous, self.inner.state.gradient,
+               self.inner.state.n * sizeof(double))
+        (<PointEvaluator>evaluators[0]).receive_value(self.inner.state.f)
+        (<PointEvaluator>evaluators[0]).receive_gradient()
+        return 0
+
+
+cdef class LossEvaluator(PointEvaluator):
+    cdef Evaluator inner
+
+    def __init__(self, Evaluator inner):
+        PointEvaluator.__init__(self, inner.state.n, True)
+        self.inner = inner
+
+    cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
+        PointEvaluator.load(self, index, start, stride)
+        self.inner.load(index, start, stride)
+
+    cdef bint is_flat(self) noexcept nogil:
+        return self.inner.is_flat()

@@ -12,6 +12,10 @@ cdef class PointEvaluator(Evaluator):
     # The lowest point is x + best_step d, or, if best_step is NaN, in `best`.
     cdef double best_value, best_step
     cdef double *best
+    cdef bint is_placed                     # the state has a gradient
+    # With bounds: those of all instances, and the gradient before it is projected.
+    cdef const double[:, :] lows, highs
+    cdef double *whole
 
     # For the server: what is needed, where, and the answers. A gradient goes in state.previous.
     cdef Need need
@@ -21,5 +25,8 @@ cdef class PointEvaluator(Evaluator):
 
     cdef bint differentiate(self) noexcept nogil        # a question, at the trial step
     cdef bint ask(self, double step, Need need) noexcept nogil
+    cdef void note_precision(self, double value) noexcept nogil
+    cdef void bend(self, double step) noexcept nogil
+    cdef void project(self) noexcept nogil
     cdef void take_point(self) noexcept nogil
     cdef void store_best(self) noexcept nogil

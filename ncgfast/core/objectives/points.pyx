@@ -1,19 +1,29 @@
 """The evaluator for functions in C or Python."""
 
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, NAN, isfinite, isnan
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 from ncgfast.core.method.evaluator cimport swap_gradients
-from ncgfast.core.method.state cimport State
+from ncgfast.core.method.state cimport State, inside
 
 
-cdef void along(const State *s, double step, double *out) noexcept nogil:
+cdef bint along(const State *s, double step, double *out) noexcept nogil:
+    """x + step d, moved within the bounds. True if that changed it."""
     cdef Py_ssize_t i
-    if step != 0:
+    cdef double x
+    cdef bint bent = False
+    if step == 0:
+        memmove(out, s.x, s.n * sizeof(double))
+    elif s.low == NULL:
         for i in range(s.n):
             out[i] = s.x[i] + step * s.direction[i]
-    elif out != s.x:
-        memcpy(out, s.x, s.n * sizeof(double))
+    else:
+        for i in range(s.n):
+            x = s.x[i] + step * s.direction[i]
+            out[i] = inside(s, i, x)
+            bent = bent or out[i] != x
+    return bent
 
 
 cdef class PointEvaluator(Evaluator):
@@ -21,16 +31,35 @@ cdef class PointEvaluator(Evaluator):
         Evaluator.__init__(self, n)
         self.best, self.free_slopes = self.take(n), free_slopes
 
+    def confine(self, lows, highs):
+        """Keep within bounds, which have a row for each instance, or one for all."""
+        cdef State *s = &self.state
+        self.lows, self.highs, s.low = lows, highs, self.take(3 * s.n)
+        s.high, self.whole = s.low + s.n, s.low + 2 * s.n
+
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
+        cdef State *s = &self.state
+        cdef Py_ssize_t i
         Evaluator.load(self, index, start, stride)
-        self.best_value, self.best_step, self.has_value = INFINITY, 0, False
+        self.best_value, self.best_step, self.has_value, self.is_placed = INFINITY, 0, False, False
+        s.precision = FLT_EPSILON
+        for i in range(0 if s.low == NULL else s.n):
+            s.low[i] = self.lows[index % self.lows.shape[0], i]
+            s.high[i] = self.highs[index % self.highs.shape[0], i]
+            s.x[i] = inside(s, i, s.x[i])
+
+    cdef void note_precision(self, double value) noexcept nogil:
+        """f counts as a float32 until it gives a value that is none."""
+        if <float>value != value and isfinite(value):
+            self.state.precision = DBL_EPSILON
 
     cdef void locate(self, double *point) noexcept nogil:
-        along(&self.state, self.trial.step, point)
+        self.trial.bent = along(&self.state, self.trial.step, point)
 
     cdef void receive_value(self, double value) noexcept nogil:
         self.trial.value, self.has_value = value, True
         self.nfev += 1
+        self.note_precision(value)
         if value < self.best_value and isfinite(value):
             self.best_value, self.best_step = value, self.trial.step
 
@@ -63,9 +92,15 @@ cdef class PointEvaluator(Evaluator):
 
     cdef bint slope(self) noexcept nogil:
         cdef State *s = &self.state
+        cdef Py_ssize_t i
         if not self.differentiate():
             return False
         self.trial.slope = self.kernels.dot(s.size, s.previous, s.direction)
+        if self.trial.bent:
+            self.trial.slope = 0
+            for i in range(s.n):
+                if s.low[i] < s.x[i] + self.trial.step * s.direction[i] < s.high[i]:
+                    self.trial.slope += s.previous[i] * s.direction[i]
         return True
 
     cdef bint move(self, double step) noexcept nogil:
@@ -75,15 +110,45 @@ cdef class PointEvaluator(Evaluator):
             self.best_step = 0
         else:
             self.store_best()
-        along(&self.state, step, self.state.x)
+        self.state.bent = self.trial.bent or self.state.slope == 0
+        if self.trial.bent:
+            self.bend(step)
+        else:
+            along(&self.state, step, self.state.x)
         self.take_point()
         return True
+
+    cdef void bend(self, double step) noexcept nogil:
+        """Move x, and make the direction that of the step that the bounds allow."""
+        cdef State *s = &self.state
+        cdef Py_ssize_t i
+        cdef double x
+        for i in range(s.n):
+            x = s.x[i] + step * s.direction[i]
+            if inside(s, i, x) != x:
+                s.direction[i] = (inside(s, i, x) - s.x[i]) / step
+            s.x[i] = inside(s, i, x)
+
+    cdef void project(self) noexcept nogil:
+        """A variable that its bound holds takes no part in the gradient, or in the last step."""
+        cdef State *s = &self.state
+        cdef Py_ssize_t i
+        memcpy(self.whole, s.gradient, s.n * sizeof(double))
+        for i in range(s.n):
+            if (s.x[i] == s.low[i] and s.gradient[i] >= 0 or s.low[i] == s.high[i]
+                    or s.x[i] == s.high[i] and s.gradient[i] <= 0):
+                s.gradient[i] = s.previous[i] = s.direction[i] = 0
+
+    cdef const double *whole_gradient(self) noexcept nogil:
+        return self.state.gradient if self.whole == NULL else self.whole
 
     cdef void take_point(self) noexcept nogil:
         cdef State *s = &self.state
         swap_gradients(s)
+        if s.low != NULL:
+            self.project()
         self.kernels.products(s.size, s.gradient, s.previous, s.direction, &s.products)
-        s.f, self.has_value = self.trial.value, False
+        s.f, self.has_value, self.is_placed = self.trial.value, False, True
 
     cdef void store_best(self) noexcept nogil:
         """Before x or the direction changes."""
@@ -95,7 +160,19 @@ cdef class PointEvaluator(Evaluator):
         self.store_best()
         self.has_value = False
 
-    cdef void return_to_best(self) noexcept nogil:
+    cdef void return_to_best(self, bint hurries) noexcept nogil:
+        cdef State *s = &self.state
+        cdef Py_ssize_t i
         self.abandon()
-        memcpy(self.state.x, self.best, self.state.n * sizeof(double))
-        self.fresh = False
+        if self.is_placed and s.f <= self.best_value:
+            self.fresh = self.fresh or hurries
+            return
+        if isfinite(self.best_value):
+            memcpy(s.x, self.best, s.n * sizeof(double))
+        self.fresh = hurries and self.approximates
+        if self.fresh:
+            s.f, s.products.gg = self.best_value, NAN
+            for i in range(s.n):
+                s.gradient[i] = NAN
+            if s.low != NULL:
+                self.project()

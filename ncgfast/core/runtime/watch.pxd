@@ -11,3 +11,6 @@ cdef inline int tick(Watch watch, Py_ssize_t work) except -1 nogil:
     # `work` is in multiply-adds, roughly. The clock is read about once a millisecond.
     watch.work += work
     return watch.look() if watch.work > 1000000 else 0
+
+
+cdef double seconds() noexcept nogil

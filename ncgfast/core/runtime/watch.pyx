@@ -5,13 +5,17 @@ from cpython.exc cimport PyErr_CheckSignals
 cdef extern from * nogil:
     """
     #include <time.h>
-    static long long ncg_tenths(void) {
+    static double ncg_seconds(void) {
         struct timespec now;
         timespec_get(&now, TIME_UTC);
-        return now.tv_sec * 10LL + now.tv_nsec / 100000000;
+        return now.tv_sec + now.tv_nsec * 1e-9;
     }
     """
-    long long ncg_tenths()
+    double ncg_seconds()
+
+
+cdef double seconds() noexcept nogil:
+    return ncg_seconds()
 
 
 class Cancelled(Exception):
@@ -28,8 +32,8 @@ cdef class Watch:
             with gil:
                 raise Cancelled
         # Taking the GIL can mean a wait, so do it ten times a second at most.
-        if self.handles_signals and ncg_tenths() != self.due:
-            self.due = ncg_tenths()
+        if self.handles_signals and <long long>(10 * seconds()) != self.due:
+            self.due = <long long>(10 * seconds())
             with gil:
                 PyErr_CheckSignals()
         return 0

@@ -43,7 +43,13 @@ def test_directions_match_the_two_loop_recursion(n, memory, preconditioned):
         return scales * rosen_der(scales * x)
 
     points = [np.random.default_rng(0).uniform(-2, 0, n) / scales]
-    options = {"memory": memory, "preconditioner": base, "maxiter": 50, "history": True}
+    options = {
+        "method": "restarted",
+        "memory": memory,
+        "preconditioner": base,
+        "maxiter": 50,
+        "history": True,
+    }
     run = ncgfast.minimize(fun, points[0], jac=jac, callback=points.append, **options)
     expected, used_diagonal = zip(*plain_directions(points, fun, jac, memory, base), strict=True)
     directions = np.diff(points, axis=0) / run.history.step[:, None]

@@ -18,9 +18,10 @@ START = [-1.2, 1.0]
         lambda x: round(rosen(x), 4),
     ],
 )
-def test_a_coarse_f_gets_close_but_is_no_success(fun):
-    run = minimize(fun, START)
-    assert not run.success
+@pytest.mark.parametrize("gtol", [None, 1e-5])
+def test_a_coarse_f_gets_close_but_meets_no_gtol(fun, gtol):
+    run = minimize(fun, START, gtol=gtol)
+    assert run.success == (gtol is None)
     assert rosen(run.x) < 1e-3
     assert run.nfev < 20_000
 

@@ -1,0 +1,226 @@
+"""Learn a unit for each variable from f itself.
+
+The depth is twice the most that f would fall if one variable alone moved. A variable's unit is the
+length over which its curvature raises f by half the depth. But where f is far from a parabola over
+that length, the unit is the variable's own size: a longer step could land on a plateau.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
+
+from ncgfast.core.method.evaluator cimport Evaluator
+from ncgfast.core.method.state cimport State, noise_of
+
+cdef enum:
+    # Variables: so few are probed at the start; so many once a run has met trouble.
+    FEW = 12
+    MANY = 200
+    ATTEMPTS = 12
+    SAMPLE = 256        # entries of the gradient that show its scatter
+
+# The given units will do if the entries of a short gradient, and of x, differ by at most these
+# factors; or if the logarithms of a long gradient's entries scatter by at most the last.
+cdef double GRADIENT_SPREAD = 1e4, X_SPREAD = 100, SCATTER = 2.5
+# A variable's own size gives it a unit of this share: a whole step must not bring it to 0.
+cdef double OWN = 0.5
+# f counts as a parabola over a length where its curvature is the local one to within this factor.
+cdef double HOLD = 2
+# Without probes, a variable whose |g x| is below this share of the typical one counts as tiny.
+cdef double ACCIDENT = 1e-3
+# The first probe, as a share of the variable's size.
+cdef double FIRST_PROBE = 0.01
+# In noises: a smaller quadratic term is not to be believed.
+cdef double RESOLVED = 100
+# Units stay within these, so that their squares are numbers.
+cdef double LEAST_UNIT = 1e-150, MOST_UNIT = 1e150
+
+
+cdef double spread(const double *vector, Py_ssize_t n) noexcept nogil:
+    """The largest entry over the least, of those that are not 0."""
+    cdef double least = INFINITY, most = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        if vector[i]:
+            least, most = min(least, fabs(vector[i])), max(most, fabs(vector[i]))
+    return most / least
+
+
+cdef double scatter_of(const State *s, bint times_x) noexcept nogil:
+    """The mean deviation of log |g|, or of log |g x|, over the entries that are not 0."""
+    cdef double logs[SAMPLE]
+    cdef double entry, mean = 0, deviation = 0
+    cdef Py_ssize_t k, i, count = 0, size = min(s.n, <Py_ssize_t>SAMPLE)
+    for k in range(size):
+        i = k * s.n // size
+        entry = s.gradient[i] * (s.x[i] if times_x else 1)
+        if entry:
+            logs[count] = log(fabs(entry))
+            mean, count = mean + logs[count], count + 1
+    for k in range(count):
+        deviation += fabs(logs[k] - mean / count) / count
+    return deviation
+
+
+cdef class Units(Preconditioner):
+    def __init__(self, Py_ssize_t n):
+        Preconditioner.__init__(self, n)
+        self.definite = self.provisional = True
+
+    cdef int allocate(self) except -1:
+        self.lengths = self.take(2 * self.size)
+        self.diagonal = self.lengths + self.size
+        return 0
+
+    cdef void reset(self) noexcept nogil:
+        self.ready = False
+
+
+@cython.final
+cdef class Survey(Probe):
+    def __init__(self, Evaluator evaluator, Units units):
+        Probe.__init__(self, evaluator)
+        self.units = units
+
+    cdef int begin(self) except -1 nogil:
+        cdef State *s = self.state
+        cdef Py_ssize_t i, count = 0
+        cdef double size
+        self.clear()
+        self.turn, self.gain, self.influence = 2 * s.n, 0, 0
+        # Differences cost a probe for each variable anyway.
+        cdef bint is_cheap = s.n <= (MANY if s.depth else FEW) or self.evaluator.approximates
+        cdef bint is_needed = self.evaluator.approximates or s.depth and is_cheap or s.units != NULL
+        if not is_needed and self.looks_even():
+            s.common_unit = sqrt(self.evaluator.kernels.dot(s.size, s.x, s.x) / s.n) or 1
+            self.gain = sqrt(s.products.gg) * s.common_unit
+            self.set_depth()
+            return 0
+        if self.units.lengths == NULL:
+            with gil:
+                self.units.allocate()
+        for i in range(s.n):
+            self.influence += fabs(s.gradient[i] * s.x[i])
+            count += s.gradient[i] * s.x[i] != 0
+        self.influence = self.influence / count if count else fabs(s.f) or 1
+        self.units.ready, s.units = True, self.units.lengths
+        if is_cheap:
+            self.turn = 0
+        else:
+            s.depth = self.influence
+            for i in range(s.n):
+                size = OWN * self.guess(i)
+                if s.gradient[i]:   # an entry of x may be tiny by accident
+                    size = max(size, ACCIDENT * self.influence / fabs(s.gradient[i]))
+                s.units[i] = min(max(size, LEAST_UNIT), MOST_UNIT)
+        return 0
+
+    cdef bint resume(self) noexcept nogil:
+        cdef State *s = self.state
+        cdef Py_ssize_t i
+        cdef double result
+        while self.turn < 2 * s.n:
+            i = self.turn % s.n
+            self.paused, s.direction[i] = False, 1
+            result = self.measure(i) if self.turn < s.n else self.settle(i, s.units[i])
+            if self.paused:
+                return False
+            s.units[i] = result
+            self.evaluator.abandon()
+            self.count, s.direction[i] = 0, 0
+            self.turn += 1
+            if self.turn == s.n:
+                self.set_depth()
+        for i in range(0 if s.units == NULL else s.n):
+            self.units.diagonal[i] = s.units[i] * s.units[i]
+        return True
+
+    cdef bint looks_even(self) noexcept nogil:
+        """Whether the gradient's entries are of like size, as they are in like units."""
+        cdef const State *s = self.state
+        if s.n <= FEW:
+            return (s.products.gg > 0 and spread(s.gradient, s.n) <= GRADIENT_SPREAD
+                    and spread(s.x, s.n) <= X_SPREAD)
+        # In odd units, x is scattered the other way.
+        cdef double scatter = scatter_of(s, False)
+        return scatter < SCATTER or scatter_of(s, True) > scatter
+
+    cdef double guess(self, Py_ssize_t i) noexcept nogil:
+        """A size for a variable, without probing."""
+        cdef const State *s = self.state
+        cdef double size = fabs(s.x[i])
+        if size == 0:
+            size = self.influence / fabs(s.gradient[i]) if s.gradient[i] else 1
+        return size if s.low == NULL else min(size, s.high[i] - s.low[i])
+
+    cdef Shape shape(self, Py_ssize_t i, double length) noexcept nogil:
+        """Downhill, if the bounds leave room for that; they always do on one side."""
+        cdef const State *s = self.state
+        cdef double near, far, step = -length if s.gradient[i] > 0 else length
+        if s.low != NULL and not s.low[i] <= s.x[i] + step <= s.high[i]:
+            step = -step
+        step = (s.x[i] + step) - s.x[i]
+        far = self.rise(step)
+        if not self.evaluator.approximates:
+            return Shape(fabs(s.gradient[i] * step), fabs(far - s.gradient[i] * step))
+        near = self.rise(step / 2)
+        return Shape(fabs(4 * near - far), 2 * fabs(far - 2 * near))
+
+    cdef double measure(self, Py_ssize_t i) noexcept nogil:
+        """The root of the curvature, or 0 if none shows. It is sought near x, but above noise."""
+        cdef const State *s = self.state
+        cdef double most = MOST_UNIT if s.low == NULL else (s.high[i] - s.low[i]) / 2
+        cdef double least = max(1e-13 * fabs(s.x[i]), LEAST_UNIT)
+        cdef double size = self.guess(i), length = FIRST_PROBE * size, used = 0, resolution
+        cdef Shape shape, kept = Shape(0, 0)
+        cdef bint grows = False, shrinks = False
+        cdef int _attempt
+        for _attempt in range(ATTEMPTS if most > 0 else 0):
+            length = min(max(length, least), most)
+            shape = self.shape(i, length)
+            if self.paused:
+                return 0
+            resolution = RESOLVED * max(noise_of(s), s.precision * shape.linear)
+            if shape.bend <= resolution:
+                if shrinks or length == most:
+                    break
+                grows, length = True, 100 * length
+                continue
+            if isfinite(shape.bend):
+                kept, used = shape, length
+                if grows or shape.bend <= max(0.1 * shape.linear, 0.01 * fabs(s.f)):
+                    break
+            if grows or length == least:
+                break
+            shrinks, length = True, length / 30
+        self.units.diagonal[i] = used       # for `settle`
+        if used == 0:
+            self.gain = max(self.gain, fabs(s.gradient[i] * s.x[i]) * OWN)
+            return 0
+        # The fall to the parabola's lowest point, or as far towards it as can be trusted.
+        cdef double reach = min(kept.linear / (2 * kept.bend), max(size / used, 1 / FIRST_PROBE))
+        if s.gradient[i]:
+            self.gain = max(self.gain, kept.linear * reach / 2)
+        return sqrt(2 * kept.bend) / used
+
+    cdef void set_depth(self) noexcept nogil:
+        # Near a minimum little is left to gain, yet a unit must still move f far past its noise.
+        cdef State *s = self.state
+        cdef double noise = noise_of(s)
+        s.depth = max(2 * self.gain, sqrt(noise) * sqrt(fabs(s.f)), RESOLVED * noise,
+                      min(s.depth, fabs(s.f))) or 1
+
+    cdef double settle(self, Py_ssize_t i, double root) noexcept nogil:
+        cdef const State *s = self.state
+        cdef double own = OWN * fabs(s.x[i]), ratio
+        cdef double length = sqrt(s.depth) / root if root else OWN * self.guess(i)
+        cdef int _attempt
+        if s.low != NULL:
+            length = min(length, (s.high[i] - s.low[i]) / 2)
+        for _attempt in range(ATTEMPTS if root else 0):
+            if length <= max(own, 3 * self.units.diagonal[i]):
+                break
+            ratio = 2 * self.shape(i, length).bend / (root * length) ** 2
+            if self.paused or 1 / HOLD < ratio < HOLD:
+                break
+            length = max(length / 10, own)
+        return min(max(length, LEAST_UNIT), MOST_UNIT)

@@ -1,0 +1,50 @@
+cimport cython
+
+from ncgfast.core.method.probe cimport Probe
+
+cdef enum:
+    MOST_AXES = 100
+
+cdef enum Finding:
+    NOTHING     # no decrease worth having
+    LOWER       # there is one, at x + step d
+    DOUBT       # f and its gradient do not fit a smooth minimum
+    PLATEAU     # a variable that once mattered no longer does
+
+
+cdef struct Side:
+    # How f rises one way along a line. A side that is flat as far as can be seen has no rise.
+    double step, rise
+    bint endless
+
+
+@cython.final
+cdef class Verdict(Probe):
+    # Looks for a decrease that the method has missed.
+    cdef Finding finding
+    cdef double step
+    cdef bint is_far            # the lower point lies beyond what the memory knows
+    cdef bint suspicious        # the method stalled, so f may not be smooth
+    cdef double worth, target
+    cdef bint conjugate
+    cdef Py_ssize_t mixed, axes     # how many lines of each kind; the mixed come first
+    cdef Py_ssize_t line, kept
+    cdef Py_ssize_t variable        # that this line is for, or -1
+    cdef Py_ssize_t chosen[MOST_AXES]       # the variables, unless all get a line
+    cdef const char *start      # x0
+    cdef Py_ssize_t stride
+    # For each line so far: its direction p, then H p, both padded, and then p.Hp.
+    cdef double *basis
+
+    cdef void begin(self, double worth, bint suspicious) noexcept nogil
+    cdef bint resume(self) noexcept nogil       # True once it has a finding
+
+    cdef void aim(self) noexcept nogil
+    cdef void choose_axes(self, double step) noexcept nogil
+    cdef void make_conjugate(self) noexcept nogil
+    cdef Finding examine(self) noexcept nogil
+    cdef Side side(self, double step) noexcept nogil
+    cdef Finding descend(self, double step) noexcept nogil
+    cdef bint has_gradient(self, double step) noexcept nogil
+    cdef void keep(self, double step, bint is_flat) noexcept nogil
+    cdef double origin(self, Py_ssize_t i) noexcept nogil

@@ -1,0 +1,149 @@
+"""Users' own functions, in their own units, with default options."""
+
+import models
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import rosen, rosen_der
+
+from ncgfast import Status, minimize
+
+
+def fit(model, with_jac, **options):
+    fun = model.both if with_jac else model.value
+    return minimize(fun, model.x0, jac=with_jac, **options)
+
+
+def excess(model, x):
+    return (model.value(x) - model.least) / max(abs(model.least), model.unit)
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("name", [name for name in models.MAKERS if "large" not in name])
+def test_the_same_minimum_in_any_units(name, with_jac):
+    model, random = models.model(name), np.random.default_rng(1)
+    runs = []
+    for each in model, *(models.in_other_units(model, random) for _ in range(2)):
+        runs.append(fit(each, with_jac))
+        assert runs[-1].success
+        assert excess(each, runs[-1].x) < 1e-8
+    if len(model.x0) <= 5:
+        assert max(run.nfev for run in runs) < 5 * min(run.nfev for run in runs)
+
+
+@pytest.mark.parametrize("name", ["large bowl", "large bowl from zero"])
+def test_many_variables_in_any_units(name):
+    model = models.in_other_units(models.model(name), np.random.default_rng(1))
+    run = fit(model, True)
+    assert run.success
+    assert excess(model, run.x) < 1e-8
+    assert run.nfev < 2000
+
+
+@pytest.mark.parametrize("n", [2, 40, 300])
+def test_one_variable_of_a_huge_scale(n):
+    units = np.append(np.ones(n - 1), 1e12)
+    run = minimize(
+        lambda x: (np.sum((x / units - 1) ** 2), 2 * (x / units - 1) / units), np.zeros(n), jac=True
+    )
+    assert run.success
+    assert_allclose(run.x / units, 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("second", [1, 1e3, 1e-8])
+def test_a_decay_takes_as_long_in_any_unit_of_time(second):
+    model, in_nanoseconds = models.decay(second), fit(models.decay(1e-9), True)
+    run = fit(model, True)
+    assert run.nfev == pytest.approx(in_nanoseconds.nfev, rel=0.3)
+    for each in run, fit(model, True, preconditioner=model.x0**2):
+        assert each.success
+        assert excess(model, each.x) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["rosenbrock", "logistic", "negative binomial", "weibull"])
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_the_usual_tolerance_is_still_reached(name, with_jac):
+    model = models.model(name)
+    assert np.linalg.norm(model.both(fit(model, with_jac).x)[1]) <= 1.1e-5
+
+
+@pytest.mark.parametrize(("with_jac", "most"), [(True, 60), (False, 2000)])
+def test_float32(with_jac, most):
+    run = fit(models.logistic(dtype=np.float32), with_jac)
+    assert run.success
+    assert run.nfev <= most
+    assert excess(models.model("logistic"), run.x) < 1e-6
+
+
+def test_differences_end_soon():
+    assert fit(models.model("negative binomial"), False).nfev <= 400
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("gtol", [None, 1e-9])
+def test_an_ill_conditioned_likelihood_is_noisy_and_not_kinked(with_jac, gtol):
+    model = models.gaussian_process()
+    run = fit(model, with_jac, gtol=gtol)
+    assert run.success == (gtol is None)
+    assert "not smooth" not in run.message
+    assert run.fun < model.least + 0.05
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_is_called_noise(seed):
+    random, curvatures = np.random.default_rng(seed), np.arange(1, 6)
+
+    def fun(x):
+        noise = 1e-4 * random.standard_normal(6)
+        return curvatures @ (x - 1) ** 2 + noise[0], 2 * curvatures * (x - 1) + noise[1:]
+
+    run = minimize(fun, np.zeros(5), jac=True)
+    assert "noise" in run.message
+    assert run.nfev < 300
+    assert_allclose(run.x, 1, atol=0.05)
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize(
+    ("fun", "x0", "least"),
+    [
+        (lambda x: np.cos(x).sum(), [0] * 3, -3),
+        (lambda x: np.cos(x).sum(), [0] * 25, -25),
+        (lambda x: (x[0] * x[1] - 1) ** 2, [0, 0], 0),
+        (lambda x: x @ x - 3 * x[0] * x[1] + np.sum(x**4), [0, 0], -1 / 8),
+        (lambda x: x[0] ** 3 + x[0] ** 4, [0], -27 / 256),
+        (lambda x: 1 - np.exp(-((x[0] - 3) ** 2)), [7], 0),
+        (lambda x: 1e-12 * (x[0] - 5) ** 2 * 1e-3, [0], 0),
+    ],
+)
+def test_a_small_gradient_is_not_yet_a_minimum(fun, x0, least, with_jac):
+    run = fit(models.Model(models.with_complex_step(fun), np.array(x0, float), least), with_jac)
+    assert run.success
+    assert run.fun == pytest.approx(least, rel=1e-8, abs=1e-20 if fun(np.ones(2)) < 1e-9 else 1e-12)
+
+
+def test_a_start_on_a_plateau():
+    run = minimize(lambda x: 1 - np.exp(-((x[0] - 3) ** 2)), [9])
+    assert run.fun < 1e-12 or not run.success
+
+
+def test_a_rate_that_has_run_off_comes_back():
+    t = np.array([1, 2, 3, 5, 7, 10])
+    y = 200 * (1 - np.exp(-0.5 * t))
+    both = models.with_complex_step(lambda b: np.sum((b[0] * (1 - np.exp(-b[1] * t)) - y) ** 2))
+    assert_allclose(minimize(both, [100, 110], jac=True).x, [200, 0.5], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "fun", [lambda x: 3 * abs(x[0] - x[1]) + x @ x / 10, lambda x: abs(x - 0.3).sum() + x @ x]
+)
+def test_a_kink_is_no_success_without_jac(fun):
+    run = minimize(fun, [1, 2])
+    assert run.status == Status.LINE_SEARCH_FAILED
+
+
+def test_a_given_tolerance_keeps_its_rule():
+    assert minimize(lambda x: np.cos(x).sum(), [0, 0], jac=lambda x: -np.sin(x), gtol=1e-5).nit == 0
+    for name in "gtol", "tol":
+        run = minimize(rosen, [-1.2, 1], jac=rosen_der, history=True, **{name: 0.1})
+        assert run.history.gnorm[-1] <= 0.1 < run.history.gnorm[:-1].min()
