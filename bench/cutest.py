@@ -5,8 +5,10 @@ and each call of the gradient costs 1. Alternate problems form the tuning and he
 
     python bench/cutest.py --out results/cutest.jsonl
     python bench/cutest.py --out results/cutest.jsonl --half tuning --memory 5 10 40
+    python bench/cutest.py --out results/bounded.jsonl --bounded
 
-Runs that the output file already holds are not repeated.
+With --bounded, the problems are sif2jax's with bounds and up to 10,000 variables, and g is the
+projected gradient. Runs that the output file already holds are not repeated.
 """
 
 import argparse
@@ -23,10 +25,17 @@ import scipy.optimize
 import ncgfast
 from ncgfast.studies import TIME_LIMIT
 from ncgfast.studies.cutest import STOPPING, TimeLimitError, limited
-from ncgfast.studies.cutest_problems import UnavailableError, load_problem, paper_sizes
+from ncgfast.studies.cutest_problems import (
+    UnavailableError,
+    bounded_in_sif2jax,
+    compile_sif2jax,
+    load_problem,
+    paper_sizes,
+)
 
 MAXITER = STOPPING["maxiter"]
-HALVES = {"tuning": list(paper_sizes())[::2], "held-out": list(paper_sizes())[1::2]}
+HALVES = {"tuning": slice(0, None, 2), "held-out": slice(1, None, 2)}
+MOST_VARIABLES = 10_000
 BASELINE = "L-BFGS-B"
 
 
@@ -38,9 +47,9 @@ def auto(fun, jac, x0, **options):
     ncgfast.minimize(fun, x0, jac=jac, method="auto", gtol=0, maxiter=MAXITER, **options)
 
 
-def scipy_solver(fun, jac, x0, method, **options):
+def scipy_solver(fun, jac, x0, method, bounds=None, **options):
     options = {"gtol": 0, "maxiter": MAXITER, **options}
-    scipy.optimize.minimize(fun, x0, jac=jac, method=method, options=options)
+    scipy.optimize.minimize(fun, x0, jac=jac, method=method, bounds=bounds, options=options)
 
 
 def cg_descent(fun, jac, x0, memory):
@@ -60,8 +69,24 @@ SOLVERS = {
 }
 
 
-def referee(solver, problem, seconds):
-    tolerance = max(STOPPING["gtol"], STOPPING["rtol"] * np.linalg.norm(problem.jac(problem.x0)))
+def load(name, bounded):
+    """The problem, and its bounds or None."""
+    if not bounded:
+        return load_problem(name), None
+    found = compile_sif2jax(name)
+    if not found or not found[1] or len(found[0].x0) > MOST_VARIABLES:
+        raise UnavailableError(f"{name} is too large, or has no bounds")
+    return found[0], scipy.optimize.Bounds(*found[1])
+
+
+def referee(solver, problem, bounds, seconds):
+    def size(x, gradient):
+        return np.linalg.norm(
+            np.clip(gradient, x - bounds.ub, x - bounds.lb) if bounds else gradient
+        )
+
+    x0 = np.clip(problem.x0, bounds.lb, bounds.ub) if bounds else problem.x0.copy()
+    tolerance = max(STOPPING["gtol"], STOPPING["rtol"] * size(x0, problem.jac(x0)))
     timed_fun, cost = limited(problem.fun, seconds), 0
 
     def fun(x):
@@ -73,12 +98,12 @@ def referee(solver, problem, seconds):
         nonlocal cost
         cost += 1
         gradient = np.array(problem.jac(x))
-        if np.linalg.norm(gradient) <= tolerance:
+        if size(x, gradient) <= tolerance:
             raise Solved
         return gradient
 
     try:
-        solver(fun, jac, problem.x0.copy())
+        solver(fun, jac, x0, **({"bounds": bounds} if bounds else {}))
     except Solved:
         return {"outcome": "solved", "cost": cost}
     except TimeLimitError:
@@ -105,6 +130,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, required=True, help="a file of runs, one on a line")
     parser.add_argument("--half", choices=HALVES, help="by default, both")
+    parser.add_argument("--bounded", action="store_true", help="the problems with bounds")
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, help="beside L-BFGS-B")
     parser.add_argument("--memory", type=int, nargs="+", default=[], help="on the tuning half")
     parser.add_argument("--time-limit", type=float, default=TIME_LIMIT, help="for a run")
     arguments = parser.parse_args()
@@ -114,20 +141,23 @@ def main():
     stored = map(json.loads, arguments.out.read_text().splitlines())
     runs = {(r["name"], r["solver"]): r for r in stored if r["limit"] == arguments.time_limit}
     trials = {f"auto, memory={m}": partial(auto, memory=m) for m in arguments.memory}
+    chosen = arguments.solvers or (["auto"] if arguments.bounded else SOLVERS)
+    peers = {name: SOLVERS[name] for name in [*chosen, BASELINE]}
+    listed = sorted(bounded_in_sif2jax()) if arguments.bounded else list(paper_sizes())
     for half in [arguments.half] if arguments.half else HALVES:
-        solvers = SOLVERS | trials if half == "tuning" else SOLVERS
+        solvers = peers | trials if half == "tuning" else peers
         names = []
-        for name in HALVES[half]:
+        for name in listed[HALVES[half]]:
             missing = [solver for solver in solvers if (name, solver) not in runs]
             try:
-                problem = load_problem(name) if missing else None
+                problem = load(name, arguments.bounded) if missing else None
             except UnavailableError as error:
                 print(f"left out: {error}")
                 continue
             names.append(name)
             for solver in missing:
                 run = {"name": name, "solver": solver, "limit": arguments.time_limit}
-                runs[name, solver] = run | referee(solvers[solver], problem, arguments.time_limit)
+                runs[name, solver] = run | referee(solvers[solver], *problem, arguments.time_limit)
                 with arguments.out.open("a") as file:
                     print(json.dumps(runs[name, solver]), file=file)
         print(f"\n{half} half\n")

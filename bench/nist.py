@@ -1,6 +1,6 @@
 """NIST's 27 certified regressions, each from its two starts, with default options.
 
-    python bench/nist.py FOLDER
+    PYTHONPATH=tests python bench/nist.py FOLDER
 
 FOLDER holds the .dat files of the Statistical Reference Datasets for nonlinear regression. A fit is
 right if its sum of squares is at most the certified one times 1.0001, plus 1e-12.

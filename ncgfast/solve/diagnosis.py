@@ -89,7 +89,8 @@ def _most_calls(problem: Problem) -> float:
 def _projected(result: OptimizeResult, problem: Problem) -> Vector:
     if problem.box is None:
         return result.jac
-    return np.clip(result.jac, result.x - problem.box.high[0], result.x - problem.box.low[0])
+    low, high = problem.box.low[0], problem.box.high[0]
+    return np.where(low == high, 0, np.clip(result.jac, result.x - high, result.x - low))
 
 
 def _explain_not_finite(result: OptimizeResult) -> str:

@@ -140,19 +140,33 @@ def _sif2jax_modules() -> dict[str, str]:
 
 
 def _from_sif2jax(row: dict[str, str]) -> Problem | None:
+    fields = {key: int(v) for key, v in (item.split("=") for item in row["sif2jax_fields"].split())}
+    found = compile_sif2jax(row["alias"] or row["name"], fields, int(row["n"]))
+    if found is None:
+        return None
+    problem, bounds = found
+    return without_fixed(problem, *bounds) if bounds else problem
+
+
+def bounded_in_sif2jax() -> list[str]:
+    return [name for name, module in _sif2jax_modules().items() if "_bounded_" in module]
+
+
+def compile_sif2jax(
+    name: str, fields: dict[str, int] | None = None, n: int | None = None
+) -> tuple[Problem, list[Vector]] | None:
+    """A problem and its bounds, if any. Its size is set by `fields`, by `n`, or by default."""
     jax = import_module("jax")
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
-    name = row["alias"] or row["name"]
     if name not in _sif2jax_modules():
         return None
     kind = getattr(import_module(_sif2jax_modules()[name]), name)
-    fields = {key: int(v) for key, v in (item.split("=") for item in row["sif2jax_fields"].split())}
-    sizes = {field.name for field in dataclasses.fields(kind)} & {"n", "_n", "N"}
+    sizes = {field.name for field in dataclasses.fields(kind)} & {"n", "_n", "N"} if n else ()
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Using `field")  # advice for sif2jax's authors
-            native = kind(**(fields or dict.fromkeys(sizes, int(row["n"]))))
+            native = kind(**(fields or dict.fromkeys(sizes, n)))
         x0 = np.array(native.y0, float)
         both = jax.value_and_grad(lambda x: native.objective(x, native.args))
         # One call and one array for both, since dispatch costs more than most of these functions.
@@ -167,7 +181,4 @@ def _from_sif2jax(row: dict[str, str]) -> Problem | None:
         return last[1]
 
     problem = Problem("sif2jax", x0, lambda x: float(evaluate(x)[-1]), lambda x: evaluate(x)[:-1])
-    if getattr(native, "bounds", None) is None:
-        return problem
-    lower, upper = (np.array(bound, float) for bound in native.bounds)
-    return without_fixed(problem, lower, upper)
+    return problem, [np.array(bound, float) for bound in getattr(native, "bounds", None) or ()]

@@ -1,7 +1,7 @@
 """Decide when to learn the units, to measure the noise, and to look for a lower point."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 
 from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.stopping cimport MINIMUM, NOISE_FLOOR, ON_PLATEAU, STALLED
@@ -80,6 +80,9 @@ cdef class Scout:
             # A search that fails though its model promises much may have a wrong gradient.
             is_sound = self.stopping.is_quiet() or self.verdict.evaluator.approximates
             self.jumps += 1 if is_sound else MOST_JUMPS // 2
+            if self.verdict.is_far and self.verdict.is_axis:
+                self.survey.widen(self.verdict.variable, fabs(
+                    self.verdict.step * self.state.direction[self.verdict.variable]))
             return JUMP if self.jumps <= MOST_JUMPS else self.finish(STALLED)
         if self.verdict.finding == DOUBT:
             return self.listen() if self.gauge.is_stale() else self.finish(STALLED)

@@ -25,7 +25,10 @@ cdef class Survey(Probe):
 
     cdef int begin(self) except -1 nogil
     cdef bint resume(self) noexcept nogil       # True once it is done
+    cdef int widen(self, Py_ssize_t i, double length) except -1 nogil       # one unit
 
+    cdef int adopt_units(self) except -1 nogil
+    cdef void guess_all(self) noexcept nogil
     cdef bint looks_even(self) noexcept nogil
     cdef double guess(self, Py_ssize_t i) noexcept nogil
     cdef Shape shape(self, Py_ssize_t i, double length) noexcept nogil

@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 
 from ncgfast.core.method.evaluator cimport Evaluator
-from ncgfast.core.method.state cimport State, noise_of
+from ncgfast.core.method.state cimport State, noise_of, unit_of
 
 cdef enum:
     # Variables: so few are probed at the start; so many once a run has met trouble.
@@ -84,35 +84,53 @@ cdef class Survey(Probe):
     cdef int begin(self) except -1 nogil:
         cdef State *s = self.state
         cdef Py_ssize_t i, count = 0
-        cdef double size
+        cdef bint is_first = s.depth == 0
         self.clear()
         self.turn, self.gain, self.influence = 2 * s.n, 0, 0
-        # Differences cost a probe for each variable anyway.
-        cdef bint is_cheap = s.n <= (MANY if s.depth else FEW) or self.evaluator.approximates
-        cdef bint is_needed = self.evaluator.approximates or s.depth and is_cheap or s.units != NULL
-        if not is_needed and self.looks_even():
-            s.common_unit = sqrt(self.evaluator.kernels.dot(s.size, s.x, s.x) / s.n) or 1
-            self.gain = sqrt(s.products.gg) * s.common_unit
-            self.set_depth()
-            return 0
-        if self.units.lengths == NULL:
-            with gil:
-                self.units.allocate()
         for i in range(s.n):
             self.influence += fabs(s.gradient[i] * s.x[i])
             count += s.gradient[i] * s.x[i] != 0
         self.influence = self.influence / count if count else fabs(s.f) or 1
-        self.units.ready, s.units = True, self.units.lengths
-        if is_cheap:
+        s.common_unit = sqrt(self.evaluator.kernels.dot(s.size, s.x, s.x) / s.n) or 1
+        # Differences need units, and cost a probe for each variable anyway.
+        if is_first and not self.evaluator.approximates and self.looks_even():
+            self.gain = sqrt(s.products.gg) * s.common_unit
+            self.set_depth()
+        elif s.n <= (FEW if is_first else MANY) or self.evaluator.approximates:
+            self.adopt_units()
             self.turn = 0
-        else:
-            s.depth = self.influence
-            for i in range(s.n):
-                size = OWN * self.guess(i)
-                if s.gradient[i]:   # an entry of x may be tiny by accident
-                    size = max(size, ACCIDENT * self.influence / fabs(s.gradient[i]))
-                s.units[i] = min(max(size, LEAST_UNIT), MOST_UNIT)
+        elif is_first:
+            self.adopt_units()
+            self.guess_all()
         return 0
+
+    cdef int adopt_units(self) except -1 nogil:
+        """Give each variable a unit of its own, at first the one that it has."""
+        cdef State *s = self.state
+        cdef Py_ssize_t i
+        if self.units.lengths == NULL:
+            with gil:
+                self.units.allocate()
+        for i in range(s.n):
+            self.units.lengths[i] = unit_of(s, i)
+        self.units.ready, s.units = True, self.units.lengths
+        return 0
+
+    cdef int widen(self, Py_ssize_t i, double length) except -1 nogil:
+        self.adopt_units()
+        self.state.units[i] = min(max(self.state.units[i], length), MOST_UNIT)
+        return 0
+
+    cdef void guess_all(self) noexcept nogil:
+        cdef State *s = self.state
+        cdef Py_ssize_t i
+        cdef double size
+        s.depth = self.influence
+        for i in range(s.n):
+            size = OWN * self.guess(i)
+            if s.gradient[i]:   # an entry of x may be tiny by accident
+                size = max(size, ACCIDENT * self.influence / fabs(s.gradient[i]))
+            s.units[i] = min(max(size, LEAST_UNIT), MOST_UNIT)
 
     cdef bint resume(self) noexcept nogil:
         cdef State *s = self.state

@@ -30,6 +30,8 @@ cdef class Verdict(Probe):
     cdef Py_ssize_t mixed, axes     # how many lines of each kind; the mixed come first
     cdef Py_ssize_t line, kept
     cdef Py_ssize_t variable        # that this line is for, or -1
+    cdef bint is_axis               # no other variable takes part in this line
+    cdef double slope               # along it, by the gradient
     cdef Py_ssize_t chosen[MOST_AXES]       # the variables, unless all get a line
     cdef const char *start      # x0
     cdef Py_ssize_t stride

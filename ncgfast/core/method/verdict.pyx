@@ -23,8 +23,11 @@ cdef enum:
 cdef double TARGET = 300, LEAST_RISE = 20, MOST_RISE = 1e5
 # A variable that has moved by less than this share of its size is idle.
 cdef double IDLE = 1e-3
-# In sizes of x: a flat side is followed in small strides this far, and given up after that far.
-cdef double NEAR = 30, ENDLESS = 1e6
+# In sizes of x. A flat side is followed this far; beyond, only where the gradient leads. Far along
+# a truly flat line, f may overflow, or round to a value that is lower but false.
+cdef double NEAR = 4, FAR = 1e15
+# A line with less than this of the earlier ones in it is still an axis.
+cdef double LEAST_OVERLAP = 1e-3
 
 
 @cython.final
@@ -70,7 +73,7 @@ cdef class Verdict(Probe):
         cdef Py_ssize_t i, axis = self.line - self.mixed
         cdef double sign
         self.clear()
-        self.variable = -1
+        self.variable, self.is_axis = -1, 0 <= axis
         if 0 <= axis < self.axes:
             self.variable = axis if self.axes == s.n else self.chosen[axis]
             s.direction[self.variable] = unit_of(s, self.variable)
@@ -81,6 +84,7 @@ cdef class Verdict(Probe):
                 sign = copysign(1, -s.gradient[i])
             if not is_held(s, i):
                 s.direction[i] = sign * (unit_of(s, i) if self.line < 2 else fabs(s.x[i]))
+        self.slope = self.evaluator.kernels.dot(s.size, s.gradient, s.direction)
 
     cdef void choose_axes(self, double step) noexcept nogil:
         """A variable is unfinished if it has hardly moved, or if its gradient is far more than a
@@ -112,11 +116,12 @@ cdef class Verdict(Probe):
             elif overlap:   # a flat line that is coupled to this one makes a saddle
                 overlap = copysign(1, overlap)
             if isfinite(overlap):
+                self.is_axis = self.is_axis and fabs(overlap) < LEAST_OVERLAP
                 self.evaluator.kernels.blend(s.size, 1, s.direction, -overlap, p, s.direction)
 
     cdef Finding examine(self) noexcept nogil:
         cdef const State *s = self.state
-        cdef double slope = self.evaluator.kernels.dot(s.size, s.gradient, s.direction)
+        cdef double slope = self.slope
         cdef double first = min(sqrt(2 * self.target / s.depth), 1)
         cdef Side back = self.side(-first)
         cdef Side ahead = back
@@ -135,6 +140,8 @@ cdef class Verdict(Probe):
         cdef Side downhill = ahead if slope < 0 else back
         cdef double promised = -slope * downhill.step
         cdef double bend, vertex, ratio
+        if downhill.rise == INFINITY:
+            promised = INFINITY if ahead.rise == back.rise else max(promised, fabs(slope) * first)
         if 0 < ahead.rise < INFINITY and 0 < back.rise < INFINITY:
             bend = (ahead.rise / ahead.step - back.rise / back.step) / (ahead.step - back.step)
             vertex = (ahead.step - ahead.rise / ahead.step / bend) / 2
@@ -157,7 +164,7 @@ cdef class Verdict(Probe):
                 self.keep(1, True)
             elif 0 < ahead.rise < INFINITY and 0 < back.rise < INFINITY:
                 self.keep(ahead.step, False)
-        if (back.endless and ahead.endless and self.variable >= 0
+        if (back.endless and ahead.endless and self.is_axis
                 and s.x[self.variable] != self.origin(self.variable)):
             return PLATEAU
         return NOTHING
@@ -171,9 +178,14 @@ cdef class Verdict(Probe):
         cdef int _count
         if i >= 0:
             size = max(1, max(fabs(s.x[i]), fabs(self.origin(i)) or 1) / unit_of(s, i))
+        cdef double end = NEAR * size, fall = -self.slope * sign
+        if fall > 0 and self.is_axis:
+            end = min(max(end, self.target / fall), FAR * size)
         for _count in range(MOST_STEPS if room > 0 else 0):
-            length = min(length, room)
+            length = min(length, room, end)
             rise = self.rise(sign * length)
+            if length > NEAR * size and rise < min(-self.worth, 3 * self.slope * sign * length):
+                return Side(sign * flat, 0, True)
             if self.paused or rise < -self.worth or (
                     LEAST_RISE * self.worth < rise <= MOST_RISE * self.worth):
                 return Side(sign * length, rise, False)
@@ -181,7 +193,7 @@ cdef class Verdict(Probe):
                 steep, steep_rise = length, rise
             else:
                 flat = length
-            if flat == room or flat > ENDLESS * size or flat > 0.999 * steep:
+            if flat == room or flat >= end or flat > 0.999 * steep:
                 break
             # Follow a parabola where f shows one. A dip may hide between a flat and a steep part.
             guess = length * sqrt(self.target / rise) if 0 < rise < INFINITY else 0
@@ -197,16 +209,19 @@ cdef class Verdict(Probe):
                 length = sqrt(flat) * sqrt(steep) if steep > 4 * flat else (flat + steep) / 2
         if steep < INFINITY:
             return Side(sign * steep, steep_rise, False)
-        return Side(sign * flat, 0, flat > ENDLESS * size)
+        return Side(sign * flat, 0, flat >= end)
 
     cdef Finding descend(self, double step) noexcept nogil:
         """Go on for as long as f falls."""
         cdef double room = self.room(copysign(1, step)), further
+        cdef double growth = 2
         cdef int _count
         for _count in range(MOST_STEPS // 2):
-            further = copysign(min(fabs(step) * (1.25 if fabs(step) > 1 else 3), room), step)
+            further = copysign(min(fabs(step) * growth, room), step)
             if not self.rise(further) < self.rise(step):
                 break
+            # Hurry while the fall keeps pace with the step.
+            growth = 8 if self.rise(further) < 0.9 * growth * self.rise(step) else 2
             step = further
         self.step, self.is_far = step, fabs(step) > 0.5
         return LOWER

@@ -135,6 +135,8 @@ cdef class PointEvaluator(Evaluator):
         cdef Py_ssize_t i
         memcpy(self.whole, s.gradient, s.n * sizeof(double))
         for i in range(s.n):
+            if self.approximates and s.low[i] == s.high[i]:
+                self.whole[i] = NAN     # differences have no room to find it
             if (s.x[i] == s.low[i] and s.gradient[i] >= 0 or s.low[i] == s.high[i]
                     or s.x[i] == s.high[i] and s.gradient[i] <= 0):
                 s.gradient[i] = s.previous[i] = s.direction[i] = 0

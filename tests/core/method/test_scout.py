@@ -127,6 +127,21 @@ def test_a_start_on_a_plateau():
     assert run.fun < 1e-12 or not run.success
 
 
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_a_redundant_parameter_is_not_followed_into_underflow(with_jac):
+    shares = np.array([0.2, 0.3, 0.5])
+    both = models.with_complex_step(lambda x: np.log(np.exp(x).sum()) - shares @ x)
+    run = fit(models.Model(both, np.array([0.0, 0, 1]), 0), with_jac)
+    assert run.success
+    assert run.fun == pytest.approx(-shares @ np.log(shares))
+    assert abs(run.x).max() < 10
+
+
+def test_an_f_that_turns_to_nan_is_no_success():
+    values = iter([0.7, 0.2])
+    assert not minimize(lambda x: next(values, np.nan), [1], jac=np.ones_like).success
+
+
 def test_a_rate_that_has_run_off_comes_back():
     t = np.array([1, 2, 3, 5, 7, 10])
     y = 200 * (1 - np.exp(-0.5 * t))
