@@ -74,8 +74,8 @@ def load(name, bounded):
     if not bounded:
         return load_problem(name), None
     found = compile_sif2jax(name)
-    if not found or not found[1] or len(found[0].x0) > MOST_VARIABLES:
-        raise UnavailableError(f"{name} is too large, or has no bounds")
+    if not (found and found[1] and len(found[1][0]) == len(found[0].x0) <= MOST_VARIABLES):
+        raise UnavailableError(f"{name} is too large, or has no bounds that fit its start")
     return found[0], scipy.optimize.Bounds(*found[1])
 
 

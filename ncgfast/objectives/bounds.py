@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from ncgfast._checks import as_real_array, refuse_masked
-from ncgfast.core.runtime.arrays import distinct
+from ncgfast.core.runtime.arrays import inspect_box
 
 
 class Box(NamedTuple):
@@ -22,21 +22,29 @@ def as_box(bounds: Any, shape: tuple[int, ...], is_batch: bool) -> Box | None:
     """None if no bound is finite. `shape` is that of one x."""
     n = math.prod(shape)
     low, high = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _from_pairs(bounds, shape)
-    low, high = np.broadcast_arrays(_as_limits(low, -np.inf), _as_limits(high, np.inf))
-    wanted = (len(low), n) if is_batch and low.ndim == 2 else (n,) if low.shape == (n,) else shape
+    low, high = _as_limits(low, -np.inf), _as_limits(high, np.inf)
     try:
-        box = Box(*(np.broadcast_to(limits, wanted).reshape(-1, n) for limits in (low, high)))
+        given = np.broadcast(low, high).shape
+        if is_batch and len(given) == 2:
+            wanted: tuple[int, ...] = (given[0], n)
+        else:
+            wanted = given if given == (n,) else shape
+        box = Box(_as_rows(low, wanted, n), _as_rows(high, wanted, n))
     except ValueError:
         raise ValueError(f"bounds have shape {low.shape}, but x has shape {shape}") from None
-    low, high = map(distinct, box)
-    if (crossed := ~(low <= high) | (low == np.inf) | (high == -np.inf)).any():
-        row, i = np.argwhere(crossed)[0]
+    crossed, is_finite = inspect_box(*box)
+    if crossed:
+        row, i = crossed
         instance = f" of instance {row}" if len(box.low) > 1 else ""
         raise ValueError(
             f"the bounds of variable {i}{instance} leave it no value: "
             f"the lower is {box.low[row, i]}, and the upper {box.high[row, i]}"
         )
-    return box if np.isfinite(low).any() or np.isfinite(high).any() else None
+    return box if is_finite else None
+
+
+def _as_rows(limits: NDArray[np.float64], shape: tuple[int, ...], n: int) -> NDArray[np.float64]:
+    return (limits if limits.shape == shape else np.broadcast_to(limits, shape)).reshape(-1, n)
 
 
 def _from_pairs(bounds: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:

@@ -55,20 +55,23 @@ cdef class Memory(Workspace):
         H then stands for the inverse of the free variables' Hessian, and not for a part of the
         inverse of the whole.
         """
-        cdef Py_ssize_t i, j, k, at
+        cdef Py_ssize_t i, k, at
         cdef double sy
+        cdef double *minus_s = self.sums
+        cdef double *y = self.factors
         cdef bint dropped = False, was_held
         for i in range(state.n):
             was_held, self.held[i] = self.held[i] != 0, is_held(state, i)
-            if self.held[i] and not was_held:
+            if self.held[i] and not was_held and self.count:
+                memset(self.sums, 0, 2 * self.width * sizeof(double))
                 for k in range(self.count):
                     at = k * self.size + i
-                    dropped = dropped or self.steps[at] != 0 or self.changes[at] != 0
+                    minus_s[k], y[k] = -self.steps[at], self.changes[at]
                     self.steps[at] = self.changes[at] = 0
+                self.kernels.rank_one(self.older, self.count, self.width, y, minus_s)
+                self.kernels.rank_one(self.newer, self.count, self.width, minus_s, y)
+                dropped = True
         for k in range(self.count * dropped):
-            Memory.project(self, self.changes + k * self.size, self.older + k * self.width)
-            for j in range(self.count):
-                self.newer[j * self.width + k] = self.older[k * self.width + j]
             sy = self.older[k * self.width + k]
             self.inverse_sy[k] = 1 / sy if sy * self.inverse_sy[k] > LEAST_KEPT else 0
 

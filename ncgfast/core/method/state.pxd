@@ -48,7 +48,8 @@ cdef inline double unit_of(const State *s, Py_ssize_t i) noexcept nogil:
 cdef inline double inside(const State *s, Py_ssize_t i, double x) noexcept nogil:
     if s.low == NULL:
         return x
-    return s.high[i] if x > s.high[i] else x if x >= s.low[i] else s.low[i]
+    x = x if x > s.low[i] else s.low[i]     # also for NaN
+    return x if x < s.high[i] else s.high[i]
 
 
 cdef inline bint is_held(const State *s, Py_ssize_t i) noexcept nogil:

@@ -20,7 +20,7 @@ cdef enum:
 
 # The given units will do if the entries of a short gradient, and of x, differ by at most these
 # factors; or if the logarithms of a long gradient's entries scatter by at most the last.
-cdef double GRADIENT_SPREAD = 1e4, X_SPREAD = 100, SCATTER = 2.5
+cdef double GRADIENT_SPREAD = 1e4, X_SPREAD = 1e3, SCATTER = 2.5
 # A variable's own size gives it a unit of this share: a whole step must not bring it to 0.
 cdef double OWN = 0.5
 # f counts as a parabola over a length where its curvature is the local one to within this factor.

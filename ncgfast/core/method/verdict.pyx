@@ -140,7 +140,9 @@ cdef class Verdict(Probe):
         cdef Side downhill = ahead if slope < 0 else back
         cdef double promised = -slope * downhill.step
         cdef double bend, vertex, ratio
-        if downhill.rise == INFINITY:
+        if downhill.rise == 0:      # rounding in the gradient adds up along a flat side
+            promised = 0 if self.evaluator.approximates else promised / MOST_RISE
+        elif downhill.rise == INFINITY:
             promised = INFINITY if ahead.rise == back.rise else max(promised, fabs(slope) * first)
         if 0 < ahead.rise < INFINITY and 0 < back.rise < INFINITY:
             bend = (ahead.rise / ahead.step - back.rise / back.step) / (ahead.step - back.step)

@@ -22,7 +22,7 @@ cdef bint along(const State *s, double step, double *out) noexcept nogil:
         for i in range(s.n):
             x = s.x[i] + step * s.direction[i]
             out[i] = inside(s, i, x)
-            bent = bent or out[i] != x
+            bent |= out[i] != x
     return bent
 
 
@@ -39,13 +39,12 @@ cdef class PointEvaluator(Evaluator):
 
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         cdef State *s = &self.state
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, row = index if s.low != NULL and self.lows.shape[0] > 1 else 0
         Evaluator.load(self, index, start, stride)
         self.best_value, self.best_step, self.has_value, self.is_placed = INFINITY, 0, False, False
         s.precision = FLT_EPSILON
         for i in range(0 if s.low == NULL else s.n):
-            s.low[i] = self.lows[index % self.lows.shape[0], i]
-            s.high[i] = self.highs[index % self.highs.shape[0], i]
+            s.low[i], s.high[i] = self.lows[row, i], self.highs[row, i]
             s.x[i] = inside(s, i, s.x[i])
 
     cdef void note_precision(self, double value) noexcept nogil:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport isfinite
 from libc.string cimport memcpy
 
 from ncgfast.core.kernels cimport active
@@ -58,3 +59,20 @@ def all_finite(cnp.ndarray array not None):
         array = distinct(array)
         return size == 0 or bool(np.isfinite(array.min()) and np.isfinite(array.max()))
     return active().all_finite(size, <const double *>cnp.PyArray_DATA(array))
+
+
+def inspect_box(cnp.ndarray low not None, cnp.ndarray high not None):
+    """Of two float64 matrices: where they first leave no value, or None; and if any is finite."""
+    cdef Py_ssize_t row, i, rows = cnp.PyArray_DIM(low, 0)
+    cdef double least, most
+    cdef bint any_finite = False
+    if cnp.PyArray_STRIDE(low, 0) == cnp.PyArray_STRIDE(high, 0) == 0:
+        rows = min(rows, 1)
+    for row in range(rows):
+        for i in range(cnp.PyArray_DIM(low, 1)):
+            least = (<double *>cnp.PyArray_GETPTR2(low, row, i))[0]
+            most = (<double *>cnp.PyArray_GETPTR2(high, row, i))[0]
+            if not most - least >= 0:
+                return (row, i), True
+            any_finite = any_finite or isfinite(least) or isfinite(most)
+    return None, any_finite
