@@ -13,6 +13,25 @@ import ncgfast
 
 LOSSES = {"biweight": ncgfast.SmoothedBiweight, "Tukey": ncgfast.Tukey}
 METHODS = ("restarted", "auto")
+TIMES, DECAY_START = np.linspace(0, 4, 32), [1.0, 1.0, 0.0]
+
+
+def decays(count):
+    """Noisy curves of a exp(-k t) + c, made in place to keep the peak of memory low."""
+    random, curves = np.random.default_rng(0), np.empty((count, len(TIMES)))
+    for part in np.array_split(curves, 1 + count // 10_000):
+        a, k, c = random.uniform([1, 0.5, 0], [3, 2, 1], (len(part), 3)).T[..., None]
+        part[:] = a * np.exp(-k * TIMES) + c + random.normal(0, 0.05, part.shape)
+    return curves
+
+
+def decay_misfits(x, curves, t):
+    a, k, c = x.T[..., None]
+    shapes = np.exp(-k * t)
+    residuals = a * shapes + c - curves
+    along = residuals * shapes
+    gradients = along.sum(axis=1), -x[:, 0] * (along @ t), residuals.sum(axis=1)
+    return np.einsum("ij,ij->i", residuals, residuals) / 2, np.column_stack(gradients)
 
 
 def quadratic(n):

@@ -4,6 +4,7 @@ from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsul
 from libc.math cimport NAN
 
 ctypedef double (*Function)(int, double *, double *, void *) noexcept nogil
+ctypedef double (*ValueFunction)(int, double *, void *) noexcept nogil
 
 
 cdef class Objective:
@@ -27,6 +28,13 @@ cdef class FunctionObjective(Objective):
 
     cdef double evaluate(self, int n, double *x, double *gradient, void *data) noexcept nogil:
         return self.function(n, x, gradient, self.data if data == NULL else data)
+
+
+cdef class ValueObjective(FunctionObjective):
+    """A C function that has no argument for the gradient."""
+
+    cdef double evaluate(self, int n, double *x, double *gradient, void *data) noexcept nogil:
+        return (<ValueFunction><void *>self.function)(n, x, self.data if data == NULL else data)
 
 
 def open_capsule(capsule):

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from scipy import LowLevelCallable
 
 from ncgfast._checks import as_array
-from ncgfast.core.objective import FunctionObjective, Objective, open_capsule
+from ncgfast.core.objective import FunctionObjective, Objective, ValueObjective, open_capsule
 from ncgfast.runtime.machine import require_memory
 
-SIGNATURE = "double (int, double *, double *, void *)"
+SIGNATURES = {
+    "double (int, double *, double *, void *)": FunctionObjective,
+    "double (int, double *, void *)": ValueObjective,
+}
 
 
 def as_c_objective(fun: Any) -> Objective | None:
@@ -29,9 +32,11 @@ def as_c_objective(fun: Any) -> Objective | None:
         return None
     # On Windows, ctypes calls an int a long.
     signature = callback.signature.replace(ctypes.c_int.__name__[2:], "int")
-    if re.sub(r"const|\s", "", signature) != SIGNATURE.replace(" ", ""):
-        raise TypeError(f"fun must have the signature {SIGNATURE}, not {callback.signature}")
-    return FunctionObjective((fun, callback), *open_capsule(tuple.__getitem__(callback, 0)))
+    for known, kind in SIGNATURES.items():
+        if re.sub(r"const|\s", "", signature) == known.replace(" ", ""):
+            return kind((fun, callback), *open_capsule(tuple.__getitem__(callback, 0)))
+    choices = " or ".join(SIGNATURES)
+    raise TypeError(f"fun must have the signature {choices}, not {callback.signature}")
 
 
 def check_length(objective: Objective, n: int) -> None:

@@ -11,6 +11,7 @@ from ncgfast.core.runtime.watch import Cancelled, Watch
 from ncgfast.runtime.machine import cores
 
 MOST_THREADS = 1024
+POLL_SECONDS = 0.1
 
 
 class _Controller(threadpoolctl.LibController):
@@ -53,42 +54,47 @@ def resolve_threads(threads: int | None) -> int:
 def run_threads(
     work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None
 ) -> None:
-    """Run `work` on each of several threads. An exception, Ctrl-C too, stops them all."""
-    # The caller is a worker too, unless it has progress to report.
-    own = [] if report else [Watch()]
-    others = [Watch(handles_signals=False) for _ in range(workers - len(own))]
+    """Run `work` on this thread and on further ones. An exception, Ctrl-C too, stops them all."""
+    own, *others = (Watch(handles_signals=i == 0) for i in range(workers))
     errors: list[BaseException] = []
+    over = threading.Event() if report else None
 
-    def cancel() -> None:
-        for watch in own + others:
-            watch.cancelled = True
-
-    def guarded(watch: Watch) -> None:
+    def guarded(task: Callable[..., None], *arguments: object) -> None:
         try:
-            work(watch)
+            task(*arguments)
         except Cancelled:
             pass
         except BaseException as error:
             errors.append(error)
             cancel()
 
-    threads = [threading.Thread(target=guarded, args=(watch,)) for watch in others]
+    def cancel() -> None:
+        for watch in (own, *others):
+            watch.cancelled = True
+
+    helpers = [threading.Thread(target=guarded, args=(work, watch)) for watch in others]
+    reporters = []
+    if report and over:
+        reporters.append(threading.Thread(target=guarded, args=(_keep_reporting, report, over)))
     try:
-        for thread in threads:
+        for thread in helpers + reporters:
             thread.start()
-        for watch in own:
-            guarded(watch)
-        for thread in threads:
+        guarded(work, own)
+        for thread in helpers:
             while thread.is_alive():
-                thread.join(0.1)
-                if report:
-                    report()
+                thread.join(POLL_SECONDS)  # on Windows, only a timed wait hears Ctrl-C
     finally:
         cancel()
-        for thread in threads:
+        if over:
+            over.set()
+        for thread in helpers + reporters:
             if thread.is_alive():
                 thread.join()
     if errors:
         raise errors[0]
-    if report:
+
+
+def _keep_reporting(report: Callable[[], object], over: threading.Event) -> None:
+    while not over.wait(POLL_SECONDS):
         report()
+    report()

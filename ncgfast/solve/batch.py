@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ncgfast._checks import as_start, common_count
+from ncgfast._checks import as_start
 from ncgfast.core.drivers.batch import Batch
 from ncgfast.core.hooks import Recorder
 from ncgfast.core.runtime.watch import Watch
-from ncgfast.objectives.problems import as_problem
+from ncgfast.objectives.problems import Arguments, as_problem
 from ncgfast.runtime.machine import require_memory
 from ncgfast.runtime.threads import resolve_threads, run_threads
 from ncgfast.solve.observing import as_history
@@ -27,32 +27,46 @@ def minimize_batch(
     objective: Any,
     x0: ArrayLike,
     *,
+    jac: Any = None,
+    vectorized: bool = False,
+    args: Any = (),
     bounds: Any = None,
     threads: int | None = None,
     progress: bool = False,
     data: Any = None,
     history: bool = False,
     preconditioner: Any = None,
+    eps: ArrayLike | None = None,
+    width: int | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Solve many problems, on all cores. Each gets the very bits that `minimize` would give it.
+    """Solve many problems. Each gets the very bits that `minimize` would give it.
 
-    The exception is a C callback's failed search, which only `minimize` goes on to probe.
+    The exception is a callback's failed search, which only `minimize` goes on to probe.
     A leading axis on any of A, b, weights, `x0`, `bounds` and `data` is broadcast.
 
     Parameters
     ----------
-    objective : Tukey, SmoothedBiweight or C callback
+    objective : Tukey, SmoothedBiweight, callable or C callback
+        A Python callable is called as ``objective(x, *rows_of_data, *args)``.
     x0 : array_like of shape (n,) or (count, n)
+    vectorized : bool
+        The Python `objective` and `jac` take k instances at once: x has shape (k, n), and each
+        array of `data` has their k rows. They return k values, and gradients of shape (k, n).
+    data : array_like of shape (count, ...), or a tuple of them, optional
+        A row for each instance. A C callback gets the address of its row of one array.
+    args : tuple
+        What all instances of a Python `objective` share.
     bounds : scipy.optimize.Bounds or sequence of (low, high), optional
         As for `minimize`. The arrays of a `Bounds` may have shape (count, n).
     threads : int, optional
-        By default, the cores that the process may use.
+        By default, the cores that the process may use; but 1 for a Python `objective`.
+    width : int, optional
+        How many instances a vectorized `objective` gets at once. By default, as many as keep
+        their data in the cache.
     progress : bool
         Show a progress bar on standard error.
-    data : array_like of shape (count, ...), optional
-        For instance i, a C callback gets the address of ``data[i]``.
-    history, preconditioner, **options
+    jac, eps, history, preconditioner, **options
         As for `minimize`. ``result.history`` is a list.
 
     Returns
@@ -67,23 +81,29 @@ def minimize_batch(
     >>> result = ncgfast.minimize_batch(ncgfast.Tukey(A, b), [0] * 30, gtol=1e-4)
     >>> result.x.shape, int(result.success.sum())
     ((100, 30), 100)
+    >>> def distance(x, centres):
+    ...     return ((x - centres) ** 2).sum(axis=1)
+    >>> ncgfast.minimize_batch(distance, [0], vectorized=True, data=[[1], [2]]).x.round(6)
+    array([[1.],
+           [2.]])
     """
     starts = as_start(x0, is_batch=True)
     n = starts.shape[-1]
-    counts = {"x0": len(starts)} if starts.ndim == 2 else {}
     if options.pop("callback", None) is not None:
         raise TypeError("callback cannot be used in a batch: use progress or history")
-    problem = as_problem(objective, starts, (), None, None, data, is_batch=True)
+    given = Arguments(args, jac, eps, data, vectorized, width)
+    problem = as_problem(objective, starts, given, is_batch=True)
     if bounds is not None:
         problem.confine(bounds, (n,), is_batch=True)
     resolved, settings = compile_options(problem, preconditioner is not None, options)
-    count, threads = common_count(counts | problem.counts), resolve_threads(threads)
+    count = problem.count_instances(starts)
+    threads = 1 if threads is None and problem.is_python else resolve_threads(threads)
     size = count * (16 * n + _BYTES_OF_SCALARS)
     require_memory(size, f"the results of {count} instances", "split the batch")
     workers = max(1, min(threads, count))
-    x, jac = np.empty((count, n)), np.empty((count, n))
+    x, gradients = np.empty((count, n)), np.empty((count, n))
     values, tallies = np.empty((2, count)), np.empty((5, count), np.int64)
-    batch = Batch(starts, x, jac, values, tallies, workers)
+    batch = Batch(starts, x, gradients, values, tallies, workers)
     histories: dict[int, Any] = {}
 
     def work(watch: Watch) -> None:
@@ -112,7 +132,7 @@ def minimize_batch(
         fun=values[0],
         x=x,
         nit=nit,
-        jac=jac,
+        jac=gradients,
         gnorm=values[1],
         nfev=nfev,
         njev=njev,

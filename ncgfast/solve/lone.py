@@ -11,7 +11,7 @@ from ncgfast.core.drivers.lone import solve
 from ncgfast.core.hooks import Recorder
 from ncgfast.core.method.stopping import Ending
 from ncgfast.core.runtime.watch import Watch
-from ncgfast.objectives.problems import as_problem
+from ncgfast.objectives.problems import Arguments, as_problem
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.solve.diagnosis import explain
 from ncgfast.solve.inverse_hessian import InverseHessian
@@ -50,7 +50,8 @@ def minimize(
         Further arguments of a Python `fun` and `jac`.
     jac : callable, True, "2-point" or "3-point", optional
         The gradient of a Python `fun`; True if `fun` returns ``(value, gradient)``. Without it,
-        finite differences are used; "3-point" makes them central from the start.
+        finite differences are used; "3-point" makes them central from the start. For a C
+        callback that fills no gradient, pass False.
     bounds : scipy.optimize.Bounds or sequence of (low, high), optional
         None is no limit. `fun` is never called outside them.
     callback : callable, optional
@@ -87,7 +88,7 @@ def minimize(
     True
     """
     start = as_start(x0)
-    problem = as_problem(fun, start, args, jac, eps, data, is_batch=False)
+    problem = as_problem(fun, start, Arguments(args, jac, eps, data), is_batch=False)
     if bounds is not None:
         problem.confine(bounds, start.shape, is_batch=False)
     resolved, settings = compile_options(problem, preconditioner is not None, options)

@@ -161,7 +161,10 @@ def compile_sif2jax(
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     if name not in _sif2jax_modules():
         return None
-    kind = getattr(import_module(_sif2jax_modules()[name]), name)
+    try:
+        kind = getattr(import_module(_sif2jax_modules()[name]), name)
+    except FileNotFoundError:  # it reads data that the package leaves out
+        return None
     sizes = {field.name for field in dataclasses.fields(kind)} & {"n", "_n", "N"} if n else ()
     try:
         with warnings.catch_warnings():

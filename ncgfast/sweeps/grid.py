@@ -46,4 +46,5 @@ def _checked(setting: Setting) -> Setting:
     if callable(setting.get("beta")):
         raise TypeError("a sweep records its options, so it takes a beta only by name")
     options = resolve(**setting)
-    return {name: getattr(options, name) for name, value in setting.items() if value is not None}
+    given = [name for name, value in setting.items() if value is not None]
+    return {name: getattr(options, "gtol" if name == "tol" else name) for name in given}

@@ -1,7 +1,7 @@
 """The instances of a sweep, cut into chunks that can be solved anywhere."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
+from scipy.optimize import Bounds
 
 from ncgfast._checks import as_integer, as_start, common_count
+from ncgfast.objectives.bounds import as_box
+from ncgfast.objectives.c_callbacks import as_c_objective
 from ncgfast.objectives.datasets import make_regression
 from ncgfast.objectives.losses import LOSSES, RegressionLoss
+from ncgfast.objectives.problems import as_tables
 from ncgfast.solve.batch import minimize_batch
 from ncgfast.sweeps.grid import Setting
 
@@ -28,6 +32,15 @@ OUTCOME = np.dtype(
 CHUNK_INSTANCES, CHUNK_ENTRIES, CHUNK_ROWS = 1000, 2**22, 50_000
 # A thread reads a shared A once for several instances, and needs more to follow those that end.
 SHARING_INSTANCES = 32
+# Each chunk ends with calls that few runs share.
+VECTORIZED_INSTANCES = 10_000
+# A function is known by its values for so many instances, to digits that no processor changes.
+MARKED_INSTANCES, MARKED_DIGITS, NUDGE = 8, 9, 0.01
+
+
+def outcome_type(kept: int) -> np.dtype[Any]:
+    """With `kept` entries of x."""
+    return np.dtype(OUTCOME.descr + [(f"x_{i}", "f8") for i in range(kept)])
 
 
 @dataclass(frozen=True)
@@ -67,47 +80,91 @@ class Chunk:
     Workers of other releases unpickle this class and call `solve`, so its name and fields stay.
     """
 
-    objective: Generated | RegressionLoss
+    objective: Any
     starts: NDArray[np.float64]
     first: int
     count: int
 
     def solve(self, settings: list[Setting], threads: int) -> NDArray[Any]:
         """The outcomes, by instance and then by setting."""
+        return self._solve(settings, threads, {}, 0)
+
+    def _solve(
+        self, settings: list[Setting], threads: int, arguments: dict[str, Any], kept: int
+    ) -> NDArray[Any]:
         source = self.objective
         if isinstance(source, Generated):
             data = make_regression(source.m, source.n, source.seed, self.count, first=self.first)
             source = LOSSES[source.loss](*data)
-        outcomes = np.empty((self.count, len(settings)), OUTCOME)
+        outcomes = np.empty((self.count, len(settings)), outcome_type(kept))
         for j, setting in enumerate(settings):
-            result = minimize_batch(source, self.starts, threads=threads, **setting)
+            result = minimize_batch(source, self.starts, threads=threads, **arguments, **setting)
             for name in OUTCOME.names or ():
                 outcomes[name][:, j] = result[name]
+            for i in range(kept):
+                outcomes[f"x_{i}"][:, j] = result.x[:, i]
         return outcomes.ravel()
 
 
-class Instances:
-    """Only shapes are read at first, so that too many instances can be refused at once."""
+@dataclass(frozen=True)
+class FullChunk(Chunk):
+    """With further `arguments` of the batch, or `kept` entries of x. A release that would ignore
+    those cannot unpickle it."""
 
-    def __init__(self, objective: Any, x0: Any) -> None:
-        if isinstance(objective, Generated):
-            counts, (m, n) = {"objective": objective.count}, (objective.m, objective.n)
-        elif isinstance(objective, RegressionLoss):
-            counts, (m, n) = dict(objective._counts), objective.A.shape[-2:]
-        else:
-            raise TypeError("objective must be a Tukey, a SmoothedBiweight or a Generated")
-        self.objective, self.entries = objective, m * n
-        self._x0 = np.zeros(n) if x0 is None else x0
+    arguments: dict[str, Any]
+    kept: int
+
+    def solve(self, settings: list[Setting], threads: int) -> NDArray[Any]:
+        return self._solve(settings, threads, self.arguments, self.kept)
+
+
+class Instances:
+    """Only shapes are read at first, so that too many instances can be refused at once.
+
+    `arguments` are those of `minimize_batch` that describe the instances, such as `data`.
+    """
+
+    def __init__(self, objective: Any, x0: Any, arguments: dict[str, Any], keep_x: bool) -> None:
+        self.objective, self.arguments, self._x0 = objective, dict(arguments), x0
+        self.is_function = not isinstance(objective, (Generated, RegressionLoss))
+        counts = self._count_function() if self.is_function else self._count_loss()
         shape = _shape(self._x0) or (1,)
-        if shape[-1] != n:
-            raise ValueError(f"x0 has shape {shape}, but A has {n} columns")
         if len(shape) == 2:
             counts["x0"] = shape[0]
-        self.count = common_count(counts)
+        self.box = None
+        if (bounds := self.arguments.pop("bounds", None)) is not None:
+            self.box = as_box(bounds, shape[-1:], is_batch=True)
+        if self.box is not None:
+            counts["bounds"] = len(self.box.low)
+        self.count, self.kept = common_count(counts), shape[-1] if keep_x else 0
         if self.count == 0:
             raise ValueError("a sweep needs at least one instance")
         if isinstance(objective, Generated) and self.count != objective.count:
-            raise ValueError(f"x0 has {self.count} rows for {objective.count} instance")
+            raise ValueError(f"there are {self.count} rows for {objective.count} instance")
+
+    def _count_loss(self) -> dict[str, int]:
+        source = self.objective
+        if isinstance(source, Generated):
+            counts, (m, n) = {"objective": source.count}, (source.m, source.n)
+        else:
+            counts, (m, n) = dict(source._counts), source.A.shape[-2:]
+        if unused := sorted(self.arguments.keys() - {"bounds", "preconditioner"}):
+            raise TypeError(f"{unused[0]} cannot be used with a compiled loss")
+        self.entries, self._x0 = m * n, np.zeros(n) if self._x0 is None else self._x0
+        if (shape := _shape(self._x0) or (1,))[-1] != n:
+            raise ValueError(f"x0 has shape {shape}, but A has {n} columns")
+        return counts
+
+    def _count_function(self) -> dict[str, int]:
+        if not callable(self.objective) and as_c_objective(self.objective) is None:
+            raise TypeError("objective must be a function, a compiled objective or a Generated")
+        if self._x0 is None:
+            raise TypeError("a sweep of a function needs x0")
+        tables = as_tables(self.arguments.get("data"))
+        if tables:
+            self.arguments["data"] = tables["data"] if "data" in tables else tuple(tables.values())
+        self.entries = (_shape(self._x0) or (1,))[-1] + sum(t[:1].size for t in tables.values())
+        return {name: len(table) for name, table in tables.items()}
 
     @cached_property
     def starts(self) -> NDArray[np.float64]:
@@ -115,10 +172,11 @@ class Instances:
 
     def default_chunk_size(self, width: int, threads: int) -> int:
         """For `width` settings, and `threads` at work on each chunk."""
-        size = CHUNK_ENTRIES // self.entries
+        size = CHUNK_ENTRIES // max(1, self.entries, self.kept * width)
         if isinstance(self.objective, RegressionLoss) and not _varies(self.objective.A, 2):
             size = max(size, SHARING_INSTANCES * threads)
-        return max(1, min(size, CHUNK_INSTANCES, CHUNK_ROWS // width))
+        most = VECTORIZED_INSTANCES if self.arguments.get("vectorized") else CHUNK_INSTANCES
+        return max(1, min(size, most, CHUNK_ROWS // width))
 
     def chunks(self, spans: list[range], size: int) -> Iterator[Chunk]:
         for span in spans:
@@ -132,11 +190,20 @@ class Instances:
             # What is broadcast stays one copy, on its way to a worker too.
             return array[first : first + count] if _varies(array, ndim) else array[0]
 
-        source = self.objective
-        if not isinstance(source, Generated):
-            arguments = source.__getstate__()["arguments"]
-            arguments.update(A=cut(source.A, 2), b=cut(source.b, 1), weights=cut(source.weights, 1))
-            source = type(source)(**arguments)
+        def rows(table: Any) -> Any:
+            return table[first : first + count] if len(table) > 1 else table
+
+        source, arguments = self.objective, dict(self.arguments)
+        if isinstance(source, RegressionLoss):
+            parts = source.__getstate__()["arguments"]
+            parts.update(A=cut(source.A, 2), b=cut(source.b, 1), weights=cut(source.weights, 1))
+            source = type(source)(**parts)
+        if (data := arguments.get("data")) is not None:
+            arguments["data"] = tuple(map(rows, data)) if type(data) is tuple else rows(data)
+        if self.box is not None:
+            arguments["bounds"] = Bounds(*map(rows, self.box))
+        if arguments or self.kept:
+            return FullChunk(source, cut(self.starts, 1), first, count, arguments, self.kept)
         return Chunk(source, cut(self.starts, 1), first, count)
 
     def identity(self) -> dict[str, Any]:
@@ -144,11 +211,30 @@ class Instances:
         source = self.objective
         if isinstance(source, Generated):
             described = asdict(source)
-        else:
+        elif isinstance(source, RegressionLoss):
             arguments = source.__getstate__()["arguments"]
             described = {name: _fingerprint(value) for name, value in arguments.items()}
             described["loss"] = type(source).__name__
-        return {**described, "x0": _fingerprint(self.starts)}
+        else:
+            described = {"values": self._first_values()}
+        # How the function is called changes no row.
+        extras = {k: v for k, v in self.arguments.items() if k not in ("vectorized", "width")}
+        extras.update({"bounds": self.box} if self.box else {})
+        extras.update({"keep_x": self.kept} if self.kept else {})
+        extras["x0"] = self.starts
+        return described | {name: _fingerprint(value) for name, value in extras.items()}
+
+    def _first_values(self) -> list[str]:
+        """Code has no fingerprint, so f stands for it: at the first starts, and beside them, since
+        many functions agree at a start of 0."""
+        chunk = self._chunk(0, min(self.count, MARKED_INSTANCES))
+        arguments, starts = getattr(chunk, "arguments", {}), chunk.starts
+        nudges = np.where(starts == 0, 1, starts) * NUDGE / np.arange(1, starts.shape[-1] + 1)
+        values = [
+            minimize_batch(self.objective, points, maxiter=0, gtol=0, **arguments).fun
+            for points in (starts, starts + nudges)
+        ]
+        return [f"{value:.{MARKED_DIGITS}g}" for value in np.concatenate(values)]
 
 
 def _shape(x0: Any) -> tuple[int, ...]:
@@ -167,8 +253,17 @@ def _fingerprint(value: Any) -> Any:
     if scipy.sparse.issparse(value):
         parts = value.data, value.indices.astype(np.int64), value.indptr.astype(np.int64)
         return [*value.shape, *map(_fingerprint, parts)]
-    if not isinstance(value, np.ndarray):
-        return value
+    if isinstance(value, (tuple, list)):
+        return list(map(_fingerprint, value))
+    if isinstance(value, Mapping):
+        return {str(key): _fingerprint(entry) for key, entry in value.items()}
+    if value is None or isinstance(value, (str, int, float)):
+        return value if value == value else "nan"
+    if not hasattr(value, "__array__"):
+        return "function" if callable(value) else type(value).__name__
+    value = np.atleast_1d(np.asarray(value))
+    if value.dtype.hasobject:
+        return _fingerprint(value.tolist())
     digest = hashlib.sha256(f"{value.shape} {value.dtype}".encode())
     step = max(1, 2**20 * len(value) // max(1, value.size))
     for first in range(0, len(value), step):

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ncgfast._checks import as_integer
+from ncgfast.objectives.c_callbacks import as_c_objective
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.sweeps.builds import local_build, warn_if_foreign
 from ncgfast.sweeps.cluster import solve_on
@@ -15,6 +16,9 @@ from ncgfast.sweeps.grid import expand
 from ncgfast.sweeps.instances import Instances
 from ncgfast.sweeps.store import Store
 from ncgfast.sweeps.table import Columns, Table
+
+# The arguments of `minimize_batch` that describe the instances, and not the method.
+DESCRIBING = ("jac", "vectorized", "data", "args", "bounds", "eps", "width", "preconditioner")
 
 
 def sweep(
@@ -27,17 +31,18 @@ def sweep(
     threads: int | None = None,
     progress: bool = True,
     chunk_size: int | None = None,
+    keep_x: bool = False,
     **options: Any,
 ) -> Columns:
     """Solve every instance with every setting of a grid.
 
     Parameters
     ----------
-    objective : Tukey, SmoothedBiweight or Generated
+    objective : Generated, or any objective of `minimize_batch`
     x0 : array_like of shape (n,) or (count, n), optional
-        Zero by default.
+        Zero by default, for a loss.
     grid : dict of lists, or list of dicts
-        Options to vary. `options` are common to all settings.
+        Options to vary.
     out : path, optional
         A folder for finished chunks. The same call resumes from it.
     client : dask.distributed.Client, optional
@@ -47,6 +52,11 @@ def sweep(
         Show a progress bar on standard error, and print a summary at the end.
     chunk_size : int, optional
         Instances in a chunk. It changes no result, and may differ when a sweep resumes.
+    keep_x : bool
+        Add the solutions, as the columns ``x_0``, ``x_1``, ...
+    **options
+        Common to all settings: the options of `minimize`, and `jac`, `vectorized`, `data`, `args`,
+        `bounds`, `eps`, `width` and `preconditioner` as for `minimize_batch`.
 
     Returns
     -------
@@ -73,13 +83,18 @@ def sweep(
     """
     from tqdm.auto import tqdm
 
-    instances = Instances(objective, x0)
+    given = {name: options.pop(name) for name in DESCRIBING if name in options}
+    arguments = {name: value for name, value in given.items() if value is not None}
+    instances = Instances(objective, x0, arguments, keep_x)
     settings, names = expand({} if grid is None else grid, options)
-    threads = 1 if threads is None and client is not None else resolve_threads(threads)
+    is_python = instances.is_function and as_c_objective(objective) is None
+    threads = (
+        1 if threads is None and (client is not None or is_python) else resolve_threads(threads)
+    )
     if chunk_size is None:
         chunk_size = instances.default_chunk_size(len(settings), threads)
     chunk_size = as_integer("chunk_size", chunk_size, 1)
-    table = Table(instances.count, settings, names)
+    table = Table(instances.count, settings, names, instances.kept)
 
     store = None
     if out is not None:
@@ -122,7 +137,9 @@ def _advice_on_failure(store: Store | None, chunk_size: int) -> Iterator[None]:
     try:
         yield
     except MemoryError as error:
-        reason = f"out of memory with a chunk_size of {chunk_size}: lower it, or the size of A"
+        reason = (
+            f"out of memory with a chunk_size of {chunk_size}: lower it, or the size of an instance"
+        )
         raise MemoryError(f"{reason}. {advice}") from error
     except BrokenPipeError:  # the progress bar's, and no matter of the cluster
         raise
@@ -148,7 +165,7 @@ def load_sweep(folder: str | os.PathLike[str]) -> Columns:
     """
     store = Store(folder)
     stored = store.manifest.sweep
-    table = Table(stored["count"], stored["settings"], stored["grid"])
+    table = Table(stored["count"], stored["settings"], stored["grid"], store.kept)
     for first, outcomes in store.read():
         table.fill(first, outcomes)
     if gaps := table.gaps():

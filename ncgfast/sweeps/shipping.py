@@ -1,6 +1,8 @@
 """Pickle a chunk so that a worker gets from it the very bits that this process would."""
 
 import io
+import pickle
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
@@ -13,7 +15,14 @@ from ncgfast.sweeps.instances import Chunk
 def pack(chunk: Chunk) -> bytes:
     """Bytes for `pickle.loads`. Dask would pickle the chunk itself anew, and lose its layout."""
     file = io.BytesIO()
-    _LayoutPickler(file).dump(chunk)
+    try:
+        _LayoutPickler(file).dump(chunk)
+    except (pickle.PicklingError, TypeError, ValueError) as error:
+        raise TypeError(
+            f"the objective or its arguments cannot be sent to the cluster, as they do not pickle "
+            f"({error}). A pointer to C code means nothing in another process: use a numba cfunc, "
+            "or a Cython Objective that pickles"
+        ) from error
     return file.getvalue()
 
 
@@ -21,10 +30,21 @@ class _LayoutPickler(cloudpickle.Pickler):
     """The core sums along A's contiguous axis, which NumPy's own pickles may change."""
 
     def reducer_override(self, value: Any) -> Any:
-        if type(value) is np.ndarray and value.ndim >= 2:
+        if hasattr(value, "ctypes") and hasattr(value, "__wrapped__") and type(value) is not type:
+            return _compiled, (cloudpickle.dumps((value._sig, value.__wrapped__)),)
+        if type(value) is np.ndarray and value.ndim >= 2 and value.dtype.kind == "f":
             buffer, strides = _laid_out(value)
             return np.ndarray, (value.shape, value.dtype, buffer, 0, strides)
         return super().reducer_override(value)
+
+
+@lru_cache(maxsize=16)
+def _compiled(recipe: bytes) -> Any:
+    """A numba cfunc, which each worker compiles for itself, once."""
+    import numba
+
+    signature, function = pickle.loads(recipe)
+    return numba.cfunc(signature)(function)
 
 
 def _laid_out(matrix: NDArray[Any]) -> tuple[NDArray[Any], tuple[int, ...]]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ncgfast.sweeps import files
 from ncgfast.sweeps.builds import Build
-from ncgfast.sweeps.instances import OUTCOME
+from ncgfast.sweeps.instances import outcome_type
 from ncgfast.sweeps.manifest import OPENING, DamagedManifestError, Manifest
 from ncgfast.sweeps.table import Columns
 
@@ -43,8 +43,16 @@ class Store:
         store._require(sweep)
         return store
 
+    @property
+    def kept(self) -> int:
+        """How many entries of x each row has."""
+        return self.manifest.sweep["data"].get("keep_x", 0)
+
     def _require(self, sweep: dict[str, Any]) -> None:
         if changed := [name for name in sweep if self.manifest.sweep[name] != sweep[name]]:
+            stored = self.manifest.sweep["data"]
+            if changed == ["data"] and stored.get("values") != sweep["data"].get("values"):
+                changed = ["data, or another function"]
             raise ValueError(
                 f"{self.folder} holds another sweep, with other {' and '.join(changed)}: "
                 "choose another folder"
@@ -52,11 +60,12 @@ class Store:
 
     def read(self, *, delete_damaged: bool = False) -> Iterator[tuple[int, NDArray[Any]]]:
         """The first instance and the outcomes of each good chunk. Chunks may overlap."""
-        last = range(-len(OUTCOME.descr), 0)
+        outcome = outcome_type(self.kept)
+        last = range(-len(outcome.descr), 0)
         for path, first, content in _chunks(self.folder.iterdir()):
             if self.manifest.owns(path.name, first, content):
                 text = io.StringIO(content.decode())
-                rows = np.loadtxt(text, OUTCOME, delimiter=",", skiprows=1, usecols=last, ndmin=1)
+                rows = np.loadtxt(text, outcome, delimiter=",", skiprows=1, usecols=last, ndmin=1)
                 yield first, rows
             elif delete_damaged:
                 path.unlink(missing_ok=True)

@@ -7,17 +7,28 @@ from numpy.typing import NDArray
 
 from ncgfast._text import align
 from ncgfast.runtime.machine import memory
+from ncgfast.solve.status import Status
 from ncgfast.sweeps.grid import Setting
-from ncgfast.sweeps.instances import OUTCOME
+from ncgfast.sweeps.instances import outcome_type
 
 MOST_ROWS = 200_000_000
+CAUSES = {
+    Status.OUT_OF_ITERATIONS: "ran out of iterations (status 1): raise maxiter",
+    Status.LINE_SEARCH_FAILED: "stalled (status 2): by rounding, a kink or a wrong gradient",
+    Status.NOT_FINITE: "met an f or a gradient that is not finite (status 3)",
+    Status.FLAT: "ended where f is flat (status 4): start closer, or raise the loss's scale",
+    Status.UNBOUNDED: "found no lower bound (status 5)",
+    Status.OUT_OF_EVALUATIONS: "ran out of evaluations (status 6): raise maxfun",
+    Status.OUT_OF_TIME: "ran out of time (status 7): raise maxtime",
+}
 Columns = dict[str, NDArray[Any]]
 
 
 class Table:
     """All memory is taken at the start, so that a lack of it wastes no solving."""
 
-    def __init__(self, count: int, settings: list[Setting], names: list[str]) -> None:
+    def __init__(self, count: int, settings: list[Setting], names: list[str], kept: int) -> None:
+        self.outcome = outcome_type(kept)
         self.count, self.settings, self.names = count, settings, names
         self.width = len(settings)
         self._filled: list[range] = []
@@ -51,7 +62,8 @@ class Table:
             else:
                 columns[name] = np.array([np.nan if value is None else value for value in values])
         columns["success"] = np.zeros(self.width, bool)
-        return columns | {name: np.zeros(self.width, OUTCOME[name]) for name in OUTCOME.names or ()}
+        names = self.outcome.names or ()
+        return columns | {name: np.zeros(self.width, self.outcome[name]) for name in names}
 
     def fill(self, first: int, outcomes: NDArray[Any]) -> Columns:
         """Enter the outcomes of whole instances, from `first` on, and return their rows."""
@@ -59,7 +71,7 @@ class Table:
         where = slice(span.start * self.width, span.stop * self.width)
         rows = {name: column[where] for name, column in self.columns.items()}
         rows["success"][:] = outcomes["status"] == 0
-        for name in OUTCOME.names or ():
+        for name in self.outcome.names or ():
             rows[name][:] = outcomes[name]
         # Joined, as a span for each small chunk would outweigh its rows.
         if self._filled and self._filled[-1].stop == first:
@@ -85,4 +97,8 @@ class Table:
                 + [f"{np.count_nonzero(runs['success'])}/{self.count}"]
                 + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev", "fun")]
             )
-        return align(lines)
+        counts = {
+            status: np.count_nonzero(self.columns["status"] == int(status)) for status in CAUSES
+        }
+        causes = [f"{counts[status]} {why}" for status, why in CAUSES.items() if counts[status]]
+        return "\n".join([align(lines), *causes])

@@ -42,7 +42,7 @@ cdef class Gauge(Probe):
         cdef State *s = self.state
         # A float32 must at least change from point to point.
         cdef double spacing = power_of_two(
-            max(SPACING, sqrt(s.precision * fabs(s.f) / s.depth) / 10))
+            max(self.widening * SPACING, sqrt(s.precision * fabs(s.f) / s.depth) / 10))
         cdef double ahead, behind, noise = 0
         cdef bint grows = True
         cdef int _attempt

@@ -12,6 +12,11 @@ cdef enum:
     MOST_RETRIES = 8
     MOST_JUMPS = 30
 
+# Units that were learnt where f was this many times larger no longer hold.
+cdef double STALE_DEPTH = 1e12
+# A float32 term of f is constant at the usual spacing of the gauge, and shows at this multiple.
+cdef double WIDER = 1024
+
 
 @cython.final
 cdef class Scout:
@@ -22,6 +27,7 @@ cdef class Scout:
 
     cdef void reset(self, const char *start, Py_ssize_t stride) noexcept nogil:
         self.retries = self.jumps = 0
+        self.gauge.widening = 1
         self.retried_f = self.retried_gnorm = self.gauge.measured_at = INFINITY
         if self.verdict is not None:
             self.verdict.start, self.verdict.stride = start, stride
@@ -54,6 +60,12 @@ cdef class Scout:
 
     cdef Advice decide(self) except RAISED_ADVICE nogil:
         cdef const State *s = self.state
+        if (s.depth > STALE_DEPTH * fabs(s.f) and not self.stopping.is_level()
+                and self.retries < MOST_RETRIES):
+            self.retries += 1
+            self.state.noise, self.gauge.measured_at = 0, INFINITY
+            self.explore()
+            return CONTINUE
         # A run that settles without trouble has shown that the noise is below what matters.
         if self.gauge.is_stale() and (self.troubled or self.jumps or s.noise):
             return self.listen()
@@ -77,6 +89,9 @@ cdef class Scout:
     cdef Advice conclude(self) except RAISED_ADVICE nogil:
         cdef bint is_sound
         if self.verdict.finding == LOWER:
+            if self.jumps and self.gauge.widening == 1:
+                self.gauge.widening = WIDER
+                return self.listen()
             # A search that fails though its model promises much may have a wrong gradient.
             is_sound = self.stopping.is_quiet() or self.verdict.evaluator.approximates
             self.jumps += 1 if is_sound else MOST_JUMPS // 2
@@ -85,7 +100,12 @@ cdef class Scout:
                     self.verdict.step * self.state.direction[self.verdict.variable]))
             return JUMP if self.jumps <= MOST_JUMPS else self.finish(STALLED)
         if self.verdict.finding == DOUBT:
-            return self.listen() if self.gauge.is_stale() else self.finish(STALLED)
+            if self.gauge.is_stale():
+                return self.listen()
+            if self.gauge.widening == 1:
+                self.gauge.widening = WIDER
+                return self.listen()
+            return self.finish(STALLED)
         if self.verdict.finding == PLATEAU:
             return self.finish(ON_PLATEAU)
         return self.finish(NOISE_FLOOR if self.stopping.is_noise_limited() else MINIMUM)

@@ -55,6 +55,7 @@ cdef class Stopping:
 
     cdef double worth(self) noexcept nogil              # the least decrease worth having
     cdef bint is_quiet(self) noexcept nogil             # none such is in sight
+    cdef bint is_level(self) noexcept nogil             # the gradient meets the usual tolerance
     cdef bint is_noise_limited(self) noexcept nogil
     cdef void weigh_rounding(self) noexcept nogil       # sets `graininess`
     cdef void measure(self) noexcept nogil

@@ -19,6 +19,8 @@ cdef double ROUNDING = 1e-15, GRADIENT_GAIN = 0.95
 # A decrease is not worth having below the largest of: so many noises; a share of f's size;
 # and a share of its fall so far, for an f that nears 0.
 cdef double NOISES = 10, SHARE = 1e-10, SHARE_OF_FALL = 1e-24
+# The last is capped, since a start may lie any way up an exponential.
+cdef double MOST_FLOOR = 1e-14
 # In noises: forward differences cannot steer to a smaller decrease. Nor can they, if a long search
 # gains less than this share of f's size.
 cdef double ROUGH_NOISES = 1e4, ROUGH_SHARE = 1e-4
@@ -151,15 +153,20 @@ cdef class Stopping:
     cdef double worth(self) noexcept nogil:
         cdef const State *s = self.state
         cdef double fall = self.first_f - s.f
-        return max(NOISES * noise_of(s), self.graininess, SHARE * self.size(),
-                   SHARE_OF_FALL * (fall if fall > 0 else s.depth))
+        cdef double least = max(NOISES * noise_of(s), self.graininess, SHARE * self.size())
+        # After a start far uphill, the fall so far says nothing of what is left.
+        if least and not self.is_level():
+            return least
+        return max(least, min(SHARE_OF_FALL * (fall if fall > 0 else s.depth), MOST_FLOOR))
+
+    cdef bint is_level(self) noexcept nogil:
+        return max(self.state.gnorm, self.evaluator.error) <= self.tolerance
 
     cdef bint is_quiet(self) noexcept nogil:
         return self.state.promise <= self.worth() or self.state.gnorm == 0
 
     cdef bint is_noise_limited(self) noexcept nogil:
-        return (self.worth() == NOISES * noise_of(self.state)
-                or max(self.state.gnorm, self.evaluator.error) > self.tolerance)
+        return self.worth() == NOISES * noise_of(self.state) or not self.is_level()
 
     cdef void weigh_rounding(self) noexcept nogil:
         cdef const State *s = self.state

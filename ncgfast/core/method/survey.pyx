@@ -15,7 +15,7 @@ cdef enum:
     # Variables: so few are probed at the start; so many once a run has met trouble.
     FEW = 12
     MANY = 200
-    ATTEMPTS = 12
+    ATTEMPTS = 24
     SAMPLE = 256        # entries of the gradient that show its scatter
 
 # The given units will do if the entries of a short gradient, and of x, differ by at most these
@@ -29,6 +29,7 @@ cdef double HOLD = 2
 cdef double ACCIDENT = 1e-3
 # The first probe, as a share of the variable's size.
 cdef double FIRST_PROBE = 0.01
+cdef double STRIDE = 10
 # In noises: a smaller quadratic term is not to be believed.
 cdef double RESOLVED = 100
 # Units stay within these, so that their squares are numbers.
@@ -43,6 +44,15 @@ cdef double spread(const double *vector, Py_ssize_t n) noexcept nogil:
         if vector[i]:
             least, most = min(least, fabs(vector[i])), max(most, fabs(vector[i]))
     return most / least
+
+
+cdef bint has_odd_entry(const double *vector, Py_ssize_t n) noexcept nogil:
+    """Whether one is far from 1, so that the unit of any other may be too."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        if vector[i] and not 1 / X_SPREAD < fabs(vector[i]) < X_SPREAD:
+            return True
+    return False
 
 
 cdef double scatter_of(const State *s, bint times_x) noexcept nogil:
@@ -188,9 +198,12 @@ cdef class Survey(Probe):
         cdef const State *s = self.state
         cdef double most = MOST_UNIT if s.low == NULL else (s.high[i] - s.low[i]) / 2
         cdef double least = max(1e-13 * fabs(s.x[i]), LEAST_UNIT)
-        cdef double size = self.guess(i), length = FIRST_PROBE * size, used = 0, resolution
-        cdef Shape shape, kept = Shape(0, 0)
-        cdef bint grows = False, shrinks = False
+        cdef double size = self.guess(i), length = FIRST_PROBE * size, used = 0, resolution = 0
+        # A far probe may overflow f, so go past this only in strides, and only where f leads.
+        cdef double near = max(1, 2 * fabs(s.x[i]))
+        length = min(length, near)
+        cdef Shape shape = Shape(0, 0), kept = shape
+        cdef bint leads, grows = False, shrinks = False
         cdef int _attempt
         for _attempt in range(ATTEMPTS if most > 0 else 0):
             length = min(max(length, least), most)
@@ -199,9 +212,11 @@ cdef class Survey(Probe):
                 return 0
             resolution = RESOLVED * max(noise_of(s), s.precision * shape.linear)
             if shape.bend <= resolution:
-                if shrinks or length == most:
+                leads = shape.linear > resolution or s.x[i] == 0 and (
+                    s.gradient[i] or has_odd_entry(s.x, s.n))
+                if shrinks or length == most or length >= near and not leads:
                     break
-                grows, length = True, 100 * length
+                grows, length = True, min(100 * length, max(near, STRIDE * length))
                 continue
             if isfinite(shape.bend):
                 kept, used = shape, length
@@ -212,6 +227,8 @@ cdef class Survey(Probe):
             shrinks, length = True, length / 30
         self.units.diagonal[i] = used       # for `settle`
         if used == 0:
+            if not shrinks and shape.linear > resolution:     # f is straight this far
+                self.units.diagonal[i] = length
             self.gain = max(self.gain, fabs(s.gradient[i] * s.x[i]) * OWN)
             return 0
         # The fall to the parabola's lowest point, or as far towards it as can be trusted.
@@ -229,16 +246,22 @@ cdef class Survey(Probe):
 
     cdef double settle(self, Py_ssize_t i, double root) noexcept nogil:
         cdef const State *s = self.state
-        cdef double own = OWN * fabs(s.x[i]), ratio
-        cdef double length = sqrt(s.depth) / root if root else OWN * self.guess(i)
+        cdef double own = OWN * fabs(s.x[i]), ratio, length, held = self.units.diagonal[i]
+        cdef double wanted = sqrt(s.depth) / root if root else min(OWN * self.guess(i), max(1, own))
         cdef int _attempt
+        if not root:
+            wanted = max(wanted, held)
         if s.low != NULL:
-            length = min(length, (s.high[i] - s.low[i]) / 2)
+            wanted = min(wanted, (s.high[i] - s.low[i]) / 2)
+        # Walk out from the length that was measured over, for as long as the parabola holds.
+        length = max(min(own, wanted), held)
         for _attempt in range(ATTEMPTS if root else 0):
-            if length <= max(own, 3 * self.units.diagonal[i]):
+            if wanted <= max(own, 3 * held):
                 break
+            length = min(wanted, max(STRIDE * length, min(1, STRIDE * STRIDE * length)))
             ratio = 2 * self.shape(i, length).bend / (root * length) ** 2
-            if self.paused or 1 / HOLD < ratio < HOLD:
+            if not 1 / HOLD < ratio < HOLD:
+                wanted = max(own, held, length / STRIDE)
                 break
-            length = max(length / 10, own)
-        return min(max(length, LEAST_UNIT), MOST_UNIT)
+            held = length
+        return min(max(wanted, LEAST_UNIT), MOST_UNIT)

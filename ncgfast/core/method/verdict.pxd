@@ -32,6 +32,7 @@ cdef class Verdict(Probe):
     cdef Py_ssize_t variable        # that this line is for, or -1
     cdef bint is_axis               # no other variable takes part in this line
     cdef double slope               # along it, by the gradient
+    cdef double far_slope           # at the end of its flat, downhill side; infinite if unknown
     cdef Py_ssize_t chosen[MOST_AXES]       # the variables, unless all get a line
     cdef const char *start      # x0
     cdef Py_ssize_t stride
@@ -46,6 +47,7 @@ cdef class Verdict(Probe):
     cdef void make_conjugate(self) noexcept nogil
     cdef Finding examine(self) noexcept nogil
     cdef Side side(self, double step) noexcept nogil
+    cdef bint leads(self, double step) noexcept nogil
     cdef Finding descend(self, double step) noexcept nogil
     cdef bint has_gradient(self, double step) noexcept nogil
     cdef void keep(self, double step, bint is_flat) noexcept nogil

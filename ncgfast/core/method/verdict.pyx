@@ -73,7 +73,7 @@ cdef class Verdict(Probe):
         cdef Py_ssize_t i, axis = self.line - self.mixed
         cdef double sign
         self.clear()
-        self.variable, self.is_axis = -1, 0 <= axis
+        self.variable, self.is_axis, self.far_slope = -1, 0 <= axis, INFINITY
         if 0 <= axis < self.axes:
             self.variable = axis if self.axes == s.n else self.chosen[axis]
             s.direction[self.variable] = unit_of(s, self.variable)
@@ -127,7 +127,7 @@ cdef class Verdict(Probe):
         cdef Side ahead = back
         if not back.rise < -self.worth:
             ahead = self.side(-back.step if back.rise > 0 else first)
-        if ahead.rise < -self.worth:
+        if ahead.rise < -self.worth and not self.paused:
             # f falls at once where its own gradient says that it rises.
             if (fabs(ahead.step) <= first and slope * ahead.step > self.worth
                     and not self.evaluator.approximates):
@@ -181,8 +181,8 @@ cdef class Verdict(Probe):
         if i >= 0:
             size = max(1, max(fabs(s.x[i]), fabs(self.origin(i)) or 1) / unit_of(s, i))
         cdef double end = NEAR * size, fall = -self.slope * sign
-        if fall > 0 and self.is_axis:
-            end = min(max(end, self.target / fall), FAR * size)
+        if self.is_axis and sign * (s.x[i] - self.origin(i)) > 0:
+            end = size      # f has levelled off on the way here, and may overflow further on
         for _count in range(MOST_STEPS if room > 0 else 0):
             length = min(length, room, end)
             rise = self.rise(sign * length)
@@ -195,6 +195,8 @@ cdef class Verdict(Probe):
                 steep, steep_rise = length, rise
             else:
                 flat = length
+            if end == flat < min(room, FAR * size) and fall > 0 and self.leads(sign * flat):
+                end = min(max(end, self.target / fall), FAR * size)
             if flat == room or flat >= end or flat > 0.999 * steep:
                 break
             # Follow a parabola where f shows one. A dip may hide between a flat and a steep part.
@@ -212,6 +214,12 @@ cdef class Verdict(Probe):
         if steep < INFINITY:
             return Side(sign * steep, steep_rise, False)
         return Side(sign * flat, 0, flat >= end)
+
+    cdef bint leads(self, double step) noexcept nogil:
+        """Whether the slope is much the same at the step, as when only the unit is too small."""
+        if self.is_axis and self.far_slope == INFINITY and self.has_gradient(step):
+            self.far_slope = self.evaluator.trial.slope
+        return 0.5 < self.far_slope / self.slope < 2
 
     cdef Finding descend(self, double step) noexcept nogil:
         """Go on for as long as f falls."""

@@ -9,7 +9,13 @@ from ncgfast.core.runtime.watch import Watch
 
 class CServer(Server):
     def __init__(
-        self, objective: Objective, n: int, data: NDArray[Any] | None, row_bytes: int, watch: Watch
+        self,
+        objective: Objective,
+        n: int,
+        data: NDArray[Any] | None,
+        row_bytes: int,
+        make_evaluator: Callable[[], Evaluator],
+        watch: Watch,
     ) -> None: ...
 
 class PythonServer(Server):
@@ -17,12 +23,13 @@ class PythonServer(Server):
         self,
         fun: Callable[..., Any],
         jac: Any,
-        args: tuple[Any, ...],
-        differences: Callable[[], Evaluator] | None,
+        args_of: Callable[[int], tuple[Any, ...]],
+        make_evaluator: Callable[[], Evaluator],
         as_value: Callable[[Any], float],
         as_gradient: Callable[..., NDArray[Any]],
         n: int,
         shape: tuple[int, ...] | None,
+        watch: Watch,
     ) -> None: ...
 
 class LossServer(Server):

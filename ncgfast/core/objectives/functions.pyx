@@ -20,6 +20,7 @@ cdef enum:
 
 cdef class CServer(Server):
     cdef Objective objective
+    cdef object make_evaluator
     cdef Watch watch
     cdef Trap trap
     cdef cnp.ndarray table
@@ -28,7 +29,8 @@ cdef class CServer(Server):
     cdef double *point
 
     def __init__(self, Objective objective not None, int n, cnp.ndarray data, Py_ssize_t row_bytes,
-                 Watch watch not None):
+                 make_evaluator, Watch watch not None):
+        self.make_evaluator = make_evaluator
         self.objective, self.n, self.watch, self.trap, self.width = objective, n, watch, Trap(), 1
         self.point = self.take(n)
         if data is not None:
@@ -42,13 +44,14 @@ cdef class CServer(Server):
         self.trap.__exit__()
 
     def evaluator(self):
-        return PointEvaluator(self.n, True)
+        return self.make_evaluator()
 
     cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
         return self.call(<PointEvaluator>evaluators[0])
 
     cdef int call(self, PointEvaluator asker) except -1 nogil:
-        cdef double *gradient = NULL if asker.need == VALUE else asker.state.previous
+        cdef bint value_only = asker.need == VALUE or asker.approximates
+        cdef double *gradient = NULL if value_only else asker.state.previous
         cdef char *row = NULL if self.rows == NULL else self.rows + asker.index * self.row_bytes
         cdef Py_ssize_t i
         tick(self.watch, CALL_WORK)
@@ -68,30 +71,36 @@ cdef class CServer(Server):
 
 
 cdef class PythonServer(Server):
-    """`jac` is a callable, True, or None where `differences()` makes the evaluators.
+    """`jac` is a callable, True, or anything else where differences stand in for it.
 
-    `as_value` and `as_gradient` check and convert results of any but the plain types.
+    `args_of(index)` gives an instance's further arguments. `as_value` and `as_gradient` check and
+    convert results of any but the plain types.
     """
 
-    cdef object fun, jac, differences, as_value, as_gradient
-    cdef tuple args
+    cdef object fun, jac, args_of, make_evaluator, as_value, as_gradient
+    cdef tuple args         # of instance `index`
     cdef tuple shape        # that the functions see, or None for a vector
-    cdef Py_ssize_t n
+    cdef Py_ssize_t n, index
+    cdef Watch watch
 
-    def __init__(self, fun, jac, tuple args, differences, as_value, as_gradient, Py_ssize_t n,
-                 tuple shape):
-        self.fun, self.jac, self.args, self.differences = fun, jac, args, differences
-        self.as_value, self.as_gradient, self.n = as_value, as_gradient, n
-        self.width, self.needs_gil, self.shape = 1, True, shape
+    def __init__(self, fun, jac, args_of, make_evaluator, as_value, as_gradient, Py_ssize_t n,
+                 tuple shape, Watch watch not None):
+        self.fun, self.jac, self.args_of, self.make_evaluator = fun, jac, args_of, make_evaluator
+        self.as_value, self.as_gradient, self.n, self.shape = as_value, as_gradient, n, shape
+        self.width, self.needs_gil, self.index, self.watch = 1, True, -1, watch
 
     def evaluator(self):
-        return self.differences() if self.differences else PointEvaluator(self.n, self.jac is True)
+        return self.make_evaluator()
 
     cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        if self.watch.cancelled:
+            self.watch.look()
         with gil:
             return self.call(<PointEvaluator>evaluators[0])
 
     cdef int call(self, PointEvaluator asker) except -1:
+        if asker.index != self.index:
+            self.index, self.args = asker.index, self.args_of(asker.index)
         if asker.need == GRADIENT and self.jac is not True:
             return self.store(asker, self.invoke(self.jac, asker))
         value = self.invoke(self.fun, asker)

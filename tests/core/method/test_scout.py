@@ -1,5 +1,7 @@
 """Users' own functions, in their own units, with default options."""
 
+import math
+
 import models
 import numpy as np
 import pytest
@@ -140,6 +142,22 @@ def test_a_redundant_parameter_is_not_followed_into_underflow(with_jac):
 def test_an_f_that_turns_to_nan_is_no_success():
     values = iter([0.7, 0.2])
     assert not minimize(lambda x: next(values, np.nan), [1], jac=np.ones_like).success
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("rate", [0.7, 1])
+def test_a_start_far_up_an_exponential(rate, with_jac):
+    t = np.linspace(0, 50, 26)
+    y = 2 * np.exp(0.05 * t) + np.random.default_rng(0).normal(0, 0.3, 26)
+    both = models.with_complex_step(lambda p: np.sum((p[0] * np.exp(p[1] * t) - y) ** 2))
+    model = models.solved(both, [1, rate], [2, 0.05])
+    run = fit(model, with_jac)
+    assert run.success
+    assert excess(model, run.x) < 1e-8
+
+
+def test_probes_stay_near_where_f_is_flat():
+    assert minimize(lambda p: (p[0] - 1) ** 2 + 0 * math.exp(p[1]), [0, 0]).success
 
 
 def test_a_rate_that_has_run_off_comes_back():

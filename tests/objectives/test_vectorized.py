@@ -1,0 +1,124 @@
+import ctypes
+import threading
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import Bounds
+
+from ncgfast import Status, minimize, minimize_batch
+
+COUNT = 70
+CENTRES = np.random.default_rng(0).uniform(0.5, 2, (COUNT, 2))
+FIELDS = ("x", "fun", "jac", "status", "nit", "nfev", "njev", "nrestart")
+
+
+# Only sums and products, so that one row and many give the same bits.
+def value(x, centres, steep):
+    a, b = (x - centres).T
+    return a * a + steep * (b - a * a) * (b - a * a)
+
+
+def gradient(x, centres, steep):
+    a, b = (x - centres).T
+    return np.array([2 * a - 4 * steep * a * (b - a * a), 2 * steep * (b - a * a)]).T
+
+
+def both(*arguments):
+    return value(*arguments), gradient(*arguments)
+
+
+def solve(fun=both, jac=True, **options):
+    given = {"vectorized": True, "data": CENTRES, "args": (3,), **options}
+    return minimize_batch(fun, [0, 0], jac=jac, **given)
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+@pytest.mark.parametrize(("fun", "jac"), [(both, True), (value, gradient), (value, None)])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "restarted"}, {"bounds": [(0, 1), (None, 1.5)], "gtol": 1e-6}, {"maxfun": 9}],
+    ids=str,
+)
+def test_each_instance_gets_the_bits_of_a_lone_run(fun, jac, options, vectorized):
+    runs = solve(fun, jac, vectorized=vectorized, width=20 if vectorized else None, **options)
+    for i in range(0, COUNT, 7):
+        lone = minimize(fun, [0, 0], (CENTRES[i], 3), jac, **options)
+        for field in FIELDS:
+            assert_array_equal(runs[field][i], lone[field])
+
+
+def test_calls_are_few_in_few_widths_and_on_the_callers_thread():
+    calls = []
+
+    def fun(x, *others):
+        calls.append((len(x), threading.get_ident()))
+        return value(x, *others)
+
+    runs = solve(fun, None, width=64, progress=True)
+    assert_allclose(runs.x, CENTRES, atol=1e-6)
+    assert set(calls) == {(64, threading.get_ident()), (16, threading.get_ident())}
+    assert len(calls) < runs.nfev.sum() / 10
+
+
+def test_several_arrays_and_bounds_for_each_instance():
+    high = np.linspace(0, 3, COUNT)[:, None] * [1, 1]
+
+    def fun(x, centres, weights):
+        return ((x - centres) ** 2).sum(axis=1) * weights
+
+    data = CENTRES, np.arange(1, COUNT + 1)
+    runs = solve(fun, None, data=data, args=(), bounds=Bounds(-1, high), threads=2)
+    assert_allclose(runs.x, np.minimum(CENTRES, high), atol=1e-6)
+
+
+def test_a_nan_row_fails_alone():
+    spoilt = CENTRES.copy()
+    spoilt[3] = np.nan
+    runs = solve(data=spoilt)
+    assert runs.status[3] == Status.NOT_FINITE
+    assert_array_equal(np.delete(runs.x, 3, 0), np.delete(solve().x, 3, 0))
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
+def test_exceptions_reach_the_caller(error, vectorized):
+    def fun(*_):
+        raise error
+
+    with pytest.raises(error):
+        solve(fun, vectorized=vectorized, threads=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"fun": lambda *a: (value(*a).sum(), gradient(*a))}, r"shape \(\), but .* \(71,\)"),
+        ({"fun": lambda *a: (value(*a), gradient(*a).T)}, r"\(2, 71\), but .* \(71, 2\)"),
+        (
+            {"data": (np.ones(COUNT),), "fun": lambda x, _, s: both(x, CENTRES, s)},
+            "belongs in data",
+        ),
+        ({"data": (CENTRES, np.ones(5)), "args": ()}, r"data\[1\] has 5.*belongs in args"),
+        ({"data": (CENTRES, 3), "args": ()}, "put constants in args"),
+        ({"jac": None}, "pass jac=True"),
+    ],
+)
+def test_slips_are_named(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        solve(**options)
+
+
+def test_c_callbacks_without_a_gradient():
+    vector = ctypes.POINTER(ctypes.c_double)
+
+    def distance(n, x, data):
+        return sum((x[i] - ctypes.cast(data, vector)[i]) ** 2 for i in range(n))
+
+    kind = ctypes.c_double, ctypes.c_int, vector
+    short = ctypes.CFUNCTYPE(*kind, ctypes.c_void_p)(distance)
+    long = ctypes.CFUNCTYPE(*kind, vector, ctypes.c_void_p)(lambda n, x, _, d: distance(n, x, d))
+    for callback, jac in (short, None), (long, False):
+        runs = minimize_batch(callback, [0, 0], jac=jac, data=CENTRES[:5])
+        assert runs.success.all()
+        assert_allclose(runs.x, CENTRES[:5], atol=1e-6)

@@ -1,0 +1,57 @@
+import numba
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import Bounds
+from sweep_checks import same
+
+import ncgfast
+from ncgfast import load_sweep, sweep
+from ncgfast.cli import main
+
+CENTRES = np.random.default_rng(0).uniform(1, 2, (30, 2))
+GIVEN = {"vectorized": True, "data": CENTRES, "args": (2,), "keep_x": True, "chunk_size": 7}
+
+
+def bowl(ridge):
+    return lambda x, centres, weight: (weight * (x - centres) ** 2 + ridge * x**2).sum(axis=1)
+
+
+def test_a_stored_sweep_keeps_x_resumes_and_refuses_others(tmp_path):
+    given = GIVEN | {"bounds": Bounds(0, np.full((30, 2), 1.5)), "out": tmp_path}
+    runs = sweep(bowl(0), [0, 0], {"memory": [0, 5]}, **given)
+    assert_allclose(runs["x_1"], np.minimum(CENTRES[:, 1], 1.5).repeat(2), atol=1e-6)
+    same(runs, load_sweep(tmp_path))
+    max(tmp_path.glob("chunk-*")).unlink()
+    same(runs, sweep(bowl(0), [0, 0], {"memory": [0, 5]}, **given))
+    later = CENTRES + (np.arange(30) == 29)[:, None]
+    # The first agrees with the stored function at the start itself.
+    for fun, changes in (bowl(1), {}), (bowl(0), {"data": later}), (bowl(0), {"keep_x": False}):
+        with pytest.raises(ValueError, match="another sweep"):
+            sweep(fun, [0, 0], {"memory": [0, 5]}, **given | changes)
+
+
+def test_on_a_cluster():
+    @numba.cfunc("float64(intc, CPointer(float64), voidptr)")
+    def compiled(n, x, data):
+        return (x[0] - numba.carray(data, 1, np.float64)[0]) ** 2
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=1, **local) as cluster, Client(cluster) as client:
+        same(sweep(bowl(1), [0, 0], client=client, **GIVEN), sweep(bowl(1), [0, 0], **GIVEN))
+        runs = sweep(compiled, [0], data=CENTRES, keep_x=True, client=client)
+    assert_allclose(runs["x_0"], CENTRES[:, 0], atol=1e-6)
+
+
+def test_the_command_scales_keeps_x_and_explains(tmp_path, capsys):
+    A, b = ncgfast.make_regression(20, 2, count=4)
+    np.savez(tmp_path / "data.npz", A=A, b=b + 1e3, weight=b)
+    command = f"sweep --data {tmp_path}/data.npz".split()
+    assert main(command) == 0
+    printed = capsys.readouterr()
+    assert "ignored weight" in printed.err
+    assert "4 ended where f is flat" in printed.out
+    assert main([*command, "--scale", "900", "--keep-x", "--out", f"{tmp_path}/runs"]) == 0
+    batch = ncgfast.minimize_batch(ncgfast.Tukey(A, b + 1e3, scale=900), [0, 0], gtol=1e-4)
+    assert_array_equal(load_sweep(tmp_path / "runs")["x_1"], batch.x[:, 1])
