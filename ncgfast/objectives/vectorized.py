@@ -11,9 +11,9 @@ from ncgfast._checks import as_real_array
 
 Array = NDArray[np.float64]
 # The user's function makes several temporaries the size of its rows, and all should stay in L2.
-CACHED_BYTES = 2**16
+CACHED_BYTES = 2**19
 # Fewer rows leave too much of the time to Python. More spread the runs' own state past the cache.
-LEAST_WIDTH, MOST_WIDTH = 16, 256
+LEAST_WIDTH, MOST_WIDTH = 16, 1024
 # The runs in step may hold this many bytes in all, at about so many vectors each.
 STATE_BYTES, STATE_VECTORS = 2**26, 64
 # As runs end, calls narrow by this factor, so that a jitted function sees few shapes.

@@ -20,7 +20,7 @@ cdef enum:
     MOST_STEPS = 48     # on one side of a line
 
 # In decreases worth having: the rise that is aimed at, and the range that will do.
-cdef double TARGET = 300, LEAST_RISE = 20, MOST_RISE = 1e5
+cdef double TARGET = 60, LEAST_RISE = 20, MOST_RISE = 1e5
 # A variable that has moved by less than this share of its size is idle.
 cdef double IDLE = 1e-3
 # In sizes of x. A flat side is followed this far; beyond, only where the gradient leads. Far along
