@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ncgfast._checks import as_real_array
 
 Array = NDArray[np.float64]
-# The user's function makes several temporaries the size of its rows, and all should stay in L2.
+# Of x and data in one call. The function makes temporaries of that size, which should stay cached.
 CACHED_BYTES = 2**19
 # Fewer rows leave too much of the time to Python. More spread the runs' own state past the cache.
 LEAST_WIDTH, MOST_WIDTH = 16, 1024
