@@ -82,6 +82,12 @@ cdef class Preconditioned(Direction):
         Direction.reset(self)
         clear_padding(self)
 
+    cdef int precondition(self) except -1 nogil:
+        if self.z == NULL:      # most runs never need their provisional M
+            with gil:
+                self.z = self.take(self.state.size)
+        return self.preconditioner.apply(self.state.gradient, self.z)
+
     cdef void measure_z(self) noexcept nogil:
         cdef State *s = self.state
         s.previous_gz = s.gz
@@ -92,7 +98,7 @@ cdef class Preconditioned(Direction):
         if not self.preconditioner.ready:
             return Direction.update(self)
         cdef State *s = self.state
-        self.preconditioner.apply(s.gradient, self.z)
+        Preconditioned.precondition(self)
         Preconditioned.measure_z(self)
         s.yMy = 2 * s.zy - s.gz + s.previous_gz     # as M is symmetric
         cdef double beta = self.settings.beta.of(s)
@@ -109,10 +115,7 @@ cdef class Preconditioned(Direction):
         cdef State *s = self.state
         if not self.preconditioner.ready:
             return Direction.restart(self)
-        if self.z == NULL:      # most runs never need their provisional M
-            with gil:
-                self.z = self.take(s.size)
-        self.preconditioner.apply(s.gradient, self.z)
+        Preconditioned.precondition(self)
         combine(self, self.z, 0, self.z)
         s.gz = -s.slope
         if self.preconditioner.definite:

@@ -163,7 +163,7 @@ cdef class Stopping:
         return max(self.state.gnorm, self.evaluator.error) <= self.tolerance
 
     cdef bint is_quiet(self) noexcept nogil:
-        return self.state.promise <= self.worth() or self.state.gnorm == 0
+        return self.state.promise <= self.worth() or self.state.products.gg == 0
 
     cdef bint is_noise_limited(self) noexcept nogil:
         return self.worth() == NOISES * noise_of(self.state) or not self.is_level()

@@ -160,6 +160,23 @@ def test_probes_stay_near_where_f_is_flat():
     assert minimize(lambda p: (p[0] - 1) ** 2 + 0 * math.exp(p[1]), [0, 0]).success
 
 
+def test_a_gradient_whose_square_underflows():
+    run = minimize(lambda x: (1e-170 * (x @ x), 2e-170 * x), [1, 2], jac=True)
+    assert abs(run.x).max() < 1e-5 or not run.success
+
+
+@pytest.mark.parametrize("memory", [None, 0])
+@pytest.mark.parametrize("size", [1e-170, 1, 1e30])
+def test_pure_noise_ends(size, memory):
+    random = np.random.default_rng(0)
+
+    def fun(x):
+        return size * random.standard_normal(), size * random.standard_normal(3)
+
+    for _ in range(10):
+        assert minimize(fun, random.standard_normal(3), jac=True, memory=memory).nfev < 10**5
+
+
 def test_a_rate_that_has_run_off_comes_back():
     t = np.array([1, 2, 3, 5, 7, 10])
     y = 200 * (1 - np.exp(-0.5 * t))
