@@ -76,7 +76,9 @@ build/check-kernels build/check-kernels-aarch64: tests/kernels/check.c $(wildcar
 clean:
 	rm -rf .venv .venv-oldest build dist wheelhouse *.egg-info
 
+# setuptools would pack the modules that an earlier build left behind, moved ones too.
 install-%: $(BIN)/python
+	rm -rf build/lib.*
 	$(PIP) install ".[$*]"
 
 $(BIN)/python:
