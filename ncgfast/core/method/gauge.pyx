@@ -14,6 +14,8 @@ cdef enum:
 cdef double SPACING = 1e-8, MOST_SPACING = 0.2
 # The noise may have changed once f has fallen by half, and by this many times the noise.
 cdef double STALE_FALL = 1e3
+# One that is above this share of f sets the end of the run. It is measured after far less.
+cdef double LOUD = 1e-9, LOUD_STALE_FALL = 10
 # Roughness below this share of the rises is only their own rounding.
 cdef double ROUNDING = 1e-13
 
@@ -26,8 +28,11 @@ cdef inline double power_of_two(double length) noexcept nogil:
 @cython.final
 cdef class Gauge(Probe):
     cdef bint is_stale(self) noexcept nogil:
-        cdef double fall = self.measured_at - self.state.f
-        return not fall <= max(STALE_FALL * self.state.noise, fabs(self.state.f))
+        cdef const State *s = self.state
+        cdef double fall = self.measured_at - s.f
+        if s.noise > LOUD * fabs(s.f):
+            return fall > LOUD_STALE_FALL * s.noise
+        return not fall <= max(STALE_FALL * s.noise, fabs(s.f))
 
     cdef void begin(self) noexcept nogil:
         cdef State *s = self.state

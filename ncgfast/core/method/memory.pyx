@@ -1,6 +1,6 @@
 """Limited-memory BFGS, with a learnt diagonal and the curvature at the end of each step."""
 
-from libc.math cimport fabs, isfinite, log
+from libc.math cimport fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport PAD, active, padded, usual_ahead
@@ -14,6 +14,8 @@ cdef enum:
 cdef double MOST_MISFIT = -0.5
 # A decrease below this share of f, or so many noises, cannot show a third derivative.
 cdef double PRECISE_DECREASE = 1e-7, PRECISE_NOISES = 1e3
+# The next step lies past the end of the last, so the trend in curvature is carried a little on.
+cdef double OVERSHOOT = 1.2, LEAST_STRETCH = 0.1, MOST_STRETCH = 3
 # A pair that bounds have left less than this share of its curvature says little about the rest.
 cdef double LEAST_KEPT = 0.2
 
@@ -93,8 +95,8 @@ cdef class Memory(Workspace):
         if not state.bent and decrease > max(
                 PRECISE_DECREASE * fabs(state.f), PRECISE_NOISES * noise_of(state)):
             # Biggs's rule: s.y is the mean curvature; a cubic through f gives that at the end.
-            stretch = 4 + 6 * (decrease + state.step * state.slope) / sy
-            stretch = min(max(stretch, 0.2), 2)
+            stretch += OVERSHOOT * (3 + 6 * (decrease + state.step * state.slope) / sy)
+            stretch = min(max(stretch, LEAST_STRETCH), MOST_STRETCH)
         if self.count == 0:
             self.newest, self.misfit = -1, 0
             for i in range(self.base.n * self.base.provisional):
@@ -121,7 +123,11 @@ cdef class Memory(Workspace):
         return 0
 
     cdef double learn(self, const double *s, const double *y, double sy) noexcept nogil:
-        """Gilbert and Lemarechal's update of the diagonal B. Returns y.My for the M to be used."""
+        """Update the diagonal B. Returns y.My for the M to be used.
+
+        If B s were y, each variable would have the same share of y.B^-1 y as of s.Bs. Its entry
+        moves towards that, the further the more the variable took part in the step.
+        """
         cdef Py_ssize_t i, n = self.base.n
         cdef double *B = self.diagonal
         cdef const double *M = self.base.diagonal if self.base.ready else NULL
@@ -136,9 +142,10 @@ cdef class Memory(Workspace):
         # The product of s.Bs and y.My is least where B s is parallel to y. An overflow leaves
         # NaN here, which sets the diagonal aside until the next restart.
         self.misfit = 0.9 * self.misfit + 0.1 * log((sBs / ss) * (yMy / yy))
-        cdef double growth = yMy / sy, over_sBs = 1 / sBs, over_sy = 1 / sy
+        cdef double growth = yMy / sy, per_s = n / sBs, per_y = n / yMy
         for i in range(n):
-            entry = growth * B[i] * (1 - s[i] * s[i] * B[i] * over_sBs) + y[i] * y[i] * over_sy
+            entry = growth * B[i] * sqrt(
+                (B[i] + per_y * y[i] * y[i]) / (B[i] * (1 + per_s * s[i] * s[i] * B[i])))
             B[i] = entry if entry > 0 else B[i]
         if not self.misfit < MOST_MISFIT:
             return yy

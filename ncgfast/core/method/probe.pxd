@@ -20,6 +20,8 @@ cdef class Probe(Workspace):
     cdef void clear(self) noexcept nogil                # forget the line, and zero the direction
     cdef double room(self, double sign) noexcept nogil  # the longest step that the bounds allow
     cdef double rise(self, double step) noexcept nogil  # of f; infinite where it is not finite
+    # Whether the gradient at the step is in the state's `previous`. If not, pause for it.
+    cdef bint has_gradient(self, double step) noexcept nogil
 
 
 cdef inline double random_sign(size_t index) noexcept nogil:

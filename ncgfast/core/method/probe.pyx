@@ -37,3 +37,7 @@ cdef class Probe(Workspace):
         self.steps[self.count], self.rises[self.count] = step, rise if isfinite(rise) else INFINITY
         self.count += 1
         return self.rises[self.count - 1]
+
+    cdef bint has_gradient(self, double step) noexcept nogil:
+        self.paused = self.paused or not (self.evaluator.value(step) and self.evaluator.slope())
+        return not self.paused

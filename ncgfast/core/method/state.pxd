@@ -45,6 +45,10 @@ cdef inline double unit_of(const State *s, Py_ssize_t i) noexcept nogil:
     return s.common_unit if s.units == NULL else s.units[i]
 
 
+cdef inline double usable_unit(double length) noexcept nogil:
+    return min(max(length, 1e-150), 1e150)      # so that its square is a number
+
+
 cdef inline double inside(const State *s, Py_ssize_t i, double x) noexcept nogil:
     if s.low == NULL:
         return x
@@ -52,5 +56,10 @@ cdef inline double inside(const State *s, Py_ssize_t i, double x) noexcept nogil
     return x if x < s.high[i] else s.high[i]
 
 
+cdef inline double inward(const State *s, Py_ssize_t i) noexcept nogil:
+    # The sign of the way off the bound that a variable is on, or 0.
+    return 0 if s.low == NULL else 1 if s.x[i] == s.low[i] else -1 if s.x[i] == s.high[i] else 0
+
+
 cdef inline bint is_held(const State *s, Py_ssize_t i) noexcept nogil:
-    return s.low != NULL and (s.x[i] == s.low[i] or s.x[i] == s.high[i]) and s.gradient[i] == 0
+    return s.gradient[i] == 0 and inward(s, i) != 0

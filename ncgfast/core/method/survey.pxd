@@ -1,5 +1,6 @@
 cimport cython
 
+from ncgfast.core.method.balance cimport Balance
 from ncgfast.core.method.preconditioner cimport Preconditioner
 from ncgfast.core.method.probe cimport Probe
 
@@ -19,6 +20,7 @@ cdef class Units(Preconditioner):
 cdef class Survey(Probe):
     # Sets the state's units and depth.
     cdef Units units
+    cdef Balance balance
     cdef Py_ssize_t turn        # the variables are visited twice: to measure, then to settle
     cdef double gain            # the most that one variable alone seems to offer
     cdef double influence       # the typical |g x| of a variable

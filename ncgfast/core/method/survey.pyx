@@ -9,7 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 
 from ncgfast.core.method.evaluator cimport Evaluator
-from ncgfast.core.method.state cimport State, noise_of, unit_of
+from ncgfast.core.method.state cimport State, noise_of, unit_of, usable_unit
 
 cdef enum:
     # Variables: so few are probed at the start; so many once a run has met trouble.
@@ -21,6 +21,8 @@ cdef enum:
 # The given units will do if the entries of a short gradient, and of x, differ by at most these
 # factors; or if the logarithms of a long gradient's entries scatter by at most the last.
 cdef double GRADIENT_SPREAD = 1e4, X_SPREAD = 1e3, SCATTER = 2.5
+# Two scatters that differ by less are equal but for rounding.
+cdef double TIE = 1e-9
 # A variable's own size gives it a unit of this share: a whole step must not bring it to 0.
 cdef double OWN = 0.5
 # f counts as a parabola over a length where its curvature is the local one to within this factor.
@@ -32,8 +34,6 @@ cdef double FIRST_PROBE = 0.01
 cdef double STRIDE = 10
 # In noises: a smaller quadratic term is not to be believed.
 cdef double RESOLVED = 100
-# Units stay within these, so that their squares are numbers.
-cdef double LEAST_UNIT = 1e-150, MOST_UNIT = 1e150
 
 
 cdef double spread(const double *vector, Py_ssize_t n) noexcept nogil:
@@ -89,14 +89,14 @@ cdef class Units(Preconditioner):
 cdef class Survey(Probe):
     def __init__(self, Evaluator evaluator, Units units):
         Probe.__init__(self, evaluator)
-        self.units = units
+        self.units, self.balance = units, Balance(evaluator)
 
     cdef int begin(self) except -1 nogil:
         cdef State *s = self.state
         cdef Py_ssize_t i, count = 0
         cdef bint is_first = s.depth == 0
         self.clear()
-        self.turn, self.gain, self.influence = 2 * s.n, 0, 0
+        self.turn, self.gain, self.influence, self.balance.rounds = 2 * s.n, 0, 0, 0
         for i in range(s.n):
             self.influence += fabs(s.gradient[i] * s.x[i])
             count += s.gradient[i] * s.x[i] != 0
@@ -128,24 +128,30 @@ cdef class Survey(Probe):
 
     cdef int widen(self, Py_ssize_t i, double length) except -1 nogil:
         self.adopt_units()
-        self.state.units[i] = min(max(self.state.units[i], length), MOST_UNIT)
+        self.state.units[i] = usable_unit(max(self.state.units[i], length))
         return 0
 
     cdef void guess_all(self) noexcept nogil:
         cdef State *s = self.state
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, sizeless = 0
         cdef double size
         s.depth = self.influence
         for i in range(s.n):
             size = OWN * self.guess(i)
             if s.gradient[i]:   # an entry of x may be tiny by accident
                 size = max(size, ACCIDENT * self.influence / fabs(s.gradient[i]))
-            s.units[i] = min(max(size, LEAST_UNIT), MOST_UNIT)
+            s.units[i] = usable_unit(size)
+            sizeless += size > fabs(s.x[i])
+        # A size that x0 shows is a fair unit. One from the gradient may be far too large.
+        if sizeless > s.n // 4:
+            self.balance.begin()
 
     cdef bint resume(self) noexcept nogil:
         cdef State *s = self.state
         cdef Py_ssize_t i
         cdef double result
+        if not self.balance.resume():
+            return False
         while self.turn < 2 * s.n:
             i = self.turn % s.n
             self.paused, s.direction[i] = False, 1
@@ -168,9 +174,9 @@ cdef class Survey(Probe):
         if s.n <= FEW:
             return (s.products.gg > 0 and spread(s.gradient, s.n) <= GRADIENT_SPREAD
                     and spread(s.x, s.n) <= X_SPREAD)
-        # In odd units, x is scattered the other way.
-        cdef double scatter = scatter_of(s, False)
-        return scatter < SCATTER or scatter_of(s, True) > scatter
+        # In odd units, x is scattered the other way. What that explains counts for more.
+        cdef double scatter = scatter_of(s, False), explained = scatter - scatter_of(s, True)
+        return explained < -TIE or scatter + explained / 2 < SCATTER
 
     cdef double guess(self, Py_ssize_t i) noexcept nogil:
         """A size for a variable, without probing."""
@@ -196,8 +202,8 @@ cdef class Survey(Probe):
     cdef double measure(self, Py_ssize_t i) noexcept nogil:
         """The root of the curvature, or 0 if none shows. It is sought near x, but above noise."""
         cdef const State *s = self.state
-        cdef double most = MOST_UNIT if s.low == NULL else (s.high[i] - s.low[i]) / 2
-        cdef double least = max(1e-13 * fabs(s.x[i]), LEAST_UNIT)
+        cdef double most = usable_unit(INFINITY) if s.low == NULL else (s.high[i] - s.low[i]) / 2
+        cdef double least = usable_unit(1e-13 * fabs(s.x[i]))
         cdef double size = self.guess(i), length = FIRST_PROBE * size, used = 0, resolution = 0
         # A far probe may overflow f, so go past this only in strides, and only where f leads.
         cdef double near = max(1, 2 * fabs(s.x[i]))
@@ -264,4 +270,4 @@ cdef class Survey(Probe):
                 wanted = max(own, held, length / STRIDE)
                 break
             held = length
-        return min(max(wanted, LEAST_UNIT), MOST_UNIT)
+        return usable_unit(wanted)

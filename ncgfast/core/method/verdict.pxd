@@ -1,9 +1,14 @@
 cimport cython
 
 from ncgfast.core.method.probe cimport Probe
+from ncgfast.core.method.saddle cimport Saddle
 
 cdef enum:
     MOST_AXES = 100
+
+cdef enum Stage:
+    # The kinds of line, in order.
+    MIXED, AXES, BLENDED, BENT
 
 cdef enum Finding:
     NOTHING     # no decrease worth having
@@ -27,8 +32,11 @@ cdef class Verdict(Probe):
     cdef bint suspicious        # the method stalled, so f may not be smooth
     cdef double worth, target
     cdef bint conjugate
-    cdef Py_ssize_t mixed, axes     # how many lines of each kind; the mixed come first
-    cdef Py_ssize_t line, kept
+    cdef Saddle saddle
+    cdef Stage stage
+    cdef Py_ssize_t axes, kept      # how many of each
+    cdef Py_ssize_t line            # within its stage
+    cdef bint is_aimed              # the direction is that line's
     cdef Py_ssize_t variable        # that this line is for, or -1
     cdef bint is_axis               # no other variable takes part in this line
     cdef double slope               # along it, by the gradient
@@ -40,15 +48,22 @@ cdef class Verdict(Probe):
     cdef double *basis
 
     cdef void begin(self, double worth, bint suspicious) noexcept nogil
-    cdef bint resume(self) noexcept nogil       # True once it has a finding
+    cdef int resume(self) except -1 nogil       # True once it has a finding
 
-    cdef void aim(self) noexcept nogil
+    cdef Py_ssize_t lines(self) noexcept nogil
+    cdef int aim(self) except -1 nogil
+    cdef void mix(self) noexcept nogil
+    cdef bint rests(self, Py_ssize_t i) noexcept nogil
+    cdef Py_ssize_t count_loose(self) noexcept nogil
+    cdef void blend(self) noexcept nogil
+    cdef bint has_twins(self) noexcept nogil
+    cdef inline double move(self, Py_ssize_t i) noexcept nogil
+    cdef inline double *kept_line(self, Py_ssize_t k) noexcept nogil
     cdef void choose_axes(self, double step) noexcept nogil
     cdef void make_conjugate(self) noexcept nogil
     cdef Finding examine(self) noexcept nogil
     cdef Side side(self, double step) noexcept nogil
     cdef bint leads(self, double step) noexcept nogil
     cdef Finding descend(self, double step) noexcept nogil
-    cdef bint has_gradient(self, double step) noexcept nogil
     cdef void keep(self, double step, bint is_flat) noexcept nogil
     cdef double origin(self, Py_ssize_t i) noexcept nogil

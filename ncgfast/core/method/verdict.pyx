@@ -3,20 +3,26 @@
 f must rise on both sides of x along every line that is examined. With few variables, there is a
 line for each, made conjugate to those before it: a narrow valley or a saddle is then one of the
 lines. With more there are a few mixed lines, and the axes of variables that seem unfinished.
+
+A symmetric start can lead to a saddle that those miss. So lines along which nothing happens are
+then blended, and if some variables have kept in step, one more line is sought that bends down.
 """
 
 cimport cython
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 
 from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.probe cimport random_sign
-from ncgfast.core.method.state cimport State, is_held, unit_of
+from ncgfast.core.method.state cimport State, inward, is_held, unit_of
 
 cdef enum:
     # Variables, with a gradient and by differences. A conjugate line costs one gradient.
     MOST_CONJUGATE = 20
     MOST_CONJUGATE_BY_DIFFERENCES = 8
     MIXED_LINES = 4
+    BLENDS = 4
+    TWIN_SAMPLE = 32    # variables that are compared with all the others
     MOST_STEPS = 48     # on one side of a line
 
 # In decreases worth having: the rise that is aimed at, and the range that will do.
@@ -26,6 +32,10 @@ cdef double IDLE = 1e-3
 # In sizes of x. A flat side is followed this far; beyond, only where the gradient leads. Far along
 # a truly flat line, f may overflow, or round to a value that is lower but false.
 cdef double NEAR = 4, FAR = 1e15
+# The same for a variable that has stayed at 0, for which f has shown neither a size nor a slope.
+cdef double BLANK = 1e30
+# Two variables whose moves differ by less than this share have kept in step.
+cdef double TWIN = 1e-5
 # A line with less than this of the earlier ones in it is still an axis.
 cdef double LEAST_OVERLAP = 1e-3
 
@@ -37,54 +47,127 @@ cdef class Verdict(Probe):
         cdef Py_ssize_t n = self.state.n
         self.conjugate = n <= (
             MOST_CONJUGATE_BY_DIFFERENCES if evaluator.approximates else MOST_CONJUGATE)
-        self.mixed = 0 if self.conjugate else MIXED_LINES
+        self.saddle = Saddle(evaluator)
         if self.conjugate:
             self.basis = self.take(n * (2 * self.state.size + 1))
 
     cdef void begin(self, double worth, bint suspicious) noexcept nogil:
         self.worth, self.target, self.suspicious = worth, TARGET * worth, suspicious
-        self.line = self.kept = 0
+        self.stage, self.line, self.kept = MIXED, 0, 0
         # Differences cost more than all the axes anyway.
         self.axes = self.state.n if self.conjugate or self.evaluator.approximates else 0
-        self.finding = NOTHING
-        self.aim()
+        self.finding, self.is_aimed = NOTHING, False
 
-    cdef bint resume(self) noexcept nogil:
+    cdef int resume(self) except -1 nogil:
         cdef Finding finding
-        while self.line < self.mixed + self.axes:
-            self.paused = False
+        while self.is_aimed or self.aim():
+            self.is_aimed, self.paused = True, False
+            if self.stage == BENT and not self.saddle.resume():
+                return False
+            if self.stage == BENT and not self.saddle.found:
+                break
             finding = self.examine()
             if self.paused:
                 return False
-            if finding != NOTHING and self.finding != DOUBT or finding == LOWER:
+            if finding == LOWER or self.stage <= AXES and finding != NOTHING and (
+                    self.finding != DOUBT):
                 self.finding = finding
-            if finding == LOWER or finding == DOUBT and not self.evaluator.approximates:
+            if finding == LOWER or self.finding == DOUBT and not self.evaluator.approximates:
                 break
-            self.line += 1
-            self.aim()
+            self.line, self.is_aimed = self.line + 1, False
         return True
 
     cdef double origin(self, Py_ssize_t i) noexcept nogil:
         return (<const double *>(self.start + i * self.stride))[0]
 
-    cdef void aim(self) noexcept nogil:
-        """The next line, in a direction about one unit long."""
+    cdef Py_ssize_t lines(self) noexcept nogil:
+        """How many this stage has."""
+        if self.stage == MIXED:
+            return 0 if self.conjugate else MIXED_LINES
+        if self.stage == AXES:
+            return self.axes
+        if self.stage == BLENDED:
+            return BLENDS if self.count_loose() > 1 else 0
+        return self.line or self.has_twins()
+
+    cdef int aim(self) except -1 nogil:
+        """The next line, in a direction about one unit long. False if none is left."""
         cdef State *s = self.state
-        cdef Py_ssize_t i, axis = self.line - self.mixed
-        cdef double sign
+        while self.line >= self.lines():
+            if self.stage == BENT:
+                return False
+            self.stage, self.line = <Stage>(self.stage + 1), 0
         self.clear()
-        self.variable, self.is_axis, self.far_slope = -1, 0 <= axis, INFINITY
-        if 0 <= axis < self.axes:
-            self.variable = axis if self.axes == s.n else self.chosen[axis]
+        self.variable, self.is_axis, self.far_slope = -1, self.stage == AXES, INFINITY
+        if self.stage == MIXED:
+            self.mix()
+        elif self.stage == AXES:
+            self.variable = self.line if self.axes == s.n else self.chosen[self.line]
             s.direction[self.variable] = unit_of(s, self.variable)
             self.make_conjugate()
-        for i in range(s.n if axis < 0 else 0):
+        elif self.stage == BLENDED:
+            self.blend()
+        else:
+            self.saddle.begin()
+        return True
+
+    cdef void mix(self) noexcept nogil:
+        cdef State *s = self.state
+        cdef Py_ssize_t i
+        cdef double sign
+        for i in range(s.n):
             sign = random_sign(i + self.line * s.n)
             if self.line % 2 and s.gradient[i]:
                 sign = copysign(1, -s.gradient[i])
             if not is_held(s, i):
                 s.direction[i] = sign * (unit_of(s, i) if self.line < 2 else fabs(s.x[i]))
-        self.slope = self.evaluator.kernels.dot(s.size, s.gradient, s.direction)
+
+    cdef bint rests(self, Py_ssize_t i) noexcept nogil:
+        """Whether a variable is on its bound, though nothing presses it there."""
+        return inward(self.state, i) != 0 and self.evaluator.whole_gradient()[i] == 0
+
+    cdef Py_ssize_t count_loose(self) noexcept nogil:
+        """The flat lines and the resting variables."""
+        cdef Py_ssize_t i, count = 0
+        for i in range(self.kept):
+            count += self.kept_line(i)[2 * self.state.size] == 0
+        for i in range(0 if self.state.low == NULL else self.state.n):
+            count += self.rests(i)
+        return count
+
+    cdef void blend(self) noexcept nogil:
+        """All that is loose, at once: a product may fall though no factor alone changes it."""
+        cdef State *s = self.state
+        cdef Py_ssize_t i
+        cdef double flip = -1 if self.line % 2 else 1       # one factor, and so the product
+        for i in range(s.n):
+            if self.rests(i):
+                s.direction[i] = inward(s, i) * unit_of(s, i)
+        for i in range(self.kept):
+            if self.kept_line(i)[2 * s.size] == 0:
+                self.evaluator.kernels.blend(
+                    s.size, 1, s.direction, flip * random_sign(i + self.line // 2 * s.n),
+                    self.kept_line(i), s.direction)
+                flip = 1
+
+    cdef bint has_twins(self) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.state.n
+        cdef double move
+        i = 0
+        while i < n:
+            move = self.move(i)
+            for j in range(0 if inward(self.state, i) else n):
+                if j != i and fabs(self.move(j) - move) <= TWIN * move:
+                    return True
+            i += 1 + n // TWIN_SAMPLE
+        return False
+
+    cdef inline double move(self, Py_ssize_t i) noexcept nogil:
+        """Where a variable has ended, in a measure that its unit does not affect."""
+        return fabs(self.state.x[i] / (self.origin(i) or unit_of(self.state, i)))
+
+    cdef inline double *kept_line(self, Py_ssize_t k) noexcept nogil:
+        return self.basis + k * (2 * self.state.size + 1)
 
     cdef void choose_axes(self, double step) noexcept nogil:
         """A variable is unfinished if it has hardly moved, or if its gradient is far more than a
@@ -108,7 +191,7 @@ cdef class Verdict(Probe):
         cdef double overlap, curvature
         cdef Py_ssize_t k
         for k in range(0 if is_held(s, self.variable) else self.kept):
-            p = self.basis + k * (2 * s.size + 1)
+            p = self.kept_line(k)
             overlap = self.evaluator.kernels.dot(s.size, s.direction, p + s.size)
             curvature = p[2 * s.size]
             if curvature:
@@ -121,7 +204,8 @@ cdef class Verdict(Probe):
 
     cdef Finding examine(self) noexcept nogil:
         cdef const State *s = self.state
-        cdef double slope = self.slope
+        cdef double slope = self.evaluator.kernels.dot(s.size, s.gradient, s.direction)
+        self.slope = slope
         cdef double first = min(sqrt(2 * self.target / s.depth), 1)
         cdef Side back = self.side(-first)
         cdef Side ahead = back
@@ -144,6 +228,10 @@ cdef class Verdict(Probe):
             promised = 0 if self.evaluator.approximates else promised / MOST_RISE
         elif downhill.rise == INFINITY:
             promised = INFINITY if ahead.rise == back.rise else max(promised, fabs(slope) * first)
+        if INFINITY in (ahead.rise, back.rise) and min(ahead.step, -back.step) < first:
+            # At the edge of f's domain, differences may not even tell which side is downhill.
+            promised = max(promised, first * self.evaluator.error * sqrt(
+                self.evaluator.kernels.dot(s.size, s.direction, s.direction)))
         if 0 < ahead.rise < INFINITY and 0 < back.rise < INFINITY:
             bend = (ahead.rise / ahead.step - back.rise / back.step) / (ahead.step - back.step)
             vertex = (ahead.step - ahead.rise / ahead.step / bend) / 2
@@ -157,14 +245,15 @@ cdef class Verdict(Probe):
                     ahead.rise + back.rise)
                 if ratio < 6 and ahead.rise + back.rise > self.target / 2:
                     return DOUBT
-        if promised > 4 * self.worth:
+        # Where f is 0, even the rounding in differences would promise much.
+        if promised > max(4 * self.worth, self.evaluator.approximates * DBL_EPSILON * s.depth):
             return DOUBT
-        if self.line == self.axes == 0:
+        if self.stage == MIXED and self.line == self.axes == 0:
             self.choose_axes(ahead.step if ahead.rise < INFINITY else 0)
-        if self.conjugate and self.variable + 1 < s.n and not is_held(s, self.variable):
-            if ahead.endless:
-                self.keep(1, True)
-            elif 0 < ahead.rise < INFINITY and 0 < back.rise < INFINITY:
+        if self.conjugate and self.stage == AXES and not is_held(s, self.variable):
+            if ahead.endless or ahead.rise == back.rise == 0 < ahead.step:
+                self.keep(1 if ahead.endless else min(1, ahead.step), True)
+            elif 0 < ahead.rise < INFINITY and 0 < back.rise < INFINITY and self.line + 1 < s.n:
                 self.keep(ahead.step, False)
         if (back.endless and ahead.endless and self.is_axis
                 and s.x[self.variable] != self.origin(self.variable)):
@@ -183,10 +272,15 @@ cdef class Verdict(Probe):
         cdef double end = NEAR * size, fall = -self.slope * sign
         if self.is_axis and sign * (s.x[i] - self.origin(i)) > 0:
             end = size      # f has levelled off on the way here, and may overflow further on
+        cdef bint is_blank = (self.is_axis and self.evaluator.approximates
+                              and s.x[i] == self.origin(i) == s.gradient[i] == 0)
+        if is_blank:
+            end = BLANK * size
         for _count in range(MOST_STEPS if room > 0 else 0):
             length = min(length, room, end)
             rise = self.rise(sign * length)
-            if length > NEAR * size and rise < min(-self.worth, 3 * self.slope * sign * length):
+            if length > NEAR * size and (rise == INFINITY if is_blank else rise < min(
+                    -self.worth, 3 * self.slope * sign * length)):
                 return Side(sign * flat, 0, True)
             if self.paused or rise < -self.worth or (
                     LEAST_RISE * self.worth < rise <= MOST_RISE * self.worth):
@@ -204,6 +298,8 @@ cdef class Verdict(Probe):
             if steep == INFINITY:
                 if size / 100 < length < NEAR * size:
                     length *= 4
+                elif is_blank and rise == 0 and length > size:
+                    length *= 1e4
                 else:
                     length = max(30 * length, sqrt(length * size) / 100)
                 length = min(length, guess or length)
@@ -236,17 +332,12 @@ cdef class Verdict(Probe):
         self.step, self.is_far = step, fabs(step) > 0.5
         return LOWER
 
-    cdef bint has_gradient(self, double step) noexcept nogil:
-        """Whether that at the step is in the state's `previous`. If not, pause for it."""
-        self.paused = self.paused or not (self.evaluator.value(step) and self.evaluator.slope())
-        return not self.paused
-
     cdef void keep(self, double step, bint is_flat) noexcept nogil:
         """Record how the gradient changes along this line."""
         cdef const State *s = self.state
         if not self.has_gradient(step):
             return
-        cdef double *p = self.basis + self.kept * (2 * s.size + 1)
+        cdef double *p = self.kept_line(self.kept)
         self.evaluator.kernels.blend(s.size, step, s.direction, 0, s.direction, p)
         self.evaluator.kernels.blend(s.size, 1, s.previous, -1, s.gradient, p + s.size)
         p[2 * s.size] = 0 if is_flat else self.evaluator.kernels.dot(s.size, p, p + s.size)

@@ -17,7 +17,9 @@ cdef double NOISE = 1e-13, WIDE_NOISE = 1e-6
 # Where the noise is known, changes of f below so many times it count as rounding.
 cdef double NOISES = 10
 # A trial keeps this share of the bracket from either end.
-cdef double MARGIN = 0.02
+cdef double MARGIN = 0.1
+# A first trial whose slope seems to keep more than this share of that at x is not worth a gradient.
+cdef double STEEP = 0.55
 
 
 cdef double interpolate(const Trial *low, const Trial *high, double noise) noexcept nogil:
@@ -132,7 +134,7 @@ cdef class Wolfe(Search):
         if self.backtracks or self.evaluator.free_slopes or trial.bent or fall <= 1e3 * self.noise:
             return False
         cdef double guess = -2 * fall / trial.step - slope
-        if fabs(guess) <= -min(self.settings.c2, 0.7) * slope:
+        if fabs(guess) <= -min(self.settings.c2, STEEP) * slope:
             return False
         self.best = trial[0]
         self.step *= min(slope / (slope - guess), 100) if guess > slope else 4

@@ -9,6 +9,10 @@ cdef struct Estimate:
     double slope, error
     double spread           # of the values
     double roughness        # the noise in them that would explain their fourth difference
+    # What lets two values do at a point nearby. The step is 0 if nothing does.
+    double step, noise
+    double bend             # the sum of the two nearer rises
+    double bias             # the slope less their central difference
 
 
 cdef class Differences(PointEvaluator):
@@ -21,6 +25,7 @@ cdef class Differences(PointEvaluator):
     # The values of this variable's probes so far, and how many its rule has read again.
     cdef double probes[MOST_PROBES]
     cdef Py_ssize_t count, read
+    cdef Estimate *last                 # for each variable, from five values
 
     cdef double origin(self) noexcept nogil
     cdef double room(self, double sign) noexcept nogil
@@ -28,6 +33,8 @@ cdef class Differences(PointEvaluator):
     cdef double taken(self, double step) noexcept nogil
     cdef Estimate derivative(self) noexcept nogil
     cdef Estimate one_sided(self, double noise) noexcept nogil
+    cdef void aim_for(self, double noise) noexcept nogil
+    cdef Estimate repeat(self, double noise) noexcept nogil
     cdef Estimate two_sided(self, double noise) noexcept nogil
     cdef Estimate refine(self, double step, double noise) noexcept nogil
     cdef Estimate estimate(self, double step, double noise) noexcept nogil

@@ -6,6 +6,7 @@ hand, it pauses the run, and is later run again from its start with one more val
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
+from libc.string cimport memset
 
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.objectives.points cimport VALUE
@@ -20,6 +21,13 @@ cdef double WIDEST_STEP = 0.01, WIDEST_PROBE = 0.1
 cdef double LEAST_STEP = 1e-11
 # The share of a derivative, or of the spread of its values, that may be error.
 cdef double TOLERATED = 1e-3
+# A curvature that has changed by less than this share shows that x is still nearby.
+cdef double NEARBY = 0.01
+
+
+cdef inline Estimate plain(double slope, double error, double spread,
+                           double roughness) noexcept nogil:
+    return Estimate(slope, error, spread, roughness, 0, 0, 0, 0)
 
 
 cdef class Differences(PointEvaluator):
@@ -27,10 +35,12 @@ cdef class Differences(PointEvaluator):
         PointEvaluator.__init__(self, n, False)
         self.steps, self.tolerance, self.starts_central = steps, gtol / (4 * sqrt(n)), central
         self.approximates = True
+        self.last = <Estimate *>self.take(n * (sizeof(Estimate) // sizeof(double)))
 
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         PointEvaluator.load(self, index, start, stride)
         self.is_rough, self.error, self.probing = not self.starts_central, 0, False
+        memset(self.last, 0, self.state.n * sizeof(Estimate))
 
     cdef bint sharpen(self) noexcept nogil:
         if not self.is_rough:
@@ -65,6 +75,8 @@ cdef class Differences(PointEvaluator):
             if self.paused:
                 return False
             self.state.previous[self.variable] = derivative.slope
+            if derivative.step:
+                self.last[self.variable] = derivative
             self.squared_error += derivative.error * derivative.error
             self.variable, self.count = self.variable + 1, 0
         if not self.has_gradient:
@@ -99,15 +111,21 @@ cdef class Differences(PointEvaluator):
     cdef Estimate derivative(self) noexcept nogil:
         cdef const State *s = &self.state
         cdef double noise = DBL_EPSILON * fabs(self.trial.value) / 2
-        cdef Estimate best = Estimate(NAN, INFINITY, NAN, 0)
+        cdef Estimate best = plain(NAN, INFINITY, NAN, 0)
         if not isfinite(noise):
             return best
         if self.room(1) == self.room(-1) == 0:
-            return Estimate(0, 0, 0, 0)
+            return plain(0, 0, 0, 0)
         if s.units != NULL:
             noise = max(s.noise, s.precision * fabs(self.trial.value) / 2)
         if not self.is_rough:
-            best = self.two_sided(noise)
+            self.aim_for(noise)
+            best = self.repeat(noise)
+            if not isfinite(best.slope):
+                best = self.two_sided(noise)
+            # A slope that is lost in its error would only send the search after noise.
+            if best.error > max(fabs(best.slope), self.goal) and isfinite(best.slope):
+                best.slope = 0
         return best if isfinite(best.slope) else self.one_sided(noise)
 
     cdef Estimate one_sided(self, double noise) noexcept nogil:
@@ -127,7 +145,28 @@ cdef class Differences(PointEvaluator):
         if not isfinite(rise) and self.room(-step):     # the edge of f's domain
             step = -step
             rise = self.rise(step)
-        return Estimate(rise / self.taken(step), noise / fabs(step), fabs(rise), 0)
+        return plain(rise / self.taken(step), noise / fabs(step), fabs(rise), 0)
+
+    cdef void aim_for(self, double noise) noexcept nogil:
+        cdef const State *s = &self.state
+        self.goal = self.tolerance
+        if s.units != NULL:
+            self.goal = min(self.goal, sqrt(noise) * sqrt(s.depth) / s.units[self.variable] / 100)
+
+    cdef Estimate repeat(self, double noise) noexcept nogil:
+        """Near the end x hardly moves, so the last step and its bias still hold. NaN if not."""
+        cdef const Estimate *last = &self.last[self.variable]
+        cdef Estimate none = plain(NAN, INFINITY, NAN, 0)
+        if (self.state.units == NULL or not last.noise / 2 < noise < 2 * last.noise
+                or min(self.room(1), self.room(-1)) < last.step):
+            return none
+        cdef double back = self.rise(-last.step), ahead = self.rise(last.step)
+        cdef double change = fabs((back + ahead) / last.bend - 1)
+        cdef double near = (ahead - back) / (self.taken(last.step) - self.taken(-last.step))
+        cdef double error = max(last.error, change * fabs(last.bias))
+        if change < NEARBY and error <= max(2 * last.error, self.goal, TOLERATED * fabs(near)):
+            return plain(near + last.bias, error, 0, 0)
+        return none
 
     cdef Estimate two_sided(self, double noise) noexcept nogil:
         """If f proves noisier than was thought, try a wider step."""
@@ -136,11 +175,11 @@ cdef class Differences(PointEvaluator):
         cdef Estimate best
         cdef int _attempt
         for _attempt in range(2):
-            self.goal, step = self.tolerance, cbrt(DBL_EPSILON) * size
+            self.aim_for(noise)
+            step = cbrt(DBL_EPSILON) * size
             if s.units != NULL:
                 unit = s.units[self.variable]
                 size = max(x, 10 * unit)
-                self.goal = min(self.goal, sqrt(noise) * sqrt(s.depth) / unit / 100)
                 step = max(unit * max(cbrt(DBL_EPSILON), sqrt(sqrt(noise / s.depth))), 1e-13 * x)
             step = max(4 * noise / max(self.tolerance, 1e-100), step)
             step = min(step, WIDEST_STEP * size, max(self.room(1), self.room(-1)) / 4)
@@ -151,9 +190,6 @@ cdef class Differences(PointEvaluator):
             if not seen > 2 * noise:
                 break
             noise = seen
-        # A slope that is lost in its error would only send the search after noise.
-        if best.error > max(fabs(best.slope), self.goal) and isfinite(best.slope):
-            best.slope = 0
         return best
 
     cdef Estimate refine(self, double step, double noise) noexcept nogil:
@@ -161,7 +197,7 @@ cdef class Differences(PointEvaluator):
 
         Failing that, returns the best estimate, with the roughness that the shortest step showed.
         """
-        cdef Estimate now, best = Estimate(NAN, INFINITY, NAN, 0)
+        cdef Estimate now, best = plain(NAN, INFINITY, NAN, 0)
         cdef double seen = 0, before = 0, least = 64 * DBL_EPSILON * fabs(self.origin())
         cdef double floor = 3 * self.state.noise    # a shorter step could only do worse
         cdef bint smooth
@@ -194,7 +230,7 @@ cdef class Differences(PointEvaluator):
         cdef double a = self.rise(-2 * step), b = self.rise(-step)
         cdef double c = self.rise(step), d = self.rise(2 * step)
         if not isfinite(a + b + c + d):
-            return Estimate(NAN, INFINITY, NAN, NAN)
+            return plain(NAN, INFINITY, NAN, NAN)
         cdef double to_a = self.taken(-2 * step), to_b = self.taken(-step)
         cdef double to_c = self.taken(step), to_d = self.taken(2 * step)
         cdef double near = (c - b) / (to_c - to_b), far = (d - a) / (to_d - to_a)
@@ -206,7 +242,8 @@ cdef class Differences(PointEvaluator):
         # What is left after cancelling is below `leading`, as that is below the slopes.
         cdef double leading = fabs(near - far) / 3
         cdef double truncation = leading * min(1, 10 * leading * step / spread) if leading else 0
-        return Estimate(slope, max(truncation, rounding), spread, roughness)
+        return Estimate(slope, max(truncation, rounding), spread, roughness,
+                        step, noise, b + c, slope - near)
 
     cdef Estimate estimate_aside(self, double step, double noise) noexcept nogil:
         """The same order of accuracy from one side alone, next to a bound."""
@@ -214,11 +251,11 @@ cdef class Differences(PointEvaluator):
         cdef double a = self.rise(step), b = self.rise(2 * step)
         cdef double c = self.rise(3 * step), d = self.rise(4 * step)
         if not isfinite(a + b + c + d) or step == 0:
-            return Estimate(NAN, INFINITY, NAN, NAN)
+            return plain(NAN, INFINITY, NAN, NAN)
         cdef double spread = max(fabs(a), fabs(b), fabs(c), fabs(d))
         cdef double roughness = fabs(d - 4 * c + 6 * b - 4 * a) / 8
         cdef double error = 5 * max(noise, DBL_EPSILON * spread, roughness) / fabs(step)
-        return Estimate((48 * a - 36 * b + 16 * c - 3 * d) / (12 * step), error, spread, roughness)
+        return plain((48 * a - 36 * b + 16 * c - 3 * d) / (12 * step), error, spread, roughness)
 
     cdef double quantum(self, double flat, double widest) noexcept nogil:
         """The jump at the edge of a flat stretch, as in a float32 f; 0 if f leaves it smoothly."""

@@ -1,7 +1,7 @@
 """Servers for what is known only point by point: functions in C and Python, and bounded losses."""
 
 cimport numpy as cnp
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
 from ncgfast.core.method.evaluator cimport Evaluator, Server
@@ -81,6 +81,7 @@ cdef class PythonServer(Server):
     cdef tuple args         # of instance `index`
     cdef tuple shape        # that the functions see, or None for a vector
     cdef Py_ssize_t n, index
+    cdef bint has_answered
     cdef Watch watch
 
     def __init__(self, fun, jac, args_of, make_evaluator, as_value, as_gradient, Py_ssize_t n,
@@ -100,7 +101,20 @@ cdef class PythonServer(Server):
 
     cdef int call(self, PointEvaluator asker) except -1:
         if asker.index != self.index:
-            self.index, self.args = asker.index, self.args_of(asker.index)
+            self.index, self.args, self.has_answered = asker.index, self.args_of(asker.index), False
+        try:
+            self.answer(asker)
+        except OverflowError:
+            # math.exp raises where NumPy gives infinity. Past x0, the step was only too long.
+            if not self.has_answered or asker.need == GRADIENT and asker.njev == 0:
+                raise
+            if asker.need != GRADIENT:
+                asker.receive_value(INFINITY)
+            if asker.need == GRADIENT or self.jac is True:
+                self.store(asker, [NAN] * self.n)
+        return 0
+
+    cdef int answer(self, PointEvaluator asker) except -1:
         if asker.need == GRADIENT and self.jac is not True:
             return self.store(asker, self.invoke(self.jac, asker))
         value = self.invoke(self.fun, asker)
@@ -110,6 +124,7 @@ cdef class PythonServer(Server):
             value, gradient = value
             self.store(asker, gradient)
         asker.receive_value(value if isinstance(value, float) else self.as_value(value))
+        self.has_answered = True
         return 0
 
     cdef object invoke(self, function, PointEvaluator asker):

@@ -14,11 +14,13 @@ def plain_directions(points, fun, jac, memory, base):
     pairs, diagonal, misfit = [], np.ones(len(points[0])), 0
     for old, x in pairwise(points[:-1]):
         s, y = x - old, jac(x) - jac(old)
-        y *= np.clip((6 * (fun(old) - fun(x)) + (4 * jac(x) + 2 * jac(old)) @ s) / (s @ y), 0.2, 2)
+        at_end = (6 * (fun(old) - fun(x)) + (4 * jac(x) + 2 * jac(old)) @ s) / (s @ y)
+        y *= np.clip(1 + 1.2 * (at_end - 1), 0.1, 3)
         pairs = [*pairs, (s, y)][-memory:]
         sBs, yMy = s**2 @ diagonal, y**2 @ (1 / diagonal)
         misfit = 0.9 * misfit + 0.1 * np.log(sBs * yMy / (s @ s) / (y @ y))
-        diagonal = (yMy * (diagonal - (diagonal * s) ** 2 / sBs) + y**2) / (s @ y)
+        of_y, of_s = y**2 / diagonal / yMy, s**2 * diagonal / sBs
+        diagonal = diagonal * yMy / (s @ y) * np.sqrt((1 + len(s) * of_y) / (1 + len(s) * of_s))
         M = base if base is not None else 1 / diagonal if misfit < -0.5 else 1
         d, alphas = -jac(x), []
         for u, v in reversed(pairs):

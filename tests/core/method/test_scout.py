@@ -197,3 +197,70 @@ def test_a_given_tolerance_keeps_its_rule():
     for name in "gtol", "tol":
         run = minimize(rosen, [-1.2, 1], jac=rosen_der, history=True, **{name: 0.1})
         assert run.history.gnorm[-1] <= 0.1 < run.history.gnorm[:-1].min()
+
+
+@pytest.mark.parametrize("name", ["wide logistic", "bowl from zero", "large bowl"])
+@pytest.mark.parametrize("decades", [1, 2, 6])
+def test_many_variables_take_about_as_long_in_any_units(name, decades):
+    model = models.model(name)
+    run = fit(models.in_other_units(model, np.random.default_rng(1), decades), True)
+    assert run.nfev < 3 * fit(model, True).nfev
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize(("m", "rank"), [(3, 2), (4, 2), (8, 2)])
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_factorisation_from_equal_entries(m, rank, start, with_jac):
+    M = np.random.default_rng(1).standard_normal((m, m)) + 1
+    both = models.with_complex_step(
+        lambda p: np.sum((p[: m * rank].reshape(m, rank) @ p[m * rank :].reshape(rank, m) - M) ** 2)
+    )
+    least = np.sum(np.linalg.svd(M)[1][rank:] ** 2)
+    run = fit(models.Model(both, np.full(2 * m * rank, start), least), with_jac)
+    assert run.success
+    assert run.fun == pytest.approx(least)
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("span", [3, 5, 20])
+def test_two_decays_from_equal_entries(span, with_jac):
+    t = np.linspace(0, span, 50)
+    y = 3 * np.exp(-2 * t) + 1.5 * np.exp(-0.3 * t) + np.random.default_rng(2).normal(0, 0.02, 50)
+    both = models.with_complex_step(lambda p: np.sum((np.exp(-np.outer(t, p[2:])) @ p[:2] - y) ** 2))
+    model = models.solved(both, np.ones(4), [3, 1.5, 2, 0.3])
+    assert excess(model, fit(model, with_jac).x) < 1e-8
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("n", [2, 3, 4])
+@pytest.mark.parametrize(("product", "limits"), [(1, None), (-1, None), (1, (0, 5))])
+def test_a_product_that_no_factor_alone_changes(n, product, limits, with_jac):
+    both = models.with_complex_step(lambda x: (np.prod(x) - product) ** 2)
+    run = fit(models.Model(both, np.zeros(n), 0), with_jac, bounds=limits and [limits] * n)
+    assert run.success
+    assert run.fun < 1e-12
+
+
+def test_a_variable_at_zero_that_only_a_huge_step_shows():
+    run = minimize(lambda x: (x[0] - 1) ** 2 + (x[1] / 6e23 - 1) ** 2 + 1, [0, 0])
+    assert_allclose(run.x, [1, 6e23], rtol=1e-4)
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: [math.exp(x[0]) - 500]])
+def test_an_overflow_past_x0_is_only_a_long_step(jac):
+    def fun(x):
+        return math.exp(x[0]) - 500 * x[0]
+
+    assert minimize(fun, [-3000], jac=jac).x == pytest.approx(math.log(500))
+    with pytest.raises(OverflowError):
+        minimize(fun, [3000], jac=jac)
+
+
+def test_noise_that_was_louder_on_the_way_is_measured_again():
+    def fun(x):
+        noise = np.random.default_rng(list(x.tobytes())).standard_normal()
+        return np.sum((x - 1) ** 2) * (1 + 0.01 * noise) + 1e-6 * noise - 300
+
+    for start in 3, 5, 9:
+        run = minimize(fun, [start, -start])
+        assert run.fun < -300 + 1e-3 or not run.success
