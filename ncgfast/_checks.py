@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ncgfast.core.runtime.arrays import all_finite, distinct, is_float64
 
+_FEW_ENTRIES = 1024  # converting so many costs less than looking for repeats
+
 
 def as_integer(name: str, value: Any, least: int) -> int:
     """Accept a whole number, also one written like 1e4."""
@@ -63,7 +65,7 @@ def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[
     dtype = value.dtype
     if is_float64(value) or (keep_float32 and dtype == np.float32 and value.flags.aligned):
         return value
-    entries = distinct(value)
+    entries = distinct(value) if value.size > _FEW_ENTRIES else value
     if dtype.kind not in "biufO" or (
         dtype.kind == "O" and not all(isinstance(v, (numbers.Real, np.bool_)) for v in entries.flat)
     ):

@@ -8,30 +8,29 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from ncgfast._checks import as_real_array, refuse_masked
-from ncgfast.core.runtime.arrays import inspect_box
+from ncgfast.core.runtime.arrays import inspect_box, read_pairs
+
+Array = NDArray[np.float64]
 
 
 class Box(NamedTuple):
     """Each has a row for each instance, or one for all."""
 
-    low: NDArray[np.float64]
-    high: NDArray[np.float64]
+    low: Array
+    high: Array
 
 
 def as_box(bounds: Any, shape: tuple[int, ...], is_batch: bool) -> Box | None:
     """None if no bound is finite. `shape` is that of one x."""
     n = math.prod(shape)
-    low, high = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else _from_pairs(bounds, shape)
-    low, high = _as_limits(low, -np.inf), _as_limits(high, np.inf)
-    try:
-        given = np.broadcast(low, high).shape
-        if is_batch and len(given) == 2:
-            wanted: tuple[int, ...] = (given[0], n)
-        else:
-            wanted = given if given == (n,) else shape
-        box = Box(_as_rows(low, wanted, n), _as_rows(high, wanted, n))
-    except ValueError:
-        raise ValueError(f"bounds have shape {low.shape}, but x has shape {shape}") from None
+    if isinstance(bounds, Bounds):
+        low, high = _as_limits(bounds.lb, -np.inf), _as_limits(bounds.ub, np.inf)
+    else:
+        low, high = read_pairs(bounds) or _from_pairs(bounds, shape)
+    if low.shape == high.shape == (n,):
+        box = Box(low[None], high[None])
+    else:
+        box = _broadcast(low, high, shape, is_batch)
     crossed, is_finite = inspect_box(*box)
     if crossed:
         row, i = crossed
@@ -43,11 +42,20 @@ def as_box(bounds: Any, shape: tuple[int, ...], is_batch: bool) -> Box | None:
     return box if is_finite else None
 
 
-def _as_rows(limits: NDArray[np.float64], shape: tuple[int, ...], n: int) -> NDArray[np.float64]:
-    return (limits if limits.shape == shape else np.broadcast_to(limits, shape)).reshape(-1, n)
+def _broadcast(low: Array, high: Array, shape: tuple[int, ...], is_batch: bool) -> Box:
+    n = math.prod(shape)
+    try:
+        given = np.broadcast(low, high).shape
+        if is_batch and len(given) == 2:
+            wanted: tuple[int, ...] = (given[0], n)
+        else:
+            wanted = given if given == (n,) else shape
+        return Box(*(np.broadcast_to(limits, wanted).reshape(-1, n) for limits in (low, high)))
+    except ValueError:
+        raise ValueError(f"bounds have shape {low.shape}, but x has shape {shape}") from None
 
 
-def _from_pairs(bounds: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+def _from_pairs(bounds: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     refuse_masked("bounds", bounds)
     if not isinstance(bounds, np.ndarray):
         try:
@@ -59,10 +67,10 @@ def _from_pairs(bounds: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
             "bounds must be a scipy.optimize.Bounds, or a (low, high) pair for each variable of "
             f"x, which has shape {shape}"
         )
-    return bounds[..., 0], bounds[..., 1]
+    return _as_limits(bounds[..., 0], -np.inf), _as_limits(bounds[..., 1], np.inf)
 
 
-def _as_limits(limits: Any, default: float) -> NDArray[np.float64]:
+def _as_limits(limits: Any, default: float) -> Array:
     limits = np.asarray(limits)
     if limits.dtype == object:
         cells = [default if cell is None else np.squeeze(cell) for cell in limits.flat]

@@ -9,6 +9,7 @@ from ncgfast.core.runtime.arrays cimport copy_vector
 
 cdef enum:
     BLOCK = 1024        # variables whose part of every y stays in the cache between two uses
+    FEW = 4             # variables: so few stay in registers through the plain two loops
 
 # The diagonal serves only below this misfit: on a well-scaled f its noise costs iterations.
 cdef double MOST_MISFIT = -0.5
@@ -18,6 +19,16 @@ cdef double PRECISE_DECREASE = 1e-7, PRECISE_NOISES = 1e3
 cdef double OVERSHOOT = 1.2, LEAST_STRETCH = 0.1, MOST_STRETCH = 3
 # A pair that bounds have left less than this share of its curvature says little about the rest.
 cdef double LEAST_KEPT = 0.2
+
+
+cdef inline double deflect(const double *u, double scale, double offset, const double *v,
+                           double *q) noexcept nogil:
+    """Add (offset - scale u.q) v to q, and return that factor. Each has FEW entries."""
+    cdef double factor = offset - scale * ((u[0] * q[0] + u[1] * q[1]) + (u[2] * q[2] + u[3] * q[3]))
+    cdef Py_ssize_t i
+    for i in range(FEW):
+        q[i] += factor * v[i]
+    return factor
 
 
 cdef class Memory(Workspace):
@@ -74,7 +85,8 @@ cdef class Memory(Workspace):
                 self.kernels.rank_one(self.newer, self.count, self.width, minus_s, y)
                 dropped = True
         for k in range(self.count * dropped):
-            sy = self.older[k * self.width + k]
+            at = k * self.size
+            sy = self.kernels.dot(self.size, self.steps + at, self.changes + at)
             self.inverse_sy[k] = 1 / sy if sy * self.inverse_sy[k] > LEAST_KEPT else 0
 
     cdef void project(self, const double *vector, double *out) noexcept nogil:
@@ -112,9 +124,10 @@ cdef class Memory(Workspace):
             self.base.apply(y, s)
             yMy = self.kernels.dot(self.size, y, s)
         self.kernels.blend(self.size, state.step, state.direction, 0, state.direction, s)
-        Memory.project(self, y, overlaps)
-        for slot in range(self.count):
-            self.newer[slot * self.width + self.newest] = overlaps[slot]
+        if self.base.n > FEW:
+            Memory.project(self, y, overlaps)
+            for slot in range(self.count):
+                self.newer[slot * self.width + self.newest] = overlaps[slot]
         sy *= stretch
         self.inverse_sy[self.newest] = 1 / sy
         if self.base.provisional:
@@ -161,11 +174,35 @@ cdef class Memory(Workspace):
                 out[i] /= self.diagonal[i]
         elif self.base.ready:
             self.base.apply(out, out)
-        self.kernels.blend(last - first, self.scale, out + first, 0, out + first, out + first)
         return 0
 
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
-        """The two-loop recursion, run on dot products, so that it takes three passes in all."""
+        """The two-loop recursion."""
+        if self.base.n > FEW:
+            return Memory.apply_in_passes(self, vector, out)
+        cdef Py_ssize_t i, _k, slot = self.newest
+        cdef double q[FEW]
+        for i in range(FEW):
+            q[i] = vector[i]
+        for _k in range(self.count):
+            self.factors[slot] = deflect(
+                self.steps + slot * PAD, self.inverse_sy[slot], 0, self.changes + slot * PAD, q)
+            slot = slot - 1 if slot > 0 else self.count - 1
+        for i in range(FEW):
+            out[i] = q[i]
+        Memory.apply_base(self, out, 0, PAD)
+        for i in range(FEW):
+            q[i] = self.scale * out[i]
+        for _k in range(self.count):
+            slot = slot + 1 if slot + 1 < self.count else 0
+            deflect(self.changes + slot * PAD, self.inverse_sy[slot], -self.factors[slot],
+                    self.steps + slot * PAD, q)
+        for i in range(FEW):
+            out[i] = q[i]
+        return 0
+
+    cdef int apply_in_passes(self, const double *vector, double *out) except -1 nogil:
+        """The same, run on dot products, so that it takes three passes in all."""
         cdef Py_ssize_t _k, last, first = 0, slot = self.newest
         cdef Py_ssize_t count = self.count, size = self.size, width = self.width
         cdef Py_ssize_t ahead = usual_ahead(size)
@@ -188,6 +225,7 @@ cdef class Memory(Workspace):
             self.kernels.float64.combine(
                 changes, count, last - first, size, ahead, 1, &factors, &part)
             Memory.apply_base(self, out, first, last)
+            self.kernels.blend(last - first, self.scale, part, 0, part, part)
             self.kernels.float64.dots(
                 changes, count, last - first, size, ahead, 1, <const double **>&part, &sums)
             first = last

@@ -65,7 +65,7 @@ cdef class Stopping:
         self.settings, self.evaluator, self.search = settings, evaluator, search
         self.state = &evaluator.state
         if self.state.low != NULL:
-            self.projected = evaluator.take(self.state.n)
+            self.projected = evaluator.take(self.state.size)
         if settings.xtol:
             self.last_x = evaluator.take(self.state.n)
 
@@ -200,17 +200,19 @@ cdef class Stopping:
 
     cdef void measure(self) noexcept nogil:
         cdef State *s = self.state
+        cdef const double *gradient = s.gradient
         cdef double gg = s.products.gg
         cdef Py_ssize_t i
         if s.low != NULL and not isnan(gg):
             # As SciPy measures it: no entry counts for more than the way to its bound.
             for i in range(s.n):
                 self.projected[i] = max(min(s.gradient[i], s.x[i] - s.low[i]), s.x[i] - s.high[i])
-            s.gnorm = any_norm(self.projected, s.n, self.settings.norm)
-        elif (self.settings.norm == 2 and LEAST_SQUARE < gg < INFINITY) or isnan(gg):
+            gradient = self.projected
+            gg = self.evaluator.kernels.dot(s.size, gradient, gradient)
+        if (self.settings.norm == 2 and LEAST_SQUARE < gg < INFINITY) or isnan(gg):
             s.gnorm = sqrt(gg)
         else:
-            s.gnorm = any_norm(s.gradient, s.n, self.settings.norm)
+            s.gnorm = any_norm(gradient, s.n, self.settings.norm)
 
     cdef inline bint has_stalled(self) noexcept nogil:
         cdef State *s = self.state

@@ -20,7 +20,8 @@ cdef class Units(Preconditioner):
 cdef class Survey(Probe):
     # Sets the state's units and depth.
     cdef Units units
-    cdef Balance balance
+    cdef Balance balance        # only for many variables
+    cdef bint balances
     cdef Py_ssize_t turn        # the variables are visited twice: to measure, then to settle
     cdef double gain            # the most that one variable alone seems to offer
     cdef double influence       # the typical |g x| of a variable

@@ -89,14 +89,16 @@ cdef class Units(Preconditioner):
 cdef class Survey(Probe):
     def __init__(self, Evaluator evaluator, Units units):
         Probe.__init__(self, evaluator)
-        self.units, self.balance = units, Balance(evaluator)
+        self.units = units
+        if self.state.n > FEW:
+            self.balance = Balance(evaluator)
 
     cdef int begin(self) except -1 nogil:
         cdef State *s = self.state
         cdef Py_ssize_t i, count = 0
         cdef bint is_first = s.depth == 0
         self.clear()
-        self.turn, self.gain, self.influence, self.balance.rounds = 2 * s.n, 0, 0, 0
+        self.turn, self.gain, self.influence, self.balances = 2 * s.n, 0, 0, False
         for i in range(s.n):
             self.influence += fabs(s.gradient[i] * s.x[i])
             count += s.gradient[i] * s.x[i] != 0
@@ -143,14 +145,15 @@ cdef class Survey(Probe):
             s.units[i] = usable_unit(size)
             sizeless += size > fabs(s.x[i])
         # A size that x0 shows is a fair unit. One from the gradient may be far too large.
-        if sizeless > s.n // 4:
+        self.balances = sizeless > s.n // 4
+        if self.balances:
             self.balance.begin()
 
     cdef bint resume(self) noexcept nogil:
         cdef State *s = self.state
         cdef Py_ssize_t i
         cdef double result
-        if not self.balance.resume():
+        if self.balances and not self.balance.resume():
             return False
         while self.turn < 2 * s.n:
             i = self.turn % s.n

@@ -114,13 +114,14 @@ cdef class Verdict(Probe):
     cdef void mix(self) noexcept nogil:
         cdef State *s = self.state
         cdef Py_ssize_t i
-        cdef double sign
+        cdef double sign, size
         for i in range(s.n):
             sign = random_sign(i + self.line * s.n)
             if self.line % 2 and s.gradient[i]:
                 sign = copysign(1, -s.gradient[i])
+            size = max(fabs(s.x[i]), fabs(self.origin(i))) if self.line >= 2 else 0
             if not is_held(s, i):
-                s.direction[i] = sign * (unit_of(s, i) if self.line < 2 else fabs(s.x[i]))
+                s.direction[i] = sign * (size or unit_of(s, i))
 
     cdef bint rests(self, Py_ssize_t i) noexcept nogil:
         """Whether a variable is on its bound, though nothing presses it there."""

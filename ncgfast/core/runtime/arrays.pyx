@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy
 
 from ncgfast.core.kernels cimport active
@@ -59,6 +59,25 @@ def all_finite(cnp.ndarray array not None):
         array = distinct(array)
         return size == 0 or bool(np.isfinite(array.min()) and np.isfinite(array.max()))
     return active().all_finite(size, <const double *>cnp.PyArray_DATA(array))
+
+
+def read_pairs(pairs):
+    """The lows and the highs, if `pairs` is a plain list of pairs of numbers or None; else None."""
+    if type(pairs) not in (list, tuple) or not pairs:
+        return None
+    cdef Py_ssize_t i, side
+    limits = new_vector(len(pairs)), new_vector(len(pairs))
+    for i, pair in enumerate(pairs):
+        if type(pair) not in (list, tuple) or len(pair) != 2:
+            return None
+        for side in range(2):
+            limit = pair[side]
+            if limit is None:
+                limit = INFINITY if side else -INFINITY
+            elif not isinstance(limit, (float, int)):
+                return None
+            (<double *>cnp.PyArray_DATA(limits[side]))[i] = limit
+    return limits
 
 
 def inspect_box(cnp.ndarray low not None, cnp.ndarray high not None):

@@ -32,7 +32,7 @@ def plain_directions(points, fun, jac, memory, base):
         yield d, misfit < -0.5
 
 
-@pytest.mark.parametrize(("n", "memory"), [(12, 1), (5, 9), (30, 4), (2500, 11)])
+@pytest.mark.parametrize(("n", "memory"), [(12, 1), (3, 2), (5, 9), (30, 4), (2500, 11)])
 @pytest.mark.parametrize("preconditioned", [False, True])
 def test_directions_match_the_two_loop_recursion(n, memory, preconditioned):
     scales = np.geomspace(1, 300, n)
