@@ -13,15 +13,30 @@ from workloads import quadratic
 import ncgfast
 
 
+def valley(n):
+    """Rosenbrock's. It takes ten times the calls of the quadratic, so set-up counts for little."""
+
+    def fun(x):
+        sides, gradient = x[1:] - x[:-1] ** 2, np.zeros(n)
+        gradient[:-1] = 2 * (x[:-1] - 1) - 400 * sides * x[:-1]
+        gradient[1:] += 200 * sides
+        return 100 * (sides @ sides) + (x[:-1] - 1) @ (x[:-1] - 1), gradient
+
+    return fun, np.resize([-1.2, 1], n)
+
+
 @pytest.mark.parametrize(
-    ("method", "bounded"),
-    [*product(["auto", "L-BFGS-B"], [False, True]), ("restarted", False), ("CG", False)],
+    ("method", "bounded", "workload"),
+    [
+        *product(["auto", "L-BFGS-B"], [False, True], [quadratic, valley]),
+        *product(["restarted", "CG"], [False], [quadratic]),
+    ],
 )
-def test_own_time(method, bounded, in_turns, report):
+def test_own_time(method, bounded, workload, in_turns, report):
     """A solve, less the same number of bare calls."""
-    fun, x0 = quadratic(30)
+    fun, x0 = workload(30)
     minimize = scipy.optimize.minimize if method.isupper() else ncgfast.minimize
-    # A third of the variables end on their bounds.
+    # A third of the quadratic's variables end on their bounds.
     bounds = scipy.optimize.Bounds(np.resize([0.1, -1, -1], 30), 2) if bounded else None
     solve = partial(minimize, fun, x0, jac=True, method=method, bounds=bounds)
     calls = solve().nfev
@@ -32,7 +47,8 @@ def test_own_time(method, bounded, in_turns, report):
 
     with threadpool_limits(1):
         seconds, _ = in_turns({"solve": solve, "bare": bare}, rounds=301)
-    report(us_an_evaluation=1e6 * np.median(seconds["solve"] - seconds["bare"]) / calls)
+    own = np.median(seconds["solve"] - seconds["bare"])
+    report(us_an_evaluation=1e6 * own / calls, calls=calls)
 
 
 @pytest.mark.parametrize("method", ["auto", "restarted"])

@@ -75,3 +75,13 @@ cdef const Kernels *active() noexcept nogil
 
 cdef inline Py_ssize_t padded(Py_ssize_t n, Py_ssize_t unit) noexcept nogil:
     return (n + unit - 1) // unit * unit
+
+
+cdef enum:
+    LINE = 64       # bytes, in a cache
+
+
+cdef inline void fetch_bytes(const void *start, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t line
+    for line in range((count + LINE - 1) // LINE):
+        prefetch(<size_t>start + line * LINE)

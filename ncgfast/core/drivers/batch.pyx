@@ -99,6 +99,8 @@ cdef class Batch:
         while count:
             k = 0
             while k < count:
+                if k + 2 < count:
+                    (<Run>runs[k + 2]).fetch()
                 if (<Run>runs[k]).resume():
                     waiting[k] = <void *>(<Run>runs[k]).evaluator
                     k += 1

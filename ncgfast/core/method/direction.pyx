@@ -1,6 +1,6 @@
 """Search directions: plain, preconditioned, or from limited memory."""
 
-from ncgfast.core.kernels cimport Sums
+from ncgfast.core.kernels cimport LINE, Sums, fetch_bytes
 from ncgfast.core.method.memory cimport Memory
 
 
@@ -66,6 +66,9 @@ cdef class Direction(Workspace):
         self.state.slope = self.kernels.dot(
             self.state.size, self.state.gradient, self.state.direction)
         return 0
+
+    cdef void fetch(self) noexcept nogil:
+        pass
 
 
 cdef class Preconditioned(Direction):
@@ -165,6 +168,11 @@ cdef class QuasiNewton(Preconditioned):
         self.memory.apply(self.state.gradient, self.z)
         self.follow(0)
         return 0
+
+    cdef void fetch(self) noexcept nogil:
+        fetch_bytes(self.z, LINE)
+        fetch_bytes(<void *>self.preconditioner, LINE)
+        self.memory.fetch()
 
     cdef void follow(self, double beta) noexcept nogil:
         combine(self, self.z, beta, self.state.direction)

@@ -50,6 +50,8 @@ cdef class Run:
     # Go on until the run is over (False), or its evaluator must be served (True).
     cdef int resume(self) except -1 nogil
 
+    cdef void fetch(self) noexcept nogil        # its memory into the cache, for the next `resume`
+
     cdef inline int pause(self) except -1 nogil
     cdef inline void count_restart(self) noexcept nogil
     # These go on to another phase, and return False if they must pause first.

@@ -5,6 +5,7 @@ from ncgfast.core.method.wolfe import Wolfe
 cimport cython
 from libc.math cimport INFINITY
 
+from ncgfast.core.kernels cimport LINE, fetch_bytes
 from ncgfast.core.method.direction cimport make_direction
 from ncgfast.core.method.preconditioner cimport Preconditioner
 from ncgfast.core.method.scout cimport GO_ON, JUMP, RETAKE, TURN, WAIT, Advice
@@ -74,6 +75,13 @@ cdef class Run:
         self.state.nit = self.nrestart = self.restarted = self.jumped_far = 0
         # Armijo's first search is downhill from x itself already, so it needs no second try.
         self.failed_at = -1 if self.settings.wolfe else 0
+
+    cdef void fetch(self) noexcept nogil:
+        fetch_bytes(<void *>self.search, 4 * LINE)
+        fetch_bytes(<void *>self.stopping, 2 * LINE)
+        fetch_bytes(self.state, sizeof(State) + 2 * LINE)
+        fetch_bytes(self.state.x, 4 * LINE)
+        self.direction.fetch()
 
     cdef inline int pause(self) except -1 nogil:
         """Wait for the evaluator, unless a limit forbids that."""

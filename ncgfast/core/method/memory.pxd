@@ -29,6 +29,7 @@ cdef class Memory(Workspace):
     cdef int add(self, const State *state) except -1 nogil      # the last step
     cdef int apply(self, const double *vector, double *out) except -1 nogil
 
+    cdef void fetch(self) noexcept nogil
     cdef int apply_in_passes(self, const double *vector, double *out) except -1 nogil
     cdef void project(self, const double *vector, double *out) noexcept nogil
     cdef double learn(self, const double *s, const double *y, double sy) noexcept nogil

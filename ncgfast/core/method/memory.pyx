@@ -3,7 +3,7 @@
 from libc.math cimport fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.kernels cimport PAD, active, padded, usual_ahead
+from ncgfast.core.kernels cimport LINE, PAD, active, fetch_bytes, padded, usual_ahead
 from ncgfast.core.method.state cimport is_held, noise_of
 from ncgfast.core.runtime.arrays cimport copy_vector
 
@@ -58,6 +58,14 @@ cdef class Memory(Workspace):
         elif self.kept and self.base.ready and self.base.diagonal != NULL:
             diagonal = copy_vector(self.base.diagonal, n)
         return steps, changes, diagonal
+
+    cdef void fetch(self) noexcept nogil:
+        """Only the start of each array: the processor follows a long one by itself."""
+        cdef Py_ssize_t pairs = min(self.count + 1, self.capacity, 8)
+        fetch_bytes(self.steps, pairs * LINE)
+        fetch_bytes(self.changes, pairs * LINE)
+        fetch_bytes(self.inverse_sy, 3 * LINE)
+        fetch_bytes(self.diagonal, LINE)
 
     cdef bint uses_diagonal(self) noexcept nogil:
         return self.base.provisional and self.misfit < MOST_MISFIT
