@@ -30,6 +30,16 @@ class InverseHessian(LinearOperator):
             diagonal = diagonal * (s @ y) / (diagonal * y @ y)
         return pairs, diagonal
 
+    @property
+    def sk(self) -> Array:
+        """The steps, a row for each, under L-BFGS-B's name."""
+        return np.reshape([s for s, _ in self._pairs[0]], (-1, self.shape[0]))
+
+    @property
+    def yk(self) -> Array:
+        """The changes of gradient, likewise."""
+        return np.reshape([y for _, y in self._pairs[0]], (-1, self.shape[0]))
+
     def _matmat(self, vectors: Array) -> Array:
         pairs, diagonal = self._pairs
         rows, shares = np.array(vectors.T, float), []

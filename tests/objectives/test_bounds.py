@@ -95,3 +95,9 @@ def test_infinite_bounds_are_none():
     options = {"jac": rosen_der, "method": "restarted", "maxiter": 9}
     run = minimize(rosen, [0, 0], bounds=[(None, np.inf)] * 2, **options)
     assert_array_equal(run.x, minimize(rosen, [0, 0], **options).x)
+
+
+def test_fixed_variables_need_no_probes():
+    run = ncgfast.minimize(lambda x: x @ x, [3, 4], bounds=[(1, 1), (2, 2)])
+    assert (run.success, run.fun) == (True, 5)
+    assert run.nfev <= 3

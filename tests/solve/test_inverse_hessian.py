@@ -19,6 +19,7 @@ def test_it_nears_the_inverse_of_a_quadratic(units):
     dense = run.hess_inv.todense()
     assert_allclose(dense / np.outer(units, units), np.linalg.inv(H), atol=0.03)
     assert_allclose(run.hess_inv @ [1, 2], dense @ [1, 2])
+    assert_allclose(dense @ run.hess_inv.yk[-1], run.hess_inv.sk[-1], rtol=1e-6)
     assert_array_equal(np.diag(run.hess_inv), np.diag(dense))
     assert_array_equal(pickle.loads(pickle.dumps(run)).hess_inv.todense(), dense)
 

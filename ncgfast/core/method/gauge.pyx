@@ -38,8 +38,10 @@ cdef class Gauge(Probe):
         cdef State *s = self.state
         cdef Py_ssize_t i
         self.clear()
+        self.has_room = False
         for i in range(s.n):
             if s.low == NULL or s.low[i] < s.x[i] < s.high[i]:
+                self.has_room = True
                 # The second term keeps the points apart, where x is far from 0.
                 s.direction[i] = random_sign(i) * power_of_two(unit_of(s, i) + 1e-6 * fabs(s.x[i]))
 
@@ -52,7 +54,7 @@ cdef class Gauge(Probe):
         cdef bint grows = True
         cdef int _attempt
         self.paused = False
-        for _attempt in range(ATTEMPTS):
+        for _attempt in range(ATTEMPTS if self.has_room else 0):
             ahead = self.roughness(spacing)
             behind = self.roughness(-spacing) if ahead else 0
             if self.paused:

@@ -24,6 +24,7 @@ cdef class Memory(Workspace):
     cdef double *diagonal       # of the Hessian
     cdef double scale           # H is built on scale M
     cdef double stretch         # the newest y is this multiple of the change of gradient
+    cdef Py_ssize_t lessons     # the pairs that the diagonal has learnt from
     cdef double misfit          # recent log(error of the diagonal / error of a multiple of M)
 
     cdef int add(self, const State *state) except -1 nogil      # the last step

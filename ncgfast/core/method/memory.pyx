@@ -13,6 +13,8 @@ cdef enum:
 
 # The diagonal serves only below this misfit: on a well-scaled f its noise costs iterations.
 cdef double MOST_MISFIT = -0.5
+# After so many steps it learns at half the pace: in a long run, a restless diagonal does harm.
+cdef double SETTLING = 30
 # A decrease below this share of f, or so many noises, cannot show a third derivative.
 cdef double PRECISE_DECREASE = 1e-7, PRECISE_NOISES = 1e3
 # The next step lies past the end of the last, so the trend in curvature is carried a little on.
@@ -24,7 +26,8 @@ cdef double LEAST_KEPT = 0.2
 cdef inline double deflect(const double *u, double scale, double offset, const double *v,
                            double *q) noexcept nogil:
     """Add (offset - scale u.q) v to q, and return that factor. Each has FEW entries."""
-    cdef double factor = offset - scale * ((u[0] * q[0] + u[1] * q[1]) + (u[2] * q[2] + u[3] * q[3]))
+    cdef double along = (u[0] * q[0] + u[1] * q[1]) + (u[2] * q[2] + u[3] * q[3])
+    cdef double factor = offset - scale * along
     cdef Py_ssize_t i
     for i in range(FEW):
         q[i] += factor * v[i]
@@ -118,7 +121,7 @@ cdef class Memory(Workspace):
             stretch += OVERSHOOT * (3 + 6 * (decrease + state.step * state.slope) / sy)
             stretch = min(max(stretch, LEAST_STRETCH), MOST_STRETCH)
         if self.count == 0:
-            self.newest, self.misfit = -1, 0
+            self.newest, self.misfit, self.lessons = -1, 0, 0
             for i in range(self.base.n * self.base.provisional):
                 self.diagonal[i] = 1 / self.base.diagonal[i] if self.base.ready else 1
         self.newest = self.newest + 1 if self.newest + 1 < self.capacity else 0
@@ -163,7 +166,9 @@ cdef class Memory(Workspace):
         # The product of s.Bs and y.My is least where B s is parallel to y. An overflow leaves
         # NaN here, which sets the diagonal aside until the next restart.
         self.misfit = 0.9 * self.misfit + 0.1 * log((sBs / ss) * (yMy / yy))
-        cdef double growth = yMy / sy, per_s = n / sBs, per_y = n / yMy
+        self.lessons += 1
+        cdef double pace = n / (1 + self.lessons / SETTLING)
+        cdef double growth = yMy / sy, per_s = pace / sBs, per_y = pace / yMy
         for i in range(n):
             entry = growth * B[i] * sqrt(
                 (B[i] + per_y * y[i] * y[i]) / (B[i] * (1 + per_s * s[i] * s[i] * B[i])))

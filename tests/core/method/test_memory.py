@@ -12,7 +12,7 @@ import ncgfast
 def plain_directions(points, fun, jac, memory, base):
     """-H g at each point after the first, by the textbook's two loops."""
     pairs, diagonal, misfit = [], np.ones(len(points[0])), 0
-    for old, x in pairwise(points[:-1]):
+    for count, (old, x) in enumerate(pairwise(points[:-1]), 1):
         s, y = x - old, jac(x) - jac(old)
         at_end = (6 * (fun(old) - fun(x)) + (4 * jac(x) + 2 * jac(old)) @ s) / (s @ y)
         y *= np.clip(1 + 1.2 * (at_end - 1), 0.1, 3)
@@ -20,7 +20,8 @@ def plain_directions(points, fun, jac, memory, base):
         sBs, yMy = s**2 @ diagonal, y**2 @ (1 / diagonal)
         misfit = 0.9 * misfit + 0.1 * np.log(sBs * yMy / (s @ s) / (y @ y))
         of_y, of_s = y**2 / diagonal / yMy, s**2 * diagonal / sBs
-        diagonal = diagonal * yMy / (s @ y) * np.sqrt((1 + len(s) * of_y) / (1 + len(s) * of_s))
+        pace = len(s) / (1 + count / 30)
+        diagonal = diagonal * yMy / (s @ y) * np.sqrt((1 + pace * of_y) / (1 + pace * of_s))
         M = base if base is not None else 1 / diagonal if misfit < -0.5 else 1
         d, alphas = -jac(x), []
         for u, v in reversed(pairs):

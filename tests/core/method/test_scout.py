@@ -226,7 +226,9 @@ def test_a_factorisation_from_equal_entries(m, rank, start, with_jac):
 def test_two_decays_from_equal_entries(span, with_jac):
     t = np.linspace(0, span, 50)
     y = 3 * np.exp(-2 * t) + 1.5 * np.exp(-0.3 * t) + np.random.default_rng(2).normal(0, 0.02, 50)
-    both = models.with_complex_step(lambda p: np.sum((np.exp(-np.outer(t, p[2:])) @ p[:2] - y) ** 2))
+    both = models.with_complex_step(
+        lambda p: np.sum((np.exp(-np.outer(t, p[2:])) @ p[:2] - y) ** 2)
+    )
     model = models.solved(both, np.ones(4), [3, 1.5, 2, 0.3])
     assert excess(model, fit(model, with_jac).x) < 1e-8
 
