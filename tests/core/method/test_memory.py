@@ -15,7 +15,8 @@ def plain_directions(points, fun, jac, memory, base):
     for count, (old, x) in enumerate(pairwise(points[:-1]), 1):
         s, y = x - old, jac(x) - jac(old)
         at_end = (6 * (fun(old) - fun(x)) + (4 * jac(x) + 2 * jac(old)) @ s) / (s @ y)
-        y *= np.clip(1 + 1.2 * (at_end - 1), 0.1, 3)
+        if fun(old) - fun(x) > 1e-7 * fun(x):
+            y *= np.clip(1 + 1.2 * (at_end - 1), 0.1, 3)
         pairs = [*pairs, (s, y)][-memory:]
         sBs, yMy = s**2 @ diagonal, y**2 @ (1 / diagonal)
         misfit = 0.9 * misfit + 0.1 * np.log(sBs * yMy / (s @ s) / (y @ y))
