@@ -1,5 +1,6 @@
 """Many small fits of one NumPy function, against a loop over SciPy and against optimistix."""
 
+import os
 import subprocess
 import sys
 from functools import partial
@@ -60,8 +61,16 @@ def test_scipy_loop(bounds, in_turns, report):
     )
 
 
-def test_optimistix(in_turns, report):
-    """Run it on one core, as under `taskset -c 0`: XLA has threads of its own."""
+@pytest.fixture
+def one_core():
+    """XLA has threads of its own, which no variable limits. They inherit this."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
+
+
+def test_optimistix(one_core, in_turns, report):
     import jax
     import optimistix
 

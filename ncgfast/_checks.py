@@ -122,3 +122,8 @@ def common_count(counts: dict[str, int]) -> int:
         listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
         raise ValueError(f"the numbers of instances disagree: {listed}")
     return sizes.pop() if sizes else 1
+
+
+def add_note(error: BaseException, note: str) -> None:
+    """As `error.add_note`, which Python 3.10 lacks."""
+    vars(error).setdefault("__notes__", []).append(note)

@@ -128,7 +128,9 @@ class _PythonFunction(_Function):
         self.fun, self.n, self.shape = fun, math.prod(shape), shape if len(shape) > 1 else None
         self.args = given.args if isinstance(given.args, tuple) else (given.args,)
         tables = as_tables(given.data)
-        self.data = tuple(tables.values())
+        self.data = tuple(table.view() for table in tables.values())
+        for table in self.data:  # a function that wrote to its row would change from call to call
+            table.flags.writeable = False
         self.counts = {name: len(table) for name, table in tables.items()}
         self._set_gradient(given.jac, given.eps, shape)
 
@@ -170,6 +172,8 @@ def as_tables(data: Any) -> dict[str, NDArray[Any]]:
     parts = {f"data[{i}]": part for i, part in enumerate(data)} if type(data) is tuple else {}
     tables = {name: as_array(name, part) for name, part in (parts or {"data": data}).items()}
     for name, table in tables.items():
+        if isinstance(data, dict):
+            raise TypeError("data must be an array or a tuple of arrays, not a dict")
         if table.ndim == 0:
             raise ValueError(f"{name} must have a row for each instance: put constants in args")
     return tables

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._checks import as_real_array
+from ncgfast._checks import add_note, as_real_array
 
 Array = NDArray[np.float64]
 # Of x and data in one call. The function makes temporaries of that size, which should stay cached.
@@ -18,6 +18,10 @@ LEAST_WIDTH, MOST_WIDTH = 16, 1024
 STATE_BYTES, STATE_VECTORS = 2**26, 64
 # As runs end, calls narrow by this factor, so that a jitted function sees few shapes.
 NARROWING = 4
+_FORMS = {
+    1: "Return one number for each row of x: sum the residuals' losses with axis=1.",
+    2: "Return one gradient for each row of x.",
+}
 
 
 def default_width(n: int, data: tuple[NDArray[Any], ...]) -> int:
@@ -55,10 +59,15 @@ class VectorCall:
         rows = [array.take(instances, 0, mode="clip") for array in self.data]
         try:
             result = (self.jac if wants_gradients else self.fun)(x, *rows, *self.args)
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, IndexError) as error:
             # NumPy and JAX report a mismatch by the two shapes.
             if self.count > 1 and all(str(size) in str(error) for size in (len(x), self.count)):
                 raise ValueError(f"{error}\n{self._rule(shape)}") from error
+            add_note(
+                error,
+                f"With vectorized=True, x has a row for each of many instances. Here its shape was "
+                f"{shape}, and the shapes of data were {[row.shape for row in rows]}.",
+            )
             raise
         if wants_gradients:
             return None, self._checked("the gradients", result, shape, shape)
@@ -80,15 +89,16 @@ class VectorCall:
             )
         array = as_real_array(name, result)
         if array.shape != wanted:
+            is_mispaired = array.ndim == len(wanted) and len(array) != wanted[0]
+            hint = self._rule(x_shape) if is_mispaired else _FORMS[len(wanted)]
             raise ValueError(
-                f"{name} have shape {array.shape}, but must have shape {wanted}. "
-                + self._rule(x_shape)
+                f"{name} have shape {array.shape}, but must have shape {wanted}. {hint}"
             )
         return np.ascontiguousarray(array)
 
     def _rule(self, x_shape: tuple[int, ...]) -> str:
         return (
-            f"This call had x of shape {x_shape}, with a row for some of the {self.count} "
+            f"This call had x of shape {x_shape}, whose rows stand for any of the {self.count} "
             "instances. An array with a row for each instance belongs in data, which is cut to "
             "match; args is for what all instances share."
         )

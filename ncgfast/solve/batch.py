@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ncgfast._checks import as_start
+from ncgfast._checks import add_note, as_start
 from ncgfast.core.drivers.batch import Batch
 from ncgfast.core.hooks import Recorder
 from ncgfast.core.runtime.watch import Watch
@@ -113,7 +113,12 @@ def minimize_batch(
             for _ in range(server.width):
                 recorder = Recorder(None, histories) if history else None
                 runs.append(make_run(problem, resolved, settings, server, preconditioner, recorder))
-            batch.work(runs, server)
+            try:
+                batch.work(runs, server)
+            except IndexError as error:  # as is an axis that x lacks
+                if problem.is_python and not vectorized:
+                    add_note(error, f"x has shape {(n,)}. For many rows, pass vectorized=True.")
+                raise
 
     if progress:
         from tqdm.auto import tqdm

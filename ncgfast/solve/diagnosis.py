@@ -24,6 +24,11 @@ NOISE = (
     "No more progress: noise or rounding is the limit, at a gradient norm of {gnorm:.3g}. f has "
     "noise of about {deviation:.1g}. Give no gtol, raise it, or compute f more precisely."
 )
+UNCONFIRMED = (
+    "No more progress, and probes could not confirm a minimum: {cause}, or a narrow valley, is "
+    "the limit. Go on from result.x. If that gains nothing, x may be the minimum all the same; to "
+    "be sure, centre the data, or pass an exact jac."
+)
 UNDERFLOW = (
     "No more progress: rounding is the limit, as the square of the gradient's norm, {gnorm:.3g}, "
     "underflows. Raise gtol, or rescale f or x."
@@ -153,7 +158,11 @@ def _explain_failed_search(
             return WRONG_GRADIENT.format(claimed=-steepness, measured=error - steepness), better
     if (ahead < np.minimum(-steepness / 2, -1e6 * noise))[-5:].any():
         return SHORT_STEPS if _has_short_steps(result) else STALLED, better
-    if deviation > 1e3 * EPSILON * abs(f):
+    is_noisy = deviation > 1e3 * EPSILON * abs(f)
+    if result.options.judges:
+        cause = f"noise of about {deviation:.1g} in f" if is_noisy else "rounding"
+        return UNCONFIRMED.format(cause=cause), better
+    if is_noisy:
         return NOISE.format(gnorm=result.gnorm, deviation=deviation), better
     return ROUNDING.format(gnorm=result.gnorm), better
 

@@ -50,9 +50,8 @@ class Store:
 
     def _require(self, sweep: dict[str, Any]) -> None:
         if changed := [name for name in sweep if self.manifest.sweep[name] != sweep[name]]:
-            stored = self.manifest.sweep["data"]
-            if changed == ["data"] and stored.get("values") != sweep["data"].get("values"):
-                changed = ["data, or another function"]
+            if changed == ["data"]:
+                changed = [_what_differs(self.manifest.sweep["data"], sweep["data"])]
             raise ValueError(
                 f"{self.folder} holds another sweep, with other {' and '.join(changed)}: "
                 "choose another folder"
@@ -86,6 +85,11 @@ class Store:
         if build not in self.manifest.builds:
             self.manifest = replace(self.manifest, builds=(*self.manifest.builds, build))
             files.write(self.folder / MANIFEST, self.manifest.encode())
+
+
+def _what_differs(stored: dict[str, Any], given: dict[str, Any]) -> str:
+    names = sorted(name for name in stored | given if stored.get(name) != given.get(name))
+    return "data, or another function" if "values" in names else f"data ({', '.join(names)})"
 
 
 def _chunks(paths: Iterable[Path]) -> Iterator[tuple[Path, int, bytes]]:

@@ -16,7 +16,7 @@ CAUSES = {
     Status.OUT_OF_ITERATIONS: "ran out of iterations (status 1): raise maxiter",
     Status.LINE_SEARCH_FAILED: "stalled (status 2): by rounding, a kink or a wrong gradient",
     Status.NOT_FINITE: "met an f or a gradient that is not finite (status 3)",
-    Status.FLAT: "ended where f is flat (status 4): start closer, or raise the loss's scale",
+    Status.FLAT: "ended where f is flat (status 4): give a closer x0, or raise the loss's scale",
     Status.UNBOUNDED: "found no lower bound (status 5)",
     Status.OUT_OF_EVALUATIONS: "ran out of evaluations (status 6): raise maxfun",
     Status.OUT_OF_TIME: "ran out of time (status 7): raise maxtime",

@@ -122,3 +122,19 @@ def test_c_callbacks_without_a_gradient():
         runs = minimize_batch(callback, [0, 0], jac=jac, data=CENTRES[:5])
         assert runs.success.all()
         assert_allclose(runs.x, CENTRES[:5], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("fun", "options", "hint"),
+    [
+        (lambda x, y: x - y, {}, "axis=1"),
+        (lambda x, y: np.sum((x - y) ** 2), {}, "axis=1"),
+        (lambda x, y: x[:, 5], {}, r"shapes of data were \[\(\d+, 2\)"),
+        (lambda x, y: x[:, 0], {"vectorized": False}, "pass vectorized=True"),
+        (lambda x, y: np.subtract(y, x, out=y).sum(), {"vectorized": False}, "read-only"),
+        (lambda x, y: x[:, 0], {"data": {"y": 1}}, "not a dict"),
+    ],
+)
+def test_likely_slips_get_a_hint(fun, options, hint):
+    with pytest.raises((IndexError, TypeError, ValueError), match=hint):
+        minimize_batch(fun, [0, 0], **{"vectorized": True, "data": np.eye(9, 2), **options})

@@ -40,6 +40,7 @@ cdef class Evaluator(Workspace):
     cdef void abandon(self) noexcept nogil                      # the direction is about to change
     # Go to the lowest point seen. In a hurry, rather leave its gradient unknown than take long.
     cdef void return_to_best(self, bint hurries) noexcept nogil
+    cdef double lowest(self) noexcept nogil         # the value there
     cdef const double *whole_gradient(self) noexcept nogil      # not projected
     cdef bint is_flat(self) noexcept nogil
 

@@ -61,6 +61,9 @@ cdef class Evaluator(Workspace):
     cdef void return_to_best(self, bint hurries) noexcept nogil:
         pass
 
+    cdef double lowest(self) noexcept nogil:
+        return self.state.f
+
     cdef const double *whole_gradient(self) noexcept nogil:
         return self.state.gradient
 

@@ -49,14 +49,14 @@ cdef class Gauge(Probe):
         cdef State *s = self.state
         # A float32 must at least change from point to point.
         cdef double spacing = power_of_two(
-            max(self.widening * SPACING, sqrt(s.precision * fabs(s.f) / s.depth) / 10))
+            max(self.widening * SPACING, sqrt(s.precision * fabs(s.f) / s.depth) / 2))
         cdef double ahead, behind, noise = 0
         cdef bint grows = True
         cdef int _attempt
         self.paused = False
         for _attempt in range(ATTEMPTS if self.has_room else 0):
             ahead = self.roughness(spacing)
-            behind = self.roughness(-spacing) if ahead else 0
+            behind = self.roughness(-spacing) if 0 < ahead < INFINITY else ahead
             if self.paused:
                 return False
             # Noise is on both sides of x. A kink roughens only one.

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY
 from ncgfast.core.kernels cimport LINE, fetch_bytes
 from ncgfast.core.method.direction cimport make_direction
 from ncgfast.core.method.preconditioner cimport Preconditioner
-from ncgfast.core.method.scout cimport GO_ON, JUMP, RETAKE, TURN, WAIT, Advice
+from ncgfast.core.method.scout cimport GO_ON, JUMP, RETAKE, RETURN, TURN, WAIT, Advice
 from ncgfast.core.method.search cimport FOUND, WAITING, Armijo, Progress
 from ncgfast.core.method.stopping cimport (
     NOT_FINITE, OUT_OF_EVALUATIONS, OUT_OF_TIME, RUNNING, SETTLED, SMALL_GRADIENT, STALLED, STOPPED,
@@ -161,6 +161,9 @@ cdef class Run:
         elif advice == TURN:
             # Differences take their steps from the units, so they must be made again.
             self.phase = RECOVER if self.evaluator.approximates else self.turn_downhill()
+        elif advice == RETURN:
+            self.evaluator.return_to_best(False)
+            self.phase = RECOVER
         elif advice == JUMP:
             self.jumped_far, self.state.slope = self.scout.verdict.is_far, 0
             self.phase = self.take(self.scout.verdict.step)

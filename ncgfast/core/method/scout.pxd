@@ -16,6 +16,7 @@ cdef enum Advice:
     RETAKE      # the gradient, and then go on
     TURN        # start afresh from here
     JUMP        # by the verdict's step
+    RETURN      # to the lowest point seen, and start afresh there
     END
     CONTINUE    # only within the scout: the next errand has begun
     RAISED_ADVICE
@@ -31,7 +32,7 @@ cdef class Scout:
     cdef Verdict verdict            # None if a tolerance was given
     cdef Errand errand
     cdef Ending ending
-    cdef bint troubled
+    cdef bint troubled, is_renewed
     cdef Py_ssize_t retries, jumps
     cdef double retried_f, retried_gnorm
 
@@ -43,5 +44,7 @@ cdef class Scout:
 
     cdef Advice decide(self) except RAISED_ADVICE nogil
     cdef Advice conclude(self) except RAISED_ADVICE nogil
+    cdef Advice give_up(self) noexcept nogil
+    cdef Advice start_over(self) noexcept nogil
     cdef Advice listen(self) noexcept nogil
     cdef Advice finish(self, Ending ending) noexcept nogil

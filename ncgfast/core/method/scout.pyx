@@ -26,7 +26,7 @@ cdef class Scout:
         self.verdict = Verdict(evaluator) if judges else None
 
     cdef void reset(self, const char *start, Py_ssize_t stride) noexcept nogil:
-        self.retries = self.jumps = 0
+        self.retries = self.jumps = self.is_renewed = 0
         self.gauge.widening = 1
         self.retried_f = self.retried_gnorm = self.gauge.measured_at = INFINITY
         if self.verdict is not None:
@@ -98,17 +98,32 @@ cdef class Scout:
             if self.verdict.is_far and self.verdict.is_axis:
                 self.survey.widen(self.verdict.variable, fabs(
                     self.verdict.step * self.state.direction[self.verdict.variable]))
-            return JUMP if self.jumps <= MOST_JUMPS else self.finish(STALLED)
+            return JUMP if self.jumps <= MOST_JUMPS else self.give_up()
         if self.verdict.finding == DOUBT:
             if self.gauge.is_stale():
                 return self.listen()
             if self.gauge.widening == 1:
                 self.gauge.widening = WIDER
                 return self.listen()
-            return self.finish(STALLED)
+            return self.give_up()
+        # A feature far narrower than a unit passes for noise, but some probe has then fallen in it.
+        if self.state.f - self.verdict.evaluator.lowest() > 2 * self.stopping.worth():
+            self.jumps += 1
+            return self.start_over() if self.jumps <= MOST_JUMPS else self.finish(STALLED)
         if self.verdict.finding == PLATEAU:
             return self.finish(ON_PLATEAU)
         return self.finish(NOISE_FLOOR if self.stopping.is_noise_limited() else MINIMUM)
+
+    cdef Advice give_up(self) noexcept nogil:
+        """But once, try with nothing learnt: along a curved valley, the units go far out of date."""
+        if self.is_renewed or not self.state.f < self.stopping.first_f:
+            return self.finish(STALLED)
+        self.is_renewed, self.retries, self.jumps = True, 0, 0
+        return self.start_over()
+
+    cdef Advice start_over(self) noexcept nogil:
+        self.state.noise, self.state.depth, self.gauge.measured_at = 0, 0, INFINITY
+        return RETURN
 
     cdef Advice listen(self) noexcept nogil:
         self.errand = GAUGE

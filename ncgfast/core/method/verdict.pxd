@@ -29,6 +29,8 @@ cdef class Verdict(Probe):
     cdef Finding finding
     cdef double step
     cdef bint is_far            # the lower point lies beyond what the memory knows
+    cdef bint looks_far         # a second round, as some flat side of the first led further
+    cdef bint was_led
     cdef bint suspicious        # the method stalled, so f may not be smooth
     cdef double worth, target
     cdef bint conjugate
@@ -50,12 +52,16 @@ cdef class Verdict(Probe):
     cdef void begin(self, double worth, bint suspicious) noexcept nogil
     cdef int resume(self) except -1 nogil       # True once it has a finding
 
+    cdef void begin_round(self, bint looks_far) noexcept nogil
+    cdef bint goes_far(self) noexcept nogil
+    cdef int examine_all(self) except -1 nogil
     cdef Py_ssize_t lines(self) noexcept nogil
     cdef int aim(self) except -1 nogil
     cdef void mix(self) noexcept nogil
     cdef bint rests(self, Py_ssize_t i) noexcept nogil
     cdef Py_ssize_t count_loose(self) noexcept nogil
     cdef void blend(self) noexcept nogil
+    cdef inline double share(self, Py_ssize_t i) noexcept nogil
     cdef bint has_twins(self) noexcept nogil
     cdef inline double move(self, Py_ssize_t i) noexcept nogil
     cdef inline double *kept_line(self, Py_ssize_t k) noexcept nogil

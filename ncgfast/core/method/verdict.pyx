@@ -53,12 +53,29 @@ cdef class Verdict(Probe):
 
     cdef void begin(self, double worth, bint suspicious) noexcept nogil:
         self.worth, self.target, self.suspicious = worth, TARGET * worth, suspicious
+        self.begin_round(False)
+
+    cdef void begin_round(self, bint looks_far) noexcept nogil:
+        self.looks_far, self.was_led = looks_far, False
         self.stage, self.line, self.kept = MIXED, 0, 0
         # Differences cost more than all the axes anyway.
         self.axes = self.state.n if self.conjugate or self.evaluator.approximates else 0
         self.finding, self.is_aimed = NOTHING, False
 
     cdef int resume(self) except -1 nogil:
+        """A lower point nearby is the better one: a far one may lie deep in an endless valley."""
+        while self.examine_all():
+            if self.finding == LOWER or not self.was_led:
+                return True
+            self.begin_round(True)
+        return False
+
+    cdef bint goes_far(self) noexcept nogil:
+        """Asked by a side that would."""
+        self.was_led = not self.looks_far
+        return self.looks_far
+
+    cdef int examine_all(self) except -1 nogil:
         cdef Finding finding
         while self.is_aimed or self.aim():
             self.is_aimed, self.paused = True, False
@@ -72,7 +89,8 @@ cdef class Verdict(Probe):
             if finding == LOWER or self.stage <= AXES and finding != NOTHING and (
                     self.finding != DOUBT):
                 self.finding = finding
-            if finding == LOWER or self.finding == DOUBT and not self.evaluator.approximates:
+            if finding == LOWER or self.finding == DOUBT and not (
+                    self.evaluator.approximates or self.was_led):
                 break
             self.line, self.is_aimed = self.line + 1, False
         return True
@@ -143,13 +161,19 @@ cdef class Verdict(Probe):
         cdef double flip = -1 if self.line % 2 else 1       # one factor, and so the product
         for i in range(s.n):
             if self.rests(i):
-                s.direction[i] = inward(s, i) * unit_of(s, i)
+                s.direction[i] = inward(s, i) * unit_of(s, i) * self.share(i)
         for i in range(self.kept):
             if self.kept_line(i)[2 * s.size] == 0:
                 self.evaluator.kernels.blend(
-                    s.size, 1, s.direction, flip * random_sign(i + self.line // 2 * s.n),
+                    s.size, 1, s.direction,
+                    flip * random_sign(i + self.line // 2 * s.n) * self.share(i),
                     self.kept_line(i), s.direction)
                 flip = 1
+
+    cdef inline double share(self, Py_ssize_t i) noexcept nogil:
+        """In a blend. The shares rise in some and fall in others, so no difference stays 0."""
+        cdef double rising = (i + 1.0) / (self.state.n + 1)
+        return rising if self.line < BLENDS // 2 else 1 - rising
 
     cdef bint has_twins(self) noexcept nogil:
         cdef Py_ssize_t i, j, n = self.state.n
@@ -275,7 +299,7 @@ cdef class Verdict(Probe):
             end = size      # f has levelled off on the way here, and may overflow further on
         cdef bint is_blank = (self.is_axis and self.evaluator.approximates
                               and s.x[i] == self.origin(i) == s.gradient[i] == 0)
-        if is_blank:
+        if is_blank and self.looks_far:
             end = BLANK * size
         for _count in range(MOST_STEPS if room > 0 else 0):
             length = min(length, room, end)
@@ -290,7 +314,8 @@ cdef class Verdict(Probe):
                 steep, steep_rise = length, rise
             else:
                 flat = length
-            if end == flat < min(room, FAR * size) and fall > 0 and self.leads(sign * flat):
+            if end == flat < min(room, FAR * size) and (
+                    is_blank or fall > 0 and self.leads(sign * flat)) and self.goes_far():
                 end = min(max(end, self.target / fall), FAR * size)
             if flat == room or flat >= end or flat > 0.999 * steep:
                 break

@@ -161,6 +161,9 @@ cdef class PointEvaluator(Evaluator):
         self.store_best()
         self.has_value = False
 
+    cdef double lowest(self) noexcept nogil:
+        return self.best_value
+
     cdef void return_to_best(self, bint hurries) noexcept nogil:
         cdef State *s = &self.state
         cdef Py_ssize_t i
@@ -171,7 +174,9 @@ cdef class PointEvaluator(Evaluator):
         if isfinite(self.best_value):
             memcpy(s.x, self.best, s.n * sizeof(double))
         self.fresh = hurries and self.approximates
-        if self.fresh:
+        if not self.fresh:
+            self.best_value = INFINITY      # a random f may not give it again
+        else:
             s.f, s.products.gg = self.best_value, NAN
             for i in range(s.n):
                 s.gradient[i] = NAN

@@ -266,3 +266,41 @@ def test_noise_that_was_louder_on_the_way_is_measured_again():
     for start in 3, 5, 9:
         run = minimize(fun, [start, -start])
         assert run.fun < -300 + 1e-3 or not run.success
+
+
+def least_squares(curve, truth, x0):
+    y = curve(np.array(truth))
+    both = models.with_complex_step(lambda p: np.sum((curve(p) - y) ** 2))
+    return models.Model(both, np.array(x0, float), 0)
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("truth", [[800, 0.15, 1.4], [800, 1.4, 0.15]])
+def test_a_difference_of_terms_in_a_corner(truth, with_jac):
+    hours = np.array([0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24])
+    dose = least_squares(
+        lambda p: p[0] * (np.exp(-p[1] * hours) - np.exp(-p[2] * hours)), truth, [0] * 3
+    )
+    assert_allclose(fit(dose, with_jac, bounds=[(0, None)] * 3).x, truth, rtol=1e-5)
+
+
+def test_a_narrow_dip_is_not_taken_for_noise():
+    w = np.logspace(1, 6, 40)
+    circuit = least_squares(
+        lambda p: p[0] + p[1] / (1 + (w * p[1] * p[2]) ** 2), [50, 2000, 1e-7], [0] * 3
+    )
+    assert_allclose(abs(fit(circuit, True).x), [50, 2000, 1e-7], rtol=1e-5)
+
+
+def test_a_plateau_is_left_by_the_nearer_way():
+    t = 10.0 * np.arange(1, 17)
+    echoes = least_squares(lambda p: p[0] * np.exp(-t / p[1]), [550, 30], [1000, 0.23])
+    assert_allclose(fit(echoes, True).x, [550, 30], rtol=1e-6)
+
+
+def test_a_valley_that_curves_through_ten_decades():
+    metres = np.linspace(4e-7, 2e-6, 40)
+    planck = least_squares(
+        lambda p: p[0] / metres**5 / np.expm1(0.014388 / metres / p[1]), [1e-16, 5000], [0, 300]
+    )
+    assert_allclose(fit(planck, True, bounds=[(0, None), (300, None)]).x, [1e-16, 5000], rtol=1e-4)
