@@ -3,7 +3,7 @@
 from ncgfast import _moved, theory  # noqa: F401
 from ncgfast.objectives.datasets import make_regression
 from ncgfast.objectives.losses import SmoothedBiweight, Tukey
-from ncgfast.robust import RobustFit, robust_fit
+from ncgfast.robust import FitStatus, RobustFit, RobustFits, robust_fit, robust_fit_batch
 from ncgfast.solve.batch import minimize_batch
 from ncgfast.solve.lone import minimize
 from ncgfast.solve.scipy_method import scipy_method
@@ -13,8 +13,10 @@ from ncgfast.sweeps import Generated, load_sweep, sweep
 __version__ = "0.2.0"
 
 __all__ = [
+    "FitStatus",
     "Generated",
     "RobustFit",
+    "RobustFits",
     "SmoothedBiweight",
     "Status",
     "Tukey",
@@ -23,6 +25,7 @@ __all__ = [
     "minimize",
     "minimize_batch",
     "robust_fit",
+    "robust_fit_batch",
     "scipy_method",
     "sweep",
     "theory",

@@ -3,11 +3,17 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import (
+    OneHotEncoder,
+    PolynomialFeatures,
+    SplineTransformer,
+    StandardScaler,
+)
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from ncgfast import robust_fit
 from ncgfast.estimator import RobustRegressor
 
 
@@ -56,3 +62,23 @@ def test_masked_values_are_refused():
     ]:
         with pytest.raises(ValueError, match="masked"):
             method(*arguments)
+
+
+@pytest.mark.parametrize(
+    "expand", [PolynomialFeatures(), SplineTransformer(), OneHotEncoder(handle_unknown="ignore")]
+)
+def test_dependent_columns_and_a_fold_without_the_rare_value(expand):
+    random = np.random.default_rng(0)
+    X = random.integers(6, size=(300, 2)).astype(float)
+    X[0, 0] = 6
+    y = (X**2).sum(axis=1) + random.standard_normal(300)
+    assert cross_val_score(make_pipeline(expand, RobustRegressor()), X, y).min() > 0.8
+
+
+def test_weights_and_several_outputs():
+    outputs, weights = np.column_stack([Y, 3 - Y[::-1]]), np.arange(1, 9)
+    model = RobustRegressor().fit(X, outputs, sample_weight=weights)
+    assert model.outliers_.shape == model.predict(X).shape == (8, 2)
+    for j in 0, 1:
+        fit = robust_fit(X, outputs[:, j], weights=weights)
+        assert [model.intercept_[j], *model.coef_[j]] == fit.params.tolist()

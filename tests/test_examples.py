@@ -18,3 +18,7 @@ def test_pixel_fits():
 def test_jax_starts():
     solved, *_, minima = words("jax_starts.py")
     assert (int(solved), int(minima)) == (1000, 4)
+
+
+def test_dask_trends():
+    assert float(words("dask_trends.py")[-3]) < 0.1

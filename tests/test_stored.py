@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
 from scipy.optimize import rosen
 
@@ -34,8 +35,17 @@ def test_a_pickled_fit():
     assert_allclose(fit.predict([[0], [10]]), [1, 21], atol=0.2)
     assert fit.outliers.tolist() == [7]
     assert_equal(vars(pickle.loads(pickle.dumps(fit))), vars(fit))
-    with pytest.raises(ValueError, match="format 2"):
-        fit.__setstate__({"version": 2})
+    with pytest.raises(ValueError, match="format 3"):
+        fit.__setstate__({"version": 3})
+
+
+def test_an_old_fit_has_the_new_methods_or_says_why_not():
+    fit = pickle.loads((STORED / "fit-unversioned.pickle").read_bytes())
+    assert fit.r_squared is None
+    assert "kept no R squared" in fit.summary()
+    assert_allclose(fit.predict_interval([0]), fit.conf_int()[:1])
+    assert fit.wald_test("x0").pvalue == pytest.approx(fit.to_frame()["pvalue"]["x0"])
+    assert "without" in fit.plot(Figure()).axes[2].texts[0].get_text()
 
 
 def test_pickled_results():

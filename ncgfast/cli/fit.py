@@ -13,6 +13,7 @@ import numpy as np
 
 from ncgfast.objectives.losses import LOSSES
 from ncgfast.robust import RobustFit, robust_fit
+from ncgfast.runtime.extras import require
 from ncgfast.tables.decoding import decode
 from ncgfast.tables.export import write_rows
 from ncgfast.tables.layout import Table, split_table
@@ -68,12 +69,13 @@ def run(arguments: argparse.Namespace) -> None:
         _note,
         arguments.intercept,
     )
-    fit = _fit(model, arguments)
+    fit = replace(_fit(model, arguments), response=model.response)
     lines = np.array(table.lines)[model.rows]
     if arguments.plot:
-        from ncgfast.tables.diagnostic import draw_diagnostic
+        from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
 
-        figure = draw_diagnostic(fit, model.response, lines)
+        figure = require("matplotlib.figure", "plot").Figure(**SIZE)
+        draw_diagnostic(fit, figure, "line in the file", lines)
         figure.savefig(arguments.plot, dpi=150)
     if arguments.json:
         _print_json(fit, model, lines)
@@ -100,7 +102,7 @@ def _fit(model: Model, arguments: argparse.Namespace) -> RobustFit:
 
 def _print_summary(fit: RobustFit, lines: np.ndarray) -> None:
     # Escaping the names before they are padded keeps the columns in line.
-    print(replace(fit, names=[_escaped(name) for name in fit.names]).summary())
+    print(_escaped(replace(fit, names=[_escaped(name) for name in fit.names]).summary()))
     if len(fit.outliers):
         shown = ", ".join(map(str, lines[fit.outliers[:LINES_SHOWN]]))
         rest = ", ... (--json lists all)" if len(fit.outliers) > LINES_SHOWN else ""

@@ -20,6 +20,8 @@ cdef extern from "kernels.h" nogil:
         Sums (*value)(const Line *, Py_ssize_t, Py_ssize_t, double, double *) noexcept nogil
         Sums (*slope)(const Line *, Py_ssize_t, Py_ssize_t, double, double *) noexcept nogil
         Sums (*curvature)(const Line *, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void (*terms)(Py_ssize_t, const double *, double, double *, double *,
+                      double *) noexcept nogil
         double gain
 
     ctypedef struct Descent "ncg_descent":

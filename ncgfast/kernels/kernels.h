@@ -35,6 +35,9 @@ typedef struct {
     ncg_trial *value, *slope;
     /* At step 0: {rho'' shift^2, rho'/t shift^2}. */
     ncg_sums (*curvature)(const ncg_line *, ptrdiff_t first, ptrdiff_t last);
+    /* rho, rho'/t and rho'' at each t = factor residual, unweighted. `length` is padded. */
+    void (*terms)(ptrdiff_t length, const double *residual, double factor, double *rho,
+                  double *weights, double *bends);
     double gain;
 } ncg_loss;
 

@@ -61,6 +61,20 @@ INLINE ncg_sums loss_sums(const ncg_line *line, ptrdiff_t first, ptrdiff_t last,
     return (ncg_sums){total(add(one[0], one[1])), want == VALUE ? 0 : total(add(two[0], two[1]))};
 }
 
+INLINE void loss_terms(ptrdiff_t length, const double *residual, double factor, double *values,
+                       double *weights, double *bends, formula *const rho) {
+    for (ptrdiff_t i = 0; i < length; i += 4 * W) {
+        vec t[4];
+        EACH(k, 4) t[k] = mul(splat(factor), load(residual + i + k * W));
+        EACH(k, 4) {
+            const terms z = rho(t, k);
+            store(values + i + k * W, mul(z.base, z.rest));
+            store(weights + i + k * W, z.weight);
+            store(bends + i + k * W, z.bend);
+        }
+    }
+}
+
 #define SUMS(step, influence, rho, want) \
     return line->weights ? loss_sums(line, first, last, step, influence, rho, want, 1) \
                          : loss_sums(line, first, last, step, influence, rho, want, 0);
@@ -68,6 +82,10 @@ INLINE ncg_sums loss_sums(const ncg_line *line, ptrdiff_t first, ptrdiff_t last,
 #define LOSS(rho) \
     KERNEL ncg_sums rho##_value(ROWS, double step, double *out) { SUMS(step, out, rho, VALUE) } \
     KERNEL ncg_sums rho##_slope(ROWS, double step, double *out) { SUMS(step, out, rho, SLOPE) } \
-    KERNEL ncg_sums rho##_curvature(ROWS) { SUMS(0, NULL, rho, CURVATURE) }
+    KERNEL ncg_sums rho##_curvature(ROWS) { SUMS(0, NULL, rho, CURVATURE) } \
+    KERNEL void rho##_terms(ptrdiff_t length, const double *residual, double factor, \
+                            double *values, double *weights, double *bends) { \
+        loss_terms(length, residual, factor, values, weights, bends, rho); \
+    }
 LOSS(biweight)
 LOSS(tukey)

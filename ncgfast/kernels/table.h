@@ -34,6 +34,6 @@ const ncg_kernels TABLE = {
     NAME, all_finite, dot, blend, turn, products,
     pack, packed, packed_dots, advance, rank_one,
     {dots64, combine64}, {dots32, combine32},
-    {biweight_value, biweight_slope, biweight_curvature, 2},
-    {tukey_value, tukey_slope, tukey_curvature, 6},
+    {biweight_value, biweight_slope, biweight_curvature, biweight_terms, 2},
+    {tukey_value, tukey_slope, tukey_curvature, tukey_terms, 6},
 };

@@ -7,11 +7,12 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from ncgfast.robust.basis import Array
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     import narwhals.stable.v2 as nw
+
+Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -125,13 +126,9 @@ def _numbers(name: str, label: str | int, column: "nw.Series[Any]") -> np.ndarra
     if dtype.is_nested():
         raise TypeError(f"{name} has {dtype} values in column {label!r}, not single numbers")
     values = column.to_numpy()
-    if values.dtype.kind in "biuf" and not np.isnan(values).any():
+    if values.dtype.kind in "biuf":
         return values
-    if column.null_count():
-        row = int(column.is_null().to_numpy().argmax())
-        raise ValueError(
-            f"{name} has a null or NaN in row {row}, column {label!r}: drop or fill that row"
-        )
+    values = np.where(column.is_null().to_numpy(), np.nan, values.astype(object))
     for row, cell in enumerate(values):
         if not isinstance(cell, (Real, Decimal, np.bool_)):
             raise TypeError(

@@ -1,31 +1,115 @@
 """Arrays and data frames as checked columns."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from ncgfast._checks import as_real_array
-from ncgfast.core.runtime.arrays import all_finite
-from ncgfast.robust.basis import Array
-from ncgfast.robust.frames import Frame, as_frame
+from ncgfast.core.runtime.arrays import all_finite, distinct
+from ncgfast.robust.frames import Array, Frame, as_frame
+from ncgfast.robust.matching import made_up_names
+from ncgfast.runtime.machine import require_memory
 
 MOST_COEFFICIENTS = 300
 
 
-def as_columns(name: str, table: Any) -> tuple[Array, Frame | None]:
+@dataclass
+class Data:
+    """One fit's checked input. A row with NaN, or with a weight of 0, is to be left out."""
+
+    X: Array
+    y: Array
+    weights: Array | None
+    names: list[str]  # of the columns of X
+    labels: list[str] | None = None  # those of the frame that X came from
+    response: str | None = None
+    baselines: dict[str, str] = field(default_factory=dict)  # for a dummy, the level that has none
+
+
+def as_data(X: Any, y: Any, weights: Any, names: Sequence[str] | None, allows_nan: bool) -> Data:
+    columns, frame = as_columns("X", X, allows_nan)
+    response, series = as_vector("y", y, len(columns), allows_nan)
+    frames = {"X": frame, "y": series}
+    if weights is not None:
+        weights, frames["weights"] = as_vector("weights", weights, len(columns), allows_nan)
+        refuse_negative(weights)
+    require_one_index(frames)
+    names, labels = name_columns(columns.shape[1], names, frame)
+    data = Data(columns, response, weights, names, labels)
+    data.response = series.labels[0] if series and series.labels else None
+    return data
+
+
+def name_columns(
+    count: int, names: Sequence[str] | None, frame: Frame | None
+) -> tuple[list[str], list[str] | None]:
+    """The names to show, and the labels by which `predict` finds the columns."""
+    labels, made_up = frame.labels if frame else None, made_up_names(count)
+    if names is None:
+        return list(labels or made_up), labels
+    if len(names) != count:
+        raise ValueError(f"names has {len(names)} entries for {count} columns")
+    if not labels and list(names) == made_up:
+        labels = made_up  # so that `predict` knows them for the user's own
+    return list(map(str, names)), labels
+
+
+def coefficient_names(names: list[str], intercept: bool) -> list[str]:
+    names = ["intercept", *names] if intercept else names
+    if not 1 <= len(names) <= MOST_COEFFICIENTS:
+        raise ValueError(
+            f"X gives {len(names)} coefficients; the limits are 1 and {MOST_COEFFICIENTS}"
+        )
+    return names
+
+
+def require_one_index(frames: dict[str, Frame | None]) -> None:
+    indexes = {name: f.index for name, f in frames.items() if f and f.index is not None}
+    for name, index in indexes.items():
+        first = next(iter(indexes))
+        if not index.equals(indexes[first]):
+            raise ValueError(
+                f"{first} and {name} have different indexes: align them, or pass arrays"
+            )
+
+
+def refuse_negative(weights: Array) -> None:
+    for extreme in np.fmin, np.fmax:
+        value = extreme.reduce(distinct(weights), axis=None, initial=1)
+        if not 0 <= value < np.inf:
+            raise ValueError(f"weights must be finite and at least 0, but one is {value}")
+
+
+def as_vector(name: str, value: Any, m: int, allows_nan: bool) -> tuple[Array, Frame | None]:
+    columns, frame = as_columns(name, value, allows_nan)
+    if columns.shape != (m, 1):
+        raise ValueError(f"{name} must have shape ({m},), as X has {m} rows, not {np.shape(value)}")
+    return columns[:, 0], frame
+
+
+def as_columns(name: str, table: Any, allows_nan: bool = False) -> tuple[Array, Frame | None]:
     """A finite matrix, and the frame that it came from, if any. A vector is one column."""
     frame = as_frame(name, table)
     refuse_too_wide(name, frame or table)
+    if issparse(table):
+        require_memory(8 * np.prod(table.shape, dtype=float), f"a dense {name}", "use fewer rows")
+        table = table.toarray()
     array = frame.to_array(name) if frame else as_real_array(name, table)
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must have one or two axes, not shape {array.shape}")
     array = array[:, None] if array.ndim == 1 else array
-    if not all_finite(array):
-        row, j = np.argwhere(~np.isfinite(array))[0]
+    if all_finite(array):
+        return array, frame
+    if (bad := np.isinf(array) if allows_nan else ~np.isfinite(array)).any():
+        row, j = np.unravel_index(bad.argmax(), bad.shape)
         label = frame.labels[j] if frame and frame.labels else int(j)
-        column = f", column {label!r}" if name != "y" else ""
-        value = "NaN" if np.isnan(array[row, j]) else array[row, j]
-        raise ValueError(f"{name} has {value} in row {row}{column}: drop or fill that row")
+        column = f", column {label!r}" if name == "X" else ""
+        value = "a null or NaN" if np.isnan(array[row, j]) else array[row, j]
+        hint = '; a fit can do so with missing="drop"' if np.isnan(array[row, j]) else ""
+        raise ValueError(f"{name} has {value} in row {row}{column}: drop or fill that row{hint}")
     return array, frame
 
 
@@ -33,7 +117,7 @@ def refuse_too_wide(name: str, table: Any) -> None:
     """Judge by the first row at most, as converting a huge table takes long."""
     if isinstance(table, Frame):
         width = len(table.positions)
-    elif isinstance(table, np.ndarray) and table.ndim == 2:
+    elif (isinstance(table, np.ndarray) or issparse(table)) and table.ndim == 2:
         width = table.shape[1]
     elif isinstance(table, (list, tuple)) and table:
         width = np.asarray(table[0], dtype=object).size

@@ -1,31 +1,60 @@
 """The result of `robust_fit`."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
+from scipy.special import chdtrc, fdtrc
 
-from ncgfast.robust.basis import Array
-from ncgfast.robust.inputs import as_columns
+from ncgfast.robust.formulas import encode, is_in_term
+from ncgfast.robust.frames import Array
+from ncgfast.robust.inputs import as_columns, as_vector, refuse_negative
 from ncgfast.robust.matching import match_columns
+from ncgfast.robust.recipe import USUAL_CONSTANTS, USUAL_EFFICIENCY
+from ncgfast.robust.student import Estimates, limits
+from ncgfast.robust.summary import summarize
+from ncgfast.runtime.extras import require
+
+VERSION = 2
+OLD_FORMAT = (
+    "this fit was stored by release 0.1.0, which kept no R squared, leverages or notes: "
+    "fit again to get them"
+)
+# As a share of the largest: a combination of coefficients with less of a standard error has none.
+LEAST_ERROR = 1e-12
+
+
+class WaldTest(NamedTuple):
+    """`pvalue` takes statistic / df as F, and so agrees with the t test of one coefficient.
+    `chi2_pvalue` is lmrob's, for many rows."""
+
+    statistic: float
+    df: int
+    pvalue: float
+    chi2_pvalue: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RobustFit:
+class RobustFit(Estimates):
     """An MM-estimate.
 
     Attributes
     ----------
-    names, params, stderr, covariance
+    names, params, stderr, tvalues, pvalues, covariance
         By coefficient, the intercept first.
     scale : float
-        The S-scale of the residuals.
-    fitted, residuals, weights : ndarray
-        By row.
+        A robust standard deviation of the errors, for a row of weight 1.
+    r_squared : float
+        The share of the variation that the model explains, in the rows that it fits.
+    notes : list of str
+        What was left out, and what is not to be trusted.
+    fitted, residuals, weights, leverages : ndarray
+        For each row that was given. The weights, from 0 to 1, say how much each row counted;
+        they are NaN for rows that were left out.
     outliers : ndarray
-        The rows, counted from 0, whose residual is at least 4.685 scales.
+        The rows, counted from 0, whose residual is at least `cutoff` scales: 4.685 by default.
 
     Examples
     --------
@@ -49,49 +78,138 @@ class RobustFit:
     intercept: bool
     loss: str
     labels: list[str] | None
+    # Format 1 lacks the rest, and gets these defaults.
+    response: str | None = None
+    notes: list[str] = field(default_factory=list)
+    r_squared: float | None = None
+    efficiency: float = USUAL_EFFICIENCY
+    small_sample: bool = False
+    cutoff: float = USUAL_CONSTANTS["tukey"]
+    leverages: Array | None = None
+    covariance_root: Array | None = None  # it keeps the digits that x' V x loses far from x = 0
+    given_weights: Array | None = None
+    predictor: Array | None = None  # the column of X, if it has but one
+    formula: str | None = None
+    encoding: bytes | None = None  # how the formula turns a frame into columns
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": 1, **vars(self)}
+        return {"version": VERSION, **vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle without a version has the fields of version 1.
-        if (version := state.pop("version", 1)) != 1:
+        if (version := state.pop("version", 1)) not in (1, VERSION):
             raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
-        vars(self).update(state)
+        vars(self).update({"notes": [OLD_FORMAT], **state})
+
+    @property
+    def rows_used(self) -> int:
+        return len(self.weights) - int(np.count_nonzero(np.isnan(self.weights)))
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """The rows that were used, less the coefficients that were estimated."""
+        return self.rows_used - int(np.count_nonzero(~np.isnan(self.stderr)))
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
-        X = match_columns(X, self.names[self.intercept :], self.labels)
-        columns, frame = as_columns("X", X)
-        slopes = self.params[self.intercept :]
-        is_vector = frame.is_series if frame else np.ndim(X) == 1
-        if is_vector and len(slopes) > 1:
-            columns = columns.T
-        if columns.shape[1] != len(slopes):
-            raise ValueError(f"X has {columns.shape[1]} columns, but the fit has {len(slopes)}")
-        return np.einsum("ij,j->i", columns, slopes) + (self.params[0] if self.intercept else 0)
+        return self._combine(self._columns(X), self.params)
 
-    def conf_int(self, level: float = 0.95) -> Array:
-        """Lower and upper limits from Student's t, a row for each coefficient."""
-        if not 0 < level < 1:
-            raise ValueError(f"level must be in (0, 1), not {level!r}")
-        reach = stdtrit(len(self.fitted) - len(self.params), (1 + level) / 2) * self.stderr
-        return np.column_stack([self.params - reach, self.params + reach])
+    def predict_interval(
+        self, X: Any, level: float = 0.95, kind: str = "confidence", *, weights: Any = None
+    ) -> Array:
+        """Lower and upper limits, a row for each row of X.
+
+        A "confidence" interval is for the line itself. A "prediction" interval is for a new
+        observation that is no outlier. After a weighted fit, that needs the new rows' `weights`.
+        """
+        if kind not in ("confidence", "prediction"):
+            raise ValueError(f'kind must be "confidence" or "prediction", not {kind!r}')
+        columns = self._columns(X)
+        errors = np.hypot.reduce(self._combine(columns, self._root()), axis=1, initial=0)
+        if kind == "prediction":
+            errors = np.hypot(errors, self._deviations(weights, len(columns)))
+        return limits(self._combine(columns, self.params), errors, self.degrees_of_freedom, level)
+
+    def wald_test(self, names: str | Sequence[str]) -> WaldTest:
+        """Test that all these coefficients are 0. A term of a formula stands for its dummies."""
+        wanted = [names] if isinstance(names, str) else list(names)
+        chosen = sorted({j for name in wanted for j in self._find(name) if self.stderr[j] >= 0})
+        if not chosen:
+            raise ValueError(f"no estimated coefficient is among {wanted}")
+        if not (self.stderr[chosen] > 0).all():
+            raise ValueError("a standard error is 0, as in an exact fit, so there is no test")
+        axes, spreads, _ = np.linalg.svd(
+            self._root()[chosen] / self.stderr[chosen, None], full_matrices=False
+        )
+        if spreads[-1] < LEAST_ERROR * spreads[0]:
+            raise ValueError("the covariance of these is singular: fit with small_sample=True")
+        statistic, df = float(np.sum((self.tvalues[chosen] @ axes / spreads) ** 2)), len(chosen)
+        pvalue = fdtrc(df, self.degrees_of_freedom, statistic / df)
+        return WaldTest(statistic, df, float(pvalue), float(chdtrc(df, statistic)))
+
+    def to_frame(self, level: float = 0.95) -> Any:
+        """The table of coefficients, as a pandas data frame."""
+        lower, upper = self.conf_int(level).T
+        columns = {"estimate": self.params, "stderr": self.stderr, "tvalue": self.tvalues}
+        columns |= {"pvalue": self.pvalues, "lower": lower, "upper": upper}
+        return require("pandas", "formula").DataFrame(columns, index=self.names)
+
+    def plot(self, figure: Any = None) -> Any:
+        """Draw four diagnostic panels, on a matplotlib figure or on a new one, and return it."""
+        from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
+
+        figure = figure or require("matplotlib.pyplot", "plot").figure(**SIZE)
+        draw_diagnostic(self, figure, "row", np.arange(len(self.fitted)))
+        return figure
 
     def summary(self) -> str:
-        """The coefficients, the scale and the outliers, as text."""
-        width = max(map(len, self.names))
-        heads = "".join(f"{head:>14}" for head in ("estimate", "std. error", "2.5%", "97.5%"))
-        table = np.column_stack([self.params, self.stderr, self.conf_int()])
-        lines = [f"MM-estimate ({self.loss} loss) from {len(self.fitted)} rows", ""]
-        lines.append(" " * width + heads)
-        for name, row in zip(self.names, table, strict=True):
-            lines.append(name.ljust(width) + "".join(f"{value:14.6g}" for value in row))
-        lines += ["", f"scale: {self.scale:.6g}", f"outliers: {len(self.outliers)}"]
-        if len(self.outliers):
-            listed = ", ".join(map(str, self.outliers[:20])) + ", ..." * (len(self.outliers) > 20)
-            lines[-1] += f" (rows from 0: {listed})"
-        return "\n".join(lines)
+        """The coefficients, the notes, the scale and the outliers, as text."""
+        return summarize(self, "rows from 0:", self.outliers)
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _columns(self, X: Any) -> Array:
+        if self.encoding is not None:
+            return encode(self.encoding, X)
+        names = self.names[self.intercept :]
+        X = match_columns(X, names, self.labels)
+        columns, frame = as_columns("X", X)
+        is_vector = frame.is_series if frame else np.ndim(X) == 1
+        if is_vector and len(names) > 1:
+            columns = columns.T
+        if columns.shape[1] != len(names):
+            raise ValueError(f"X has {columns.shape[1]} columns, but the fit has {len(names)}")
+        return columns
+
+    def _combine(self, columns: Array, coefficients: Array) -> Array:
+        sums = np.einsum("ij,j...->i...", columns, coefficients[self.intercept :])
+        return sums + coefficients[0] if self.intercept else sums
+
+    def _root(self) -> Array:
+        """L, where L L' is the covariance. A dropped column has no error."""
+        if self.covariance_root is not None:
+            return np.where(np.isnan(self.stderr)[:, None], 0, self.covariance_root)
+        units = np.where(self.stderr > 0, self.stderr, 1)[:, None]
+        values, vectors = np.linalg.eigh(self.covariance / units / units.T)
+        return units * vectors * np.sqrt(np.maximum(values, 0))
+
+    def _deviations(self, weights: Any, count: int) -> Array | float:
+        """Those of new observations about the line."""
+        if weights is None:
+            if self.given_weights is not None:
+                raise ValueError("this fit has weights, so new rows need them too: pass weights=")
+            return self.scale
+        if np.isscalar(weights):
+            weights = np.full(count, weights)
+        weights, _ = as_vector("weights", weights, count, allows_nan=False)
+        refuse_negative(weights)
+        with np.errstate(divide="ignore"):
+            return self.scale / np.sqrt(weights)
+
+    def _find(self, name: str) -> list[int]:
+        found = [j for j, own in enumerate(self.names) if own == name]
+        found = found or [j for j, own in enumerate(self.names) if is_in_term(own, name)]
+        if not found:
+            raise ValueError(f"no coefficient is named {name!r}; the names are {self.names}")
+        return found

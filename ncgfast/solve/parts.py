@@ -33,9 +33,13 @@ def _restart_test(options: Options) -> restarts.RestartTest:
     return restarts.DescentTest() if options.method == "standard" else restarts.RestartTest()
 
 
+def make_settings(options: Options) -> Settings:
+    return Settings(options, _beta(options), _restart_test(options))
+
+
 def _compile(*context: Any, **given: Any) -> tuple[Options, Settings]:
     options = resolve(*context, **given)
-    return options, Settings(options, _beta(options), _restart_test(options))
+    return options, make_settings(options)
 
 
 _remembered = lru_cache(maxsize=256, typed=True)(_compile)

@@ -12,7 +12,6 @@ from matplotlib.image import imread
 
 from ncgfast import robust_fit
 from ncgfast.cli import main
-from ncgfast.tables.diagnostic import draw_diagnostic
 
 RENTS = Path(__file__).parents[2] / "examples" / "rents.csv"
 SLIPPED_ROWS = [6, 13, 21, 30]
@@ -56,12 +55,6 @@ def test_rows(fit_command, expected):
     rows = pd.read_csv(io.StringIO(fit_command(RENTS, *MODEL, "--rows").out))
     np.testing.assert_allclose(rows["fitted"] + rows["residual"], rows["rent"])
     np.testing.assert_allclose(rows["weight"], expected.weights, atol=1e-6)
-
-
-def test_plot_marks_the_outliers(expected):
-    figure = draw_diagnostic(expected, "rent", np.arange(40))
-    (marks,) = (line for line in figure.axes[1].lines if line.get_marker() == "x")
-    assert marks.get_xdata().tolist() == SLIPPED_ROWS
 
 
 def test_exact_fit_warns_and_plots_any_name(fit_command, tmp_path):

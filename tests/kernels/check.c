@@ -153,6 +153,14 @@ static void check_loss(const ncg_loss *loss, derivatives (*rho)(double), const d
         bend += weight * here.bend * shift[i] * shift[i];
         secant += weight * here.slope / t * shift[i] * shift[i];
     }
+    double values_of[SIDE], weights_of[SIDE], bends_of[SIDE];
+    loss->terms(SIDE, residual, step, values_of, weights_of, bends_of);
+    FOR(i, SIDE) {
+        const derivatives there = rho(step * residual[i]);
+        expect("term", values_of[i], there.value);
+        expect("term's weight", loss->gain * weights_of[i] * step * residual[i], there.slope);
+        expect("term's bend", loss->gain * bends_of[i], there.bend);
+    }
     expect("value", values.first, value);
     expect("value with slope", slopes.first, value);
     expect("slope", loss->gain * slopes.second, slope);

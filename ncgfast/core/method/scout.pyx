@@ -115,7 +115,7 @@ cdef class Scout:
         return self.finish(NOISE_FLOOR if self.stopping.is_noise_limited() else MINIMUM)
 
     cdef Advice give_up(self) noexcept nogil:
-        """But once, try with nothing learnt: along a curved valley, the units go far out of date."""
+        """But once, try with nothing learnt: along a curved valley, the units go out of date."""
         if self.is_renewed or not self.state.f < self.stopping.first_f:
             return self.finish(STALLED)
         self.is_renewed, self.retries, self.jumps = True, 0, 0

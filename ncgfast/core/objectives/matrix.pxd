@@ -20,6 +20,7 @@ cdef class Matrix(Workspace):
     cdef Py_ssize_t tall        # the rows that `turned` gives at a time
 
     cdef void load(self, Py_ssize_t index) noexcept nogil       # an instance of a stack
+    cdef void forget(self) noexcept nogil       # any copy: the entries have changed
     cdef void times(self, const double *vector, double *out) noexcept nogil     # out = A vector
     # The rows from `first` on, as packed columns. `scratch` has room for them.
     cdef const double *turned(self, Py_ssize_t first, double *scratch) noexcept nogil

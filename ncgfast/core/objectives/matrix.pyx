@@ -29,6 +29,9 @@ cdef class Matrix(Workspace):
     cdef void load(self, Py_ssize_t index) noexcept nogil:
         pass
 
+    cdef void forget(self) noexcept nogil:
+        pass
+
     cdef void times(self, const double *vector, double *out) noexcept nogil:
         pass
 
@@ -105,6 +108,9 @@ cdef class PackedMatrix(Matrix):
         self.fetched = <size_t>data + self.A.instance_bytes
         self.fetch_end = self.fetched + min(max(self.A.instance_bytes, 0), 8 * self.entries)
         turn(self.kernels, self.A, 0, self.m, self.n, self.columns, self.tall)
+
+    cdef void forget(self) noexcept nogil:
+        self.A.data = NULL
 
     cdef void times(self, const double *vector, double *out) noexcept nogil:
         self.kernels.packed(self.columns, self.n, self.tall, vector, out)

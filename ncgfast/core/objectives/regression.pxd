@@ -38,6 +38,7 @@ cdef class Regression(Evaluator):
     cdef double height, inverse_width
     cdef double factor      # turns the loss's derivatives into those of f
 
+    cdef void retune(self, const Loss *loss, double width) noexcept nogil       # between runs
     # Rows [first, last) of the residual, from shift = A x.
     cdef void subtract_b(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     # How well each of those rows fits, for whitening.

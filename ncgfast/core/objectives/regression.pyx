@@ -68,6 +68,10 @@ cdef class Regression(Evaluator):
             for i in range(m):
                 self.weights[i] = item(&given, i)
 
+    cdef void retune(self, const Loss *loss, double width) noexcept nogil:
+        self.loss, self.inverse_width = loss, 1 / width
+        self.factor = self.height * self.inverse_width * loss.gain
+
     cdef void subtract_b(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         # If A x overflowed, a step of 0 times it is NaN, and so is the value.
         cdef Py_ssize_t i

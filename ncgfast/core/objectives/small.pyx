@@ -2,7 +2,7 @@
 
 cimport cython
 
-from ncgfast.core.kernels cimport LOSS_PAD, Descent, padded, prefetch
+from ncgfast.core.kernels cimport LOSS_PAD, Descent, Loss, padded, prefetch
 from ncgfast.core.method.evaluator cimport swap_gradients
 from ncgfast.core.method.state cimport State
 from ncgfast.core.objectives.matrix cimport PackedMatrix
@@ -38,6 +38,10 @@ cdef class SmallRegression(Regression):
             self.A.columns, self.state.direction, self.state.x, self.residual, self.shift,
             self.take(padded(self.m, LOSS_PAD)), self.m, self.A.n, self.A.tall, self.factor,
             self.inverse_width)
+
+    cdef void retune(self, const Loss *loss, double width) noexcept nogil:
+        Regression.retune(self, loss, width)
+        self.descent.factor, self.descent.inverse_width = self.factor, self.inverse_width
 
     cdef inline bint should_pause(self) noexcept nogil:
         self.asked += 1

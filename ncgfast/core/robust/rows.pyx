@@ -1,0 +1,128 @@
+"""Residuals, S-scales and NCG runs on the columns of one fit."""
+
+from ncgfast.core.objectives.large import LargeServer
+from ncgfast.core.objectives.matrix import make_matrix
+from ncgfast.core.objectives.small import SmallServer
+from ncgfast.core.objectives.whitening import Whitening
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs, isnan, log
+from libc.string cimport memcpy, memset
+
+from ncgfast.core.drivers.lone cimport finish
+from ncgfast.core.kernels cimport LOSS_PAD, Line, Sums, padded
+from ncgfast.core.objectives.matrix cimport PackedMatrix
+from ncgfast.core.runtime.watch cimport tick
+
+cdef enum:
+    MOST_NEWTON_STEPS = 200
+
+cdef double MOST_LOG_WIDTH = 300
+# In weighted least squares, this keeps a coefficient in place that no row with a weight fixes.
+cdef double RIDGE = 1e-13
+
+
+@cython.final
+cdef class Rows(Workspace):
+    def __init__(self, Columns columns, Squares squares, settings, Py_ssize_t threads):
+        """The columns must keep their shape. The settings become this object's to change."""
+        self.kernels, self.columns, self.squares = columns.kernels, columns, squares
+        self.m, self.k, self.size = columns.m, columns.k, columns.size
+        self.length = padded(self.m, LOSS_PAD)
+        self.matrix = make_matrix(columns.array[:self.k, :self.m].T)
+        problem = self.matrix, columns.array[len(columns.array) - 3], None, 1, 1, columns.watch
+        if type(self.matrix) is PackedMatrix:
+            self.server = SmallServer(*problem)
+        else:
+            self.server = LargeServer(*problem, threads, 1)
+        self.regression = self.server.evaluator()
+        self.run = Run(settings, self.regression, Whitening(self.regression), None)
+        self.residual = self.take(5 * self.length)
+        self.rho, self.weights = self.residual + self.length, self.residual + 2 * self.length
+        self.bends, self.zeros = self.residual + 3 * self.length, self.residual + 4 * self.length
+        self.gram, self.inverse = self.take(self.size * self.size), self.take(self.size * self.size)
+
+    cdef void refresh(self) noexcept nogil:
+        self.matrix.forget()
+        self.matrix.load(0)
+
+    cdef int place(self, const double *x) except -1 nogil:
+        self.matrix.times(x, self.residual)
+        self.kernels.blend(self.length, 1, self.columns.y, -1, self.residual, self.residual)
+        if self.residual[self.length - 1] != 0:     # an x that overflowed leaves NaN there
+            memset(self.residual + self.m, 0, (self.length - self.m) * sizeof(double))
+        return tick(self.columns.watch, self.m * (self.k + 20))
+
+    cdef void weigh(self, const Loss *loss, double width) noexcept nogil:
+        loss.terms(self.length, self.residual, 1 / width, self.rho, self.weights, self.bends)
+
+    cdef int mark_near(self, const double *x, double reach) except -1 nogil:
+        cdef Py_ssize_t i
+        self.place(x)
+        for i in range(self.m):
+            self.weights[i] = fabs(self.residual[i]) <= max(reach, self.columns.tolerances[i])
+        return 0
+
+    cdef double excess(self, double guess) noexcept nogil:
+        """The S-scale solves sum rho = (m - k) / 2. This is Newton's step for its logarithm."""
+        cdef Line line = Line(self.zeros, self.residual, NULL)
+        cdef Sums sums = self.kernels.tukey.slope(&line, 0, self.m, 1 / guess, self.rho)
+        return (sums.first - 0.5 * (self.m - self.k)) * guess / (
+            self.kernels.tukey.gain * fabs(sums.second))
+
+    cdef double width(self, double guess, double precision) except -1 nogil:
+        cdef double step, level = log(guess), low = -MOST_LOG_WIDTH, high = MOST_LOG_WIDTH
+        cdef double reach = 1
+        cdef Py_ssize_t i, zeros = 0
+        cdef int _count
+        for i in range(self.m):
+            zeros += fabs(self.residual[i]) <= self.columns.tolerances[i]
+        if 2 * zeros >= self.m + self.k:    # the other rows' losses cannot sum past (m - k) / 2
+            return 0
+        if not self.kernels.all_finite(self.m, self.residual):
+            return INFINITY
+        for _count in range(MOST_NEWTON_STEPS):
+            step = self.excess(guess)
+            if isnan(step):     # every loss is 0 or 1, and they sum to the level
+                step = -INFINITY
+            if step > 0:
+                low = level
+            else:
+                high = level
+            if fabs(step) > reach:
+                step = reach if step > 0 else -reach
+                reach *= 2
+            if not low <= level + step <= high:
+                step = (low + high) / 2 - level
+            level += step
+            guess = exp(level)
+            if fabs(step) <= precision:
+                break
+        tick(self.columns.watch, 20 * self.m)
+        return guess
+
+    cdef double descend(self, double *x, const Loss *loss, double width, double tolerance,
+                        Py_ssize_t most_steps) except -1 nogil:
+        self.regression.retune(loss, width)
+        self.run.settings.gtol, self.run.settings.maxiter = tolerance / width, most_steps
+        self.run.begin(0, <const char *>x, sizeof(double))
+        finish(self.run, self.server)
+        if self.kernels.all_finite(self.k, self.run.state.x):
+            memcpy(x, self.run.state.x, self.k * sizeof(double))
+        return self.run.state.gnorm * width
+
+    cdef int invert(self) except -1 nogil:
+        self.columns.gram(self.weights, self.gram)
+        return self.squares.invert(self.gram, RIDGE, self.inverse)
+
+    cdef int regress(self, double *x) except -1 nogil:
+        cdef double *moments = self.gram
+        cdef double *step = self.gram + self.size
+        cdef Py_ssize_t i
+        if self.invert():
+            for i in range(self.length):
+                self.rho[i] = self.weights[i] * self.residual[i]
+            self.columns.moments(self.rho, moments)
+            self.squares.apply(self.inverse, moments, step)
+            self.kernels.blend(self.size, 1, x, 1, step, x)
+        return 0

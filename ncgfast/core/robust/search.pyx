@@ -1,0 +1,286 @@
+"""The S step: find the coefficients whose residuals have the least M-scale.
+
+Coefficients have a scale below s exactly when Tukey's loss at scale s is below a fixed level. So
+one pass of the loss at the best scale so far ranks a candidate, and NCG at that scale improves it.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, ceil, fabs, log, pow
+from libc.string cimport memcpy, memset
+
+from ncgfast.core.robust.draws cimport select, uniform
+from ncgfast.core.robust.table cimport MANY_COLUMNS
+
+cdef enum:
+    SAMPLE_ROWS = 2000
+    SAMPLE_ROWS_A_COLUMN = 20
+    SPANNING_SUBSETS = 3        # whose rows join the sample, so that it misses no rare category
+    # The least scale may lie in a narrow basin, which not every clean subset leads to.
+    LEAST_SUBSETS = 200
+    USUAL_SUBSETS = 500
+    MOST_SUBSETS = 3000
+    SMALL = 5000                # entries of Z, up to which each run is cheap
+    LEAST_CANDIDATES = 30
+    MOST_CANDIDATES = 1000
+    MOST_TURNS = 100
+    MOST_SHIFTS = 5
+    MOST_ESCAPES = 100
+
+# The chance that no subset is clean, if half of the rows are bad.
+cdef double MISS = 1e-6
+# Candidates whose scales differ by less than this share have met.
+cdef double MET = 1e-5
+# Only a candidate within this factor of the best scale is refined.
+cdef double CLOSE = 1.03
+# Shares of a scale: enough to rank candidates; and the estimate's own.
+cdef double ROUGH = 1e-3, FINE = 1e-7
+# Far leverage points have squashed the good rows if these spread by less than this in a direction.
+cdef double LEAST_SPREAD = 0.05
+cdef double GOOD_WIDTHS = 3
+# An escape refits a share of the good rows. The others keep a little weight, so that it is fixed.
+cdef double ESCAPE_SHARE = 0.3, LITTLE = 1e-3
+# In multiply-adds, for all the escapes of a fit.
+cdef double ESCAPE_WORK = 5e8
+
+
+cdef Py_ssize_t count_subsets(Py_ssize_t k) noexcept nogil:
+    """Past 5 coefficients, that chance costs too much: ten clean ones are then expected among 40%
+    of bad rows, as far as the most allow."""
+    cdef double enough = ceil(log(MISS) / log(1 - pow(0.5, min(k, 20))))
+    cdef double affordable = min(max(10 / pow(0.6, min(k, 20)), USUAL_SUBSETS), MOST_SUBSETS)
+    return <Py_ssize_t>min(max(enough, LEAST_SUBSETS), affordable)
+
+
+cdef Py_ssize_t count_candidates(Py_ssize_t k) noexcept nogil:
+    """Local minima multiply with the columns."""
+    return min(max(3 * k * k // 2, LEAST_CANDIDATES), MOST_CANDIDATES)
+
+
+cdef Py_ssize_t count_escapes(double m, double k) noexcept nogil:
+    """They multiply most where each column has few rows."""
+    return <Py_ssize_t>min(3 * k, 20 * k * k / m, MOST_ESCAPES, ESCAPE_WORK / (m * k * k))
+
+
+cdef inline Py_ssize_t sample_size(Py_ssize_t k) noexcept nogil:
+    return max(<Py_ssize_t>SAMPLE_ROWS, SAMPLE_ROWS_A_COLUMN * k)
+
+
+@cython.final
+cdef class Search(Workspace):
+    def __init__(self, Table table):
+        cdef Py_ssize_t k = table.k, most = count_candidates(k)
+        self.table, self.subsets = table, Subsets(table)
+        if table.m > SAMPLE_ROWS:
+            self.sample = Columns(sample_size(k) + SPANNING_SUBSETS * k, k, table.watch)
+            self.sample_subsets = Subsets(self.sample)
+        self.candidates = <Candidate *>self.take(2 * most)
+        self.points, self.spare = self.take(most * table.size), self.take(3 * table.size)
+
+    cdef bint needs_sample(self) noexcept nogil:
+        return self.table.m > sample_size(self.table.k)
+
+    cdef int draw_sample(self, uint64_t seed) except -1 nogil:
+        cdef Py_ssize_t i, j, row, _count, k = self.table.k
+        cdef Py_ssize_t wanted = sample_size(k), count = 0
+        cdef Py_ssize_t *chosen = <Py_ssize_t *>self.sample_subsets.leverages
+        self.subsets.reset(~seed)
+        for row in range(self.table.m):
+            if uniform(&self.subsets.random) * (self.table.m - row) < wanted - count:
+                chosen[count], count = row, count + 1
+        for _count in range(SPANNING_SUBSETS):
+            if self.subsets.draw():
+                memcpy(chosen + count, self.subsets.chosen, k * sizeof(Py_ssize_t))
+                count += k
+        self.sample.resize(count, k)
+        for i in range(count):
+            row = chosen[i]
+            for j in range(k):
+                self.sample.Z[j * self.sample.tall + i] = self.table.Z[j * self.table.tall + row]
+            self.sample.y[i] = self.table.y[row]
+            self.sample.tolerances[i] = self.table.tolerances[row]
+            self.sample.remoteness[i] = self.table.remoteness[row]
+        return 0
+
+    cdef int run(self, Rows rows, Rows some, uint64_t seed) except -1 nogil:
+        cdef bint is_small = some.m * some.k < SMALL
+        cdef Py_ssize_t most = count_candidates(rows.k) if is_small else LEAST_CANDIDATES
+        cdef Py_ssize_t i, _count
+        self.begin(most)
+        if some is rows:
+            self.draw(rows, self.subsets, seed)
+        else:
+            self.draw(some, self.sample_subsets, seed)
+        if self.count == 0:
+            return False
+        if some is rows:
+            self.unsquash(rows, rows)
+        # With few columns, a few steps show where a candidate is heading.
+        self.improve(some, most, min(max(rows.k - 3, 3), 8 if is_small else 6))
+        self.improve(some, most // 4, 30)
+        self.unsquash(rows, some)
+        self.count = min(self.count, 5 if is_small else 2)
+        while self.candidates[self.count - 1].width > CLOSE * self.width:
+            self.count -= 1
+        for i in range(self.count):
+            self.refine(rows, &self.candidates[i])
+        self.sort()
+        for _count in range(count_escapes(rows.m, rows.k)):
+            self.escape(rows)
+        self.x = self.candidates[0].x
+        self.width = self.polish(rows, self.x, self.width, FINE)
+        return self.width < INFINITY
+
+    cdef int draw(self, Rows rows, Subsets subsets, uint64_t seed) except -1 nogil:
+        cdef Py_ssize_t _count
+        subsets.reset(seed)
+        for _count in range(count_subsets(rows.k)):
+            if self.width and subsets.draw():
+                self.consider(rows, subsets.x)
+        if rows.k >= MANY_COLUMNS:      # every subset may then hold a row of a large, far cluster
+            self.consider_centre(rows, rows.columns.remoteness)
+            self.consider_centre(rows, rows.columns.y)
+        return 0
+
+    cdef void begin(self, Py_ssize_t most) noexcept nogil:
+        cdef Py_ssize_t i
+        self.count, self.most, self.width = 0, most, INFINITY
+        for i in range(most):
+            self.candidates[i].x = self.points + i * self.table.size
+
+    cdef int consider(self, Rows rows, const double *x) except -1 nogil:
+        """Keep x if it is among the best."""
+        cdef Py_ssize_t i = min(self.count, self.most - 1)
+        cdef Candidate new = self.candidates[i]
+        cdef double width, excess = -1
+        if self.width == 0:
+            return 0
+        rows.place(x)
+        if self.count:
+            excess = rows.excess(self.width)
+        if excess < 0:
+            width = rows.width(self.width if self.count else 1, 10 * ROUGH)
+        else:
+            width = self.width * (1 + excess)
+        if not width < (new.width if self.count == self.most else INFINITY):
+            return 0
+        new.width, self.width = width, min(self.width, width)
+        memcpy(new.x, x, rows.size * sizeof(double))
+        while i > 0 and self.candidates[i - 1].width > width:
+            self.candidates[i] = self.candidates[i - 1]
+            i -= 1
+        self.candidates[i], self.count = new, min(self.count + 1, self.most)
+        return 0
+
+    cdef int consider_centre(self, Rows rows, const double *distances) except -1 nogil:
+        """Least squares on the half of the rows with the least distances."""
+        cdef Py_ssize_t i
+        for i in range(rows.m):
+            rows.bends[i] = fabs(distances[i])
+        cdef double limit = select(rows.bends, rows.m, (rows.m + rows.k) // 2)
+        for i in range(rows.m):
+            rows.weights[i] = fabs(distances[i]) <= limit
+        memset(self.spare, 0, rows.size * sizeof(double))
+        rows.place(self.spare)
+        rows.regress(self.spare)
+        return self.consider(rows, self.spare)
+
+    cdef int improve(self, Rows rows, Py_ssize_t count, Py_ssize_t most_steps) except -1 nogil:
+        """Some steps of NCG for so many of the best. The others are given up."""
+        cdef Candidate *candidate
+        cdef Py_ssize_t i
+        cdef double width = self.width      # the same for all, so that their order does not matter
+        self.count = min(self.count, count)
+        for i in range(self.count):
+            candidate = &self.candidates[i]
+            if self.width == 0:
+                break
+            rows.descend(candidate.x, &rows.kernels.tukey, width, MET, most_steps)
+            rows.place(candidate.x)
+            candidate.width = rows.width(self.width, ROUGH)
+            self.width = min(self.width, candidate.width)
+        self.sort()
+        return 0
+
+    cdef void sort(self) noexcept nogil:
+        """Those that have met count once."""
+        cdef Candidate *candidates = self.candidates
+        cdef Py_ssize_t i, j, count = 1
+        for i in range(1, self.count):
+            j = i
+            while j > 0 and candidates[j - 1].width > candidates[j].width:
+                candidates[j - 1], candidates[j] = candidates[j], candidates[j - 1]
+                j -= 1
+        for i in range(1, self.count):
+            if candidates[i].width > (1 + MET) * candidates[count - 1].width:
+                candidates[count], candidates[i] = candidates[i], candidates[count]
+                count += 1
+        self.count, self.width = count, candidates[0].width
+
+    cdef int unsquash(self, Rows rows, Rows some) except -1 nogil:
+        """Among squashed rows, a gradient would look small too soon."""
+        some.mark_near(self.candidates[0].x, GOOD_WIDTHS * self.width)
+        if some.invert() and (
+                some.squares.trace(some.inverse) * some.m * LEAST_SPREAD ** 2 < some.k):
+            return 0
+        rows.mark_near(self.candidates[0].x, GOOD_WIDTHS * self.width)
+        self.table.favour(rows.weights, self.points, self.most)
+        rows.refresh()
+        return 0
+
+    cdef double polish(self, Rows rows, double *x, double width, double precision) except -1 nogil:
+        """Alternate scales and NCG runs until the scale settles."""
+        cdef double last = INFINITY
+        cdef int _turn
+        for _turn in range(MOST_TURNS):
+            rows.place(x)
+            width = rows.width(width or 1, precision)
+            if not 0 < width < last * (1 - precision):
+                break
+            last = width
+            rows.descend(x, &rows.kernels.tukey, width, min(10 * precision, ROUGH / 10), 500)
+        return width
+
+    cdef int refine(self, Rows rows, Candidate *candidate) except -1 nogil:
+        """Polish it, and move categories that rest on the wrong rows."""
+        cdef double *slopes = self.spare
+        cdef double *moved = self.spare + rows.size
+        cdef double width
+        cdef int _count
+        candidate.width = self.polish(rows, candidate.x, candidate.width, ROUGH)
+        for _count in range(MOST_SHIFTS if self.table.groups.count else 0):
+            if not 0 < candidate.width < INFINITY:
+                break
+            memset(slopes, 0, rows.size * sizeof(double))
+            rows.place(candidate.x)
+            if not self.table.groups.shift(rows.residual, candidate.width, slopes):
+                break
+            rows.squares.apply(self.table.R, slopes, moved)
+            rows.kernels.blend(rows.size, 1, candidate.x, 1, moved, moved)
+            width = self.polish(rows, moved, candidate.width, ROUGH)
+            if not width <= candidate.width * (1 + MET):
+                break
+            candidate.width = width
+            memcpy(candidate.x, moved, rows.size * sizeof(double))
+        return 0
+
+    cdef int escape(self, Rows rows) except -1 nogil:
+        """Try for a lower minimum beside the best, from a fit of some of its good rows."""
+        cdef Candidate trial = Candidate(0, self.spare + 2 * rows.size)
+        cdef Py_ssize_t i
+        if not 0 < self.width < INFINITY:
+            return 0
+        memcpy(trial.x, self.candidates[0].x, rows.size * sizeof(double))
+        rows.place(trial.x)
+        rows.weigh(&rows.kernels.tukey, GOOD_WIDTHS * self.width)
+        for i in range(rows.m):
+            rows.weights[i] *= 1 if uniform(&self.subsets.random) < ESCAPE_SHARE else LITTLE
+        rows.regress(trial.x)
+        rows.descend(trial.x, &rows.kernels.tukey, self.width, ROUGH / 10, 15)
+        rows.place(trial.x)
+        trial.width = rows.width(self.width, ROUGH)
+        if trial.width < CLOSE * self.width and fabs(trial.width / self.width - 1) > MET:
+            self.refine(rows, &trial)
+        if trial.width < self.width:
+            self.width = self.candidates[0].width = trial.width
+            memcpy(self.candidates[0].x, trial.x, rows.size * sizeof(double))
+        return 0

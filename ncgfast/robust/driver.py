@@ -1,0 +1,83 @@
+"""Run the compiled fitter: on one data set, or on many, over threads."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast.core.method.settings import Settings
+from ncgfast.core.robust.fitter import Fitter
+from ncgfast.core.runtime.watch import Watch
+from ncgfast.robust.frames import Array
+from ncgfast.robust.recipe import Recipe
+from ncgfast.runtime.machine import require_memory
+from ncgfast.runtime.threads import run_threads
+from ncgfast.solve.options import resolve
+from ncgfast.solve.parts import make_settings
+
+# A thread takes fits with about this many entries of X at a time: some milliseconds of work.
+SHARE_ENTRIES = 10_000
+_AUTO = resolve()
+
+
+class Figures(NamedTuple):
+    """What the fitter writes, with a row for each fit. What it cannot give stays NaN."""
+
+    params: Array
+    stderr: Array
+    measures: Array  # the scale and R squared
+    counts: NDArray[np.int64]  # the outcome; the rows and columns in use; the outliers
+    fitted: Array | None
+    weights: Array | None
+
+    @classmethod
+    def blank(cls, count: int, m: int, k: int, keep_rows: bool) -> "Figures":
+        size = 8 * count * (2 * k + 6 + 2 * m * keep_rows)
+        require_memory(size, f"the results of {count} fits", "split the batch")
+        return cls(
+            params=np.full((count, k), np.nan),
+            stderr=np.full((count, k), np.nan),
+            measures=np.full((count, 2), np.nan),
+            counts=np.zeros((count, 4), np.int64),
+            fitted=np.full((count, m), np.nan) if keep_rows else None,
+            weights=np.full((count, m), np.nan) if keep_rows else None,
+        )
+
+
+def _new_settings() -> Settings:
+    return make_settings(_AUTO)
+
+
+def new_fitter(m: int, k: int, recipe: Recipe, watch: Watch, threads: int) -> Fitter:
+    require_memory(8 * m * (k + 20), f"a fit of {m} rows", "fit a sample of them")
+    return Fitter(m, k, recipe, _new_settings, watch, threads)
+
+
+def fit_all(
+    data: tuple[Any, Any, Any], out: Figures, recipe: Recipe, threads: int, progress: bool
+) -> None:
+    """`data` holds X, Y and the weights."""
+    (count, k), m = out.params.shape, data[1].shape[-1]
+    workers = max(1, min(threads, count))
+    share = 1 + min(SHARE_ENTRIES // (m * k + 1), count // (8 * workers))
+    firsts = iter(range(0, count, share))
+    done: list[int] = []
+
+    def work(watch: Watch) -> None:
+        with new_fitter(m, k, recipe, watch, threads // workers) as fitter:
+            for first in firsts:
+                last = min(first + share, count)
+                fitter.fit(*data, out, first, last)
+                done.append(last - first)
+
+    def report(update: Callable[[int], object]) -> None:
+        update(sum(done.pop() for _ in range(len(done))))
+
+    if progress:
+        from tqdm.auto import tqdm
+
+        with tqdm(total=count, unit="fit") as bar:
+            run_threads(work, workers, lambda: report(bar.update))
+    else:
+        run_threads(work, workers, None)
