@@ -1,6 +1,7 @@
 """Tables and phrases for the terminal."""
 
 from collections.abc import Sequence
+from typing import Any
 
 
 def align(lines: list[list[str]]) -> str:
@@ -16,3 +17,7 @@ def counted(count: int, noun: str) -> str:
 def listed(items: Sequence[object], most: int = 10) -> str:
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + rest
+
+
+def on_lines(numbers: Any) -> str:
+    return f"line {numbers[0]}" if len(numbers) == 1 else f"lines {listed(numbers)}"

@@ -32,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (MissingExtraError, MemoryError, OSError, TypeError, ValueError) as error:
-        print(f"ncgfast: {str(error) or type(error).__name__}", file=sys.stderr)
+        message = " ".join(str(error).splitlines()) or type(error).__name__
+        print(f"ncgfast: {message}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("ncgfast: interrupted", file=sys.stderr)

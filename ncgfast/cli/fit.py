@@ -1,51 +1,70 @@
 """``ncgfast fit``: a robust regression of one column of a table on the others."""
 
 import argparse
-import io
-import json
 import sys
 import warnings
-from dataclasses import replace
+from contextlib import nullcontext
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from ncgfast._text import counted
+from ncgfast.cli import fit_reports as reports
 from ncgfast.objectives.losses import LOSSES
-from ncgfast.robust import RobustFit, robust_fit
+from ncgfast.robust.fit import DROPPING, fit_data
+from ncgfast.robust.inputs import coefficient_names
+from ncgfast.robust.notes import LEFT_OUT, REMEDY, has_few_rows
+from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.runtime.extras import require
-from ncgfast.tables.decoding import decode
-from ncgfast.tables.export import write_rows
-from ncgfast.tables.layout import Table, split_table
+from ncgfast.runtime.threads import resolve_threads
+from ncgfast.tables.dates import FORMATS
+from ncgfast.tables.export import rows_with_results
+from ncgfast.tables.groups import fit_groups
 from ncgfast.tables.model import Model, build_model
+from ncgfast.tables.request import Request
+from ncgfast.tables.sources import read_text
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
-JSON_VERSION = 1
-LINES_SHOWN = 20
-# Text columns are left out, so a table may be wider than a fit. Past this, it is not worth reading.
-MOST_CANDIDATES = 2000
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser("fit", help="fit a robust regression to a table")
     parser.set_defaults(run=run)
-    parser.add_argument("file", metavar="FILE", help="a text table; - is standard input")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a text table, compressed or not, a workbook or a Parquet file; - is standard input",
+    )
 
     add = parser.add_argument_group("model").add_argument
     add("--response", required=True, metavar="COLUMN", help="the column to explain")
     columns = partial(add, nargs="+", action="extend", metavar="COLUMN")
     columns("--predictors", help="default: all number columns; text columns become dummies")
+    columns("--exclude", default=[], help="columns that are no predictors")
     columns("--categorical", default=[], help="predictors whose numbers stand for categories")
+    columns("--dates", default=[], help="predictors whose numbers are dates, such as 20240131")
+    add("--weights", metavar="COLUMN", help="inverse variances")
+    add("--by", metavar="COLUMN", help="make a fit for each of its values, and print them as CSV")
     add("--no-intercept", dest="intercept", action="store_false", help="fit through the origin")
+    add("--small-sample", action="store_true", help="correct the intervals for few rows")
     add("--loss", choices=list(LOSSES), default="tukey", help="default: %(default)s")
     add("--seed", type=int, default=0, help="of the random search; default: %(default)s")
     add("--threads", type=int, help="default: all that the process may use")
 
     add = parser.add_argument_group("input (detected, unless set)").add_argument
+    add("--sheet", help="a workbook's sheet, by its name or its number from 1")
     add("--encoding", help="such as cp1251 or shift_jis")
     add("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
+    add("--skip", type=_line_count, metavar="LINES", help="pass over so many lines first")
+    add("--no-header", dest="header", action="store_false", help="columns go by number, from 1")
+    add("--na", nargs="+", action="extend", default=[], metavar="TEXT", help="such as -999 or M")
+    add("--date-order", choices=list(FORMATS), help="of day, month and year")
+    add("--ignore-flags", action="store_true", help="read '8.4*' or '8.4 p' as 8.4")
+    add("--keep-case", action="store_true", help="Aa and aa are different categories")
 
     output = parser.add_argument_group("output (default: a summary)")
     add = output.add_mutually_exclusive_group().add_argument
@@ -54,89 +73,122 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     output.add_argument("--plot", type=Path, metavar="FILE.png", help="draw a diagnostic plot")
 
 
-def run(arguments: argparse.Namespace) -> None:
-    data = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file).read_bytes()
-    text = decode(data, arguments.encoding, _note)
-    has_chosen = 0 < len(arguments.predictors or []) <= MOST_CANDIDATES
-    most_columns = None if has_chosen else MOST_CANDIDATES
-    table = split_table(text, arguments.response, arguments.delimiter, _note, most_columns)
-    model = build_model(
-        table,
-        arguments.response,
-        arguments.predictors,
-        arguments.categorical,
-        DECIMAL_MARKS.get(arguments.decimal),
-        _note,
-        arguments.intercept,
-    )
-    fit = replace(_fit(model, arguments), response=model.response)
-    lines = np.array(table.lines)[model.rows]
-    if arguments.plot:
-        from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
+@dataclass
+class _Job:
+    arguments: argparse.Namespace
+    notes: list[str] = field(default_factory=list)
+    text: bytes = b""  # kept only for --rows
 
-        figure = require("matplotlib.figure", "plot").Figure(**SIZE)
-        draw_diagnostic(fit, figure, "line in the file", lines)
-        figure.savefig(arguments.plot, dpi=150)
-    if arguments.json:
-        _print_json(fit, model, lines)
-    elif arguments.rows:
-        _print_rows(fit, model, table)
-    else:
-        _print_summary(fit, lines)
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+        print(f"ncgfast: {message}", file=sys.stderr)
 
+    def read(self) -> Model:
+        given = {option.name: getattr(self.arguments, option.name) for option in fields(Request)}
+        request = replace(Request(**given), decimal=DECIMAL_MARKS.get(given["decimal"]))
+        name = self.arguments.file
+        with nullcontext(sys.stdin.buffer) if name == "-" else open(name, "rb") as stream:
+            text, request = read_text(stream, request, self.note)
+        self.text = text if self.arguments.rows else b""
+        return build_model(text, request, self.note)
 
-def _fit(model: Model, arguments: argparse.Namespace) -> RobustFit:
-    with warnings.catch_warnings():
-        warnings.simplefilter("default")
-        warnings.showwarning = lambda message, *_: _note(f"warning: {message}")
-        return robust_fit(
-            model.X,
-            model.y,
-            names=model.names,
-            intercept=arguments.intercept,
-            seed=arguments.seed,
-            threads=arguments.threads,
-            loss=arguments.loss,
+    def fit_whole(self, model: Model, recipe: Recipe) -> None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default")
+                warnings.showwarning = lambda message, *_: self.note(f"warning: {message}")
+                fit = fit_data(model.data, recipe, resolve_threads(self.arguments.threads))
+        except ValueError as error:
+            raise ValueError(str(error).removesuffix(DROPPING)) from None
+        # The summary has the notes on the fit. What was left out goes with the reader's.
+        has_summary, kept = not (self.arguments.json or self.arguments.rows), []
+        for remark in (remark.replace(REMEDY, "--small-sample") for remark in fit.notes):
+            if has_summary and not remark.startswith(LEFT_OUT):
+                kept.append(remark)
+            elif f"warning: {remark}" not in self.notes:
+                self.note(remark)
+        if self.arguments.plot:
+            from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
+
+            figure = require("matplotlib.figure", "plot").Figure(**SIZE)
+            draw_diagnostic(fit, figure, "line in the file", model.lines[model.rows])
+            figure.savefig(self.arguments.plot, dpi=150)
+        if self.arguments.json:
+            self.print_json(model, fit.names, reports.describe_fit(fit, model))
+        elif self.arguments.rows:
+            self.print_rows(model, fit.fitted, fit.weights)
+        else:
+            reports.print_summary(replace(fit, notes=kept), model)
+
+    def fit_by_group(self, model: Model, recipe: Recipe) -> None:
+        assert model.groups is not None
+        names = coefficient_names(model.data.names, recipe.intercept)
+        batches = list(fit_groups(model.data, model.groups, recipe, self.arguments.threads))
+        records = reports.describe_groups(batches, model, recipe.tuning.cutoff)
+        self.note_on_groups(records, recipe)
+        if self.arguments.json:
+            self.print_json(model, names, {"by": model.groups.name, "groups": records})
+        elif self.arguments.rows:
+            fitted, weights = np.full((2, len(model.rows) + 1), np.nan)  # the last is for padding
+            for _, rows, fits in batches:
+                fitted[rows], weights[rows] = fits.fitted, fits.weights
+            self.print_rows(model, fitted[:-1], weights[:-1])
+        else:
+            table = reports.group_table(records, model.groups.name, names)
+            texts = [model.groups.name, *model.groups.levels, *names]
+            reports.print_csv(table, "".join(texts), self.note)
+
+    def note_on_groups(self, records: list[reports.Record], recipe: Recipe) -> None:
+        if failed := [record for record in records if not record["success"]]:
+            reason = f"such as {failed[0]['group']!r}: {failed[0]['message']}"
+            if len(failed) == len(records):
+                raise ValueError(f"no group could be fitted, {reason}")
+            self.note(f"{len(failed)} of {len(records)} groups could not be fitted, {reason}")
+        few = sum(
+            has_few_rows(record["rows_used"], record["degrees_of_freedom"], recipe.small_sample)
+            for record in records
+            if record["success"]
         )
+        if few:
+            remedy = "" if recipe.small_sample else ": use --small-sample"
+            self.note(
+                f"with so few rows, the intervals are too short in {counted(few, 'group')}{remedy}"
+            )
+
+    def print_json(self, model: Model, names: list[str], results: reports.Record) -> None:
+        weights = model.data.weights
+        used = len(model.rows) if weights is None else np.count_nonzero(weights)
+        start = {"response": model.data.response, "names": names}
+        end = {"rows_dropped": len(model.lines) - used, "notes": self.notes}
+        reports.print_json(start | results | end)
+
+    def print_rows(self, model: Model, fitted: np.ndarray, weights: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            results = {"fitted": fitted, "residual": model.data.y - fitted, "weight": weights}
+        characters = "" if self.text.isascii() else self.text.decode()
+        reports.print_csv(rows_with_results(self.text, model, results), characters, self.note)
 
 
-def _print_summary(fit: RobustFit, lines: np.ndarray) -> None:
-    # Escaping the names before they are padded keeps the columns in line.
-    print(_escaped(replace(fit, names=[_escaped(name) for name in fit.names]).summary()))
-    if len(fit.outliers):
-        shown = ", ".join(map(str, lines[fit.outliers[:LINES_SHOWN]]))
-        rest = ", ... (--json lists all)" if len(fit.outliers) > LINES_SHOWN else ""
-        print(f"In the file, the outliers are on lines {shown}{rest}")
-
-
-def _print_json(fit: RobustFit, model: Model, lines: np.ndarray) -> None:
-    record = {
-        "version": JSON_VERSION,
-        "response": model.response,
-        "names": list(fit.names),
-        "params": fit.params.tolist(),
-        "stderr": [error if np.isfinite(error) else None for error in fit.stderr.tolist()],
-        "scale": fit.scale,
-        "rows_used": len(model.rows),
-        "outliers": model.rows[fit.outliers].tolist(),
-        "outlier_lines": lines[fit.outliers].tolist(),
-    }
-    print(json.dumps(record, indent=2, allow_nan=False))
-
-
-def _print_rows(fit: RobustFit, model: Model, table: Table) -> None:
-    results = {"fitted": fit.fitted, "residual": fit.residuals, "weight": fit.weights}
-    texts = ("".join(cells) for cells in [table.names, *table.rows])
-    if isinstance(sys.stdout, io.TextIOWrapper) and any(_escaped(text) != text for text in texts):
-        _note(f"the rows are written in UTF-8, as {sys.stdout.encoding} cannot hold their text")
-        sys.stdout.reconfigure(encoding="utf-8")
-    write_rows(sys.stdout, table, model.rows, results)
-
-
-def _escaped(text: str) -> str:
-    """`text` with escapes for the characters that the output's encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.by is not None and arguments.plot:
+        raise ValueError("--plot draws one fit, so it cannot go with --by")
+    job = _Job(arguments)
+    model = job.read()
+    # A group may lack a category, and the default predictors were nobody's choice.
+    drops = not arguments.predictors or (model.groups and model.data.baselines)
+    recipe = Recipe.checked(
+        arguments.intercept,
+        arguments.seed,
+        USUAL_EFFICIENCY,
+        arguments.small_sample,
+        loss=arguments.loss,
+        missing="raise",
+        singular="drop" if drops else "raise",
+    )
+    if model.groups is None:
+        job.fit_whole(model, recipe)
+    else:
+        job.fit_by_group(model, recipe)
 
 
 def _delimiter(text: str) -> str:
@@ -146,5 +198,7 @@ def _delimiter(text: str) -> str:
     return delimiter
 
 
-def _note(message: str) -> None:
-    print(f"ncgfast: {message}", file=sys.stderr)
+def _line_count(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 15):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of lines")
+    return int(text)

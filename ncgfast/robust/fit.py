@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.robust.dependence import find_ties
 from ncgfast.robust.driver import Figures, new_fitter
 from ncgfast.robust.formulas import read_formula
 from ncgfast.robust.inputs import Data, as_data, coefficient_names
@@ -16,6 +17,8 @@ from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.status import MESSAGES, FitStatus
 from ncgfast.runtime.threads import resolve_threads
+
+DROPPING = ', or pass singular="drop"'
 
 
 def robust_fit(
@@ -98,7 +101,7 @@ def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
         fitter.fit(data.X, data.y, data.weights, out, 0, 1)
         status, rows, _, outliers = out.counts[0].tolist()
         if status > FitStatus.NOT_CONVERGED:
-            raise ValueError(_explain(FitStatus(status), names[fitter.culprit], rows, len(names)))
+            raise ValueError(_explain(FitStatus(status), names, fitter.culprit, rows, data))
         details = fitter.details()
     assert out.fitted is not None and out.weights is not None
     scale, r_squared = out.measures[0].tolist()
@@ -112,6 +115,10 @@ def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
     with np.errstate(over="ignore", invalid="ignore"):
         root = scale * details.root
         covariance, residuals = np.einsum("ik,jk->ij", root, root), data.y - out.fitted[0]
+    ties = None
+    if (is_dropped := np.isnan(out.stderr[0])).any() and not recipe.interpolates:
+        used = ~(np.isnan(out.weights[0]) | details.far)
+        ties = find_ties(data.X[used], recipe.intercept, is_dropped)
     fit = RobustFit(
         names=names,
         params=out.params[0],
@@ -134,16 +141,21 @@ def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
         leverages=details.leverages,
         covariance_root=root,
         given_weights=None if data.weights is None else data.weights.copy(),
+        ties=ties,
         predictor=data.X[:, 0].copy() if len(data.names) == 1 else None,
     )
     fit.notes.extend(write_notes(fit, data, details))
     return fit
 
 
-def _explain(status: FitStatus, culprit: str, rows: int, coefficients: int) -> str:
-    message = MESSAGES[status].format(column=f"column {culprit!r}")
+def _explain(status: FitStatus, names: list[str], culprit: int, rows: int, data: Data) -> str:
+    message = MESSAGES[status].format(column=f"column {names[culprit]!r}")
     if status == FitStatus.TOO_FEW_ROWS:
-        return f"{message}, but has {rows} rows for {coefficients}"
+        gaps = np.isnan(data.X).sum(axis=0)
+        hint = f"; {data.names[gaps.argmax()]!r} is NaN in {gaps.max()} rows" if gaps.any() else ""
+        return f"{message}, but has {rows} rows for {len(names)}{hint}"
+    if status == FitStatus.OUT_OF_RANGE and data.weights is not None:
+        return f"{message}, or that of the weights"
     if status == FitStatus.DEPENDENT:
-        return f'{message}: drop it, or pass singular="drop"'
+        return f"{message}: drop it{DROPPING}"
     return message

@@ -1,7 +1,11 @@
 """Find a fit's columns, by their names, in the data that it is to predict from."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from ncgfast._checks import as_real_array
 from ncgfast.robust.frames import Frame, as_frame
 
 
@@ -14,6 +18,10 @@ def match_columns(X: Any, names: list[str], labels: list[str] | None) -> Any:
 
     `names` are those of the slopes, and `labels` those of the frame that was fitted.
     """
+    if isinstance(X, Mapping):
+        if lacking := [name for name in labels or names if name not in X]:
+            raise ValueError(f"X lacks the columns {lacking}")
+        return np.column_stack([as_real_array(name, X[name]) for name in labels or names])
     frame = as_frame("X", X)
     if frame is None or (not labels and names == made_up_names(len(names))):
         return frame or X

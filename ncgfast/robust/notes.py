@@ -9,31 +9,29 @@ from ncgfast.core.robust.fitter import Category, Details
 from ncgfast.robust.inputs import Data
 from ncgfast.robust.result import RobustFit
 
-# Below these, simulated 95% intervals cover less than about 93%: the degrees of freedom; the rows
-# for each coefficient; and the effective number of rows that one coefficient rests on.
-LEAST_FREEDOM, LEAST_ROWS_EACH, LEAST_SUPPORT = 25, 10, 10
-# The same two with the small-sample correction.
-LEAST_CORRECTED_FREEDOM, LEAST_CORRECTED_ROWS_EACH = 6, 3
-REMEDY = "small_sample=True"
+# Below these, simulated 95% intervals cover less than about 93%: the degrees of freedom and the
+# rows for each coefficient; and the effective number of rows that one coefficient rests on.
+LEAST_PLAIN, LEAST_CORRECTED, LEAST_SUPPORT = (25, 10), (6, 3), 10
+REMEDY, LEFT_OUT = "small_sample=True", "left out"
 MOST_CATEGORIES = 5
 
 
 def write_notes(fit: RobustFit, data: Data, details: Details) -> Iterator[str]:
     if left_out := len(fit.weights) - fit.rows_used:
         reason = "NaN" if data.weights is None else "NaN or a weight of 0"
-        yield f"left out {counted(left_out, 'row')} with {reason}"
+        yield f"{LEFT_OUT} {counted(left_out, 'row')} with {reason}"
     if dropped := _names(fit, np.isnan(fit.stderr)):
-        yield f"left out {dropped}: constant, or a combination of the columns before"
+        yield f"{LEFT_OUT} {dropped}: constant, or a combination of the columns before"
     if far := int(details.far.sum()):
         yield (
             f"in {counted(far, 'row')}, a predictor lies over 1e10 times its usual spread from "
             "the rest, as a code for a missing value would: such rows count as outliers"
         )
-    lost = [group for group in details.categories if 2 * group.outliers >= max(group.rows, 3)]
+    lost = [group for group in details.categories if 2 * group.outliers >= group.rows > 1]
     for group in lost[:MOST_CATEGORIES]:
         yield (
             f"{group.outliers} of the {group.rows} rows of {_describe(group, fit, data)} are "
-            "outliers, so the model does not describe that category"
+            "outliers, so do not trust the fit of that category"
         )
     if len(lost) > MOST_CATEGORIES:
         yield f"the same holds for {len(lost) - MOST_CATEGORIES} more categories"
@@ -41,13 +39,18 @@ def write_notes(fit: RobustFit, data: Data, details: Details) -> Iterator[str]:
         yield from _doubt_intervals(fit, details)
 
 
+def has_few_rows(rows: int, freedom: int, is_corrected: bool) -> bool:
+    least_freedom, least_each = LEAST_CORRECTED if is_corrected else LEAST_PLAIN
+    return bool(freedom < least_freedom or rows < least_each * (rows - freedom))
+
+
 def _doubt_intervals(fit: RobustFit, details: Details) -> Iterator[str]:
     rows, freedom = fit.rows_used, fit.degrees_of_freedom
     size = f"with {rows} rows for {counted(rows - freedom, 'coefficient')}"
     if fit.small_sample:
-        if freedom < LEAST_CORRECTED_FREEDOM or rows < LEAST_CORRECTED_ROWS_EACH * (rows - freedom):
+        if has_few_rows(rows, freedom, is_corrected=True):
             yield f"{size}, even the corrected intervals are too short"
-    elif freedom < LEAST_FREEDOM or rows < LEAST_ROWS_EACH * (rows - freedom):
+    elif has_few_rows(rows, freedom, is_corrected=False):
         yield f"{size}, the intervals are too short and the p-values too small: use {REMEDY}"
     elif thin := _names(fit, details.support < LEAST_SUPPORT):
         yield (

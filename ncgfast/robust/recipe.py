@@ -39,7 +39,8 @@ class Recipe:
     small_sample: bool
     missing: str
     singular: str
-    interpolates: bool = False  # with as many coefficients as rows, as scikit-learn expects
+    # As scikit-learn expects: a fit with too few rows interpolates, and `predict` never warns.
+    interpolates: bool = False
 
     @classmethod
     def checked(

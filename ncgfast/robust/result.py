@@ -1,5 +1,6 @@
 """The result of `robust_fit`."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, fdtrc
 
+from ncgfast._text import listed
+from ncgfast.robust.dependence import breaks_ties
 from ncgfast.robust.formulas import encode, is_in_term
 from ncgfast.robust.frames import Array
 from ncgfast.robust.inputs import as_columns, as_vector, refuse_negative
@@ -89,6 +92,7 @@ class RobustFit(Estimates):
     covariance_root: Array | None = None  # it keeps the digits that x' V x loses far from x = 0
     given_weights: Array | None = None
     predictor: Array | None = None  # the column of X, if it has but one
+    ties: Array | None = None  # of the dropped columns to the others
     formula: str | None = None
     encoding: bytes | None = None  # how the formula turns a frame into columns
 
@@ -112,7 +116,9 @@ class RobustFit(Estimates):
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
-        return self._combine(self._columns(X), self.params)
+        columns = self._columns(X)
+        self._doubtful(columns)
+        return self._combine(columns, self.params)
 
     def predict_interval(
         self, X: Any, level: float = 0.95, kind: str = "confidence", *, weights: Any = None
@@ -126,6 +132,9 @@ class RobustFit(Estimates):
             raise ValueError(f'kind must be "confidence" or "prediction", not {kind!r}')
         columns = self._columns(X)
         errors = np.hypot.reduce(self._combine(columns, self._root()), axis=1, initial=0)
+        errors[self._doubtful(columns)] = np.nan
+        if isinstance(weights, str):
+            weights = X[weights]
         if kind == "prediction":
             errors = np.hypot(errors, self._deviations(weights, len(columns)))
         return limits(self._combine(columns, self.params), errors, self.degrees_of_freedom, level)
@@ -181,6 +190,19 @@ class RobustFit(Estimates):
         if columns.shape[1] != len(names):
             raise ValueError(f"X has {columns.shape[1]} columns, but the fit has {len(names)}")
         return columns
+
+    def _doubtful(self, columns: Array) -> NDArray[np.intp]:
+        if self.ties is None:
+            return np.empty(0, np.intp)
+        rows = np.flatnonzero(breaks_ties(columns, self.intercept, self.ties))
+        if len(rows):
+            warnings.warn(
+                f"the fit had no rows like {listed(rows.tolist())} of these, and dropped a column "
+                "that they need: their predictions are arbitrary",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return rows
 
     def _combine(self, columns: Array, coefficients: Array) -> Array:
         sums = np.einsum("ij,j...->i...", columns, coefficients[self.intercept :])

@@ -1,7 +1,8 @@
 """From a file's bytes to its text."""
 
 import codecs
-from collections.abc import Callable
+
+from ncgfast.tables.request import Note
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = {
@@ -9,27 +10,29 @@ BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
     (codecs.BOM_UTF8,): "utf-8",
 }
-WORKBOOKS_AND_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
-DOS_END_OF_FILE = "\x1a"
+DOS_END_OF_FILE = b"\x1a"
 
 
-def decode(data: bytes, encoding: str | None, note: Callable[[str], None]) -> str:
-    """Decode `data`, finding the encoding if none is given."""
-    if data.startswith(WORKBOOKS_AND_ARCHIVES):
-        raise ValueError("the file is a workbook or an archive; save or unpack it as CSV")
+def to_utf8(data: bytes, encoding: str | None, note: Note) -> bytes:
+    """Recode `data`, finding the encoding if none is given."""
     encoding = encoding or _marked_encoding(data)
+    if encoding or not data.isascii():
+        data = _decode(data, encoding, note).lstrip("\ufeff").encode(errors="replace")
+    if b"\0" in data:
+        raise ValueError("the file holds NUL bytes, so it is not a text table")
+    return data.rstrip(DOS_END_OF_FILE)
+
+
+def _decode(data: bytes, encoding: str | None, note: Note) -> str:
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8")
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         if encoding:
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(f"line {line} is not valid {encoding}; set --encoding") from None
-        text = _decode_legacy(data, note)
-    if "\0" in text:
-        raise ValueError("the file holds NUL bytes, so it is not a text table")
-    return text.lstrip("\ufeff").rstrip(DOS_END_OF_FILE)
+        return _decode_legacy(data, note)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -43,7 +46,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes, note: Callable[[str], None]) -> str:
+def _decode_legacy(data: bytes, note: Note) -> str:
     """Code pages agree on digits and delimiters, so a wrong guess can only garble names."""
     try:
         text, name = data.decode("cp1252"), "Windows-1252"

@@ -1,35 +1,67 @@
-"""Write a table's rows again, with a fit's results beside them."""
+"""Write CSV: a table's rows again with a fit's results, and text that stays text."""
 
 import csv
-import re
-from collections.abc import Mapping
-from typing import TextIO
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TextIO
 
 import numpy as np
 
-from ncgfast.tables.layout import Table, fold
+from ncgfast.tables.body import Body
+from ncgfast.tables.cells import FORMULA_STARTS, fold, read_number, trim
+from ncgfast.tables.model import Model
 
-SIGNED_NUMBER = re.compile(r"[+-][\d.,' ]*(?:[eE][+-]?\d+)?%?")
+
+def write_csv(stream: TextIO, rows: Iterable[Iterable[Any]]) -> None:
+    csv.writer(stream, lineterminator="\n").writerows(map(_as_cell, row) for row in rows)
 
 
-def write_rows(
-    stream: TextIO, table: Table, rows: np.ndarray, results: Mapping[str, np.ndarray]
-) -> None:
-    """Write every row as CSV. `results` belong to `rows`; other rows get empty cells."""
-    taken = set(map(fold, table.names))
-    header = list(table.names)
+def rows_with_results(
+    text: bytes, model: Model, results: Mapping[str, np.ndarray]
+) -> Iterator[list[Any]]:
+    """The header, and every row. `results` belong to the model's rows; others get empty cells."""
+    layout = model.layout
+    header, taken = list(layout.names), set(map(fold, layout.names))
     for name in results:
         while name in taken:
             name += "_"
         header.append(name)
-    values = dict(zip(rows.tolist(), np.column_stack([*results.values()]).tolist(), strict=True))
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_as_text, header))
-    for i, cells in enumerate(table.rows):
-        writer.writerow([*map(_as_text, cells), *values.get(i, [""] * len(results))])
+    yield header
+    table = np.full((len(model.lines), len(results)), np.nan)
+    table[model.rows] = np.column_stack([*results.values()])
+    with_commas, done = _with_decimal_commas(model), 0
+    for block in Body(text, layout):
+        for line, row in zip(block.lines, block.rows, strict=True):
+            if done < len(table) and line == model.lines[done]:  # else it is a total
+                cells = list(map(trim, row))
+                for j in with_commas:
+                    cells[j] = _with_point(cells[j])
+                yield cells + table[done].tolist()
+                done += 1
 
 
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from running the cell as a formula."""
-    is_formula = cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula and not SIGNED_NUMBER.fullmatch(cell) else cell
+def _with_decimal_commas(model: Model) -> list[int]:
+    """Columns that were not read are taken to be like those that were."""
+    usual = "," if "," in model.marks.values() else "."
+    columns = range(len(model.layout.names))
+    return [
+        j
+        for j in columns
+        if model.marks.get(j, usual) == "," and (j in model.marks or model.layout.holds_numbers(j))
+    ]
+
+
+def _with_point(cell: str) -> str:
+    number = read_number(cell)
+    if number is None or (number.is_certain and number.mark == "."):
+        return cell
+    return cell.replace(".", "").replace(",", ".")
+
+
+def _as_cell(value: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula. A signed number is none."""
+    if not isinstance(value, str):
+        return "" if value is None or value != value else value
+    if not value.lstrip().startswith(FORMULA_STARTS):
+        return value
+    number = read_number(value)
+    return value if number and not number.flag else f"'{value}"

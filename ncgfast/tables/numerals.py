@@ -1,139 +1,168 @@
-"""From cells to numbers: missing values, decimal marks, digit groups and units."""
+"""From columns to numbers: missing values, flags, units and decimal marks."""
 
-import math
-import re
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ncgfast.tables.layout import Table
+from ncgfast._text import on_lines
+from ncgfast.tables.cells import Number, lacks_number, read_number
+from ncgfast.tables.columns import PLAIN, Column
+from ncgfast.tables.request import Note, Request
 
-MISSING_TEXT = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"}
-# In a text column, these could be categories.
-MISSING_NUMBER = MISSING_TEXT | {
-    *("n.a.", "#na", "-nan", "none", "nil", "missing"),
-    *(".", "..", "?", "-", "--", "\N{EN DASH}", "\N{EM DASH}"),
-}
-UNIT = re.compile(r"\s*([$€£¥%])\s*")
-GROUPING = re.compile("[ '\N{RIGHT SINGLE QUOTATION MARK}\xa0\u2009\u202f]")
-# For each decimal mark: the other mark, which may group digits, and the form of a number.
-SYNTAX = {
-    mark: (
-        other,
-        re.compile(
-            rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{2,3}})*[{other} ]\d{{3}})"
-            rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
-        ),
-    )
-    for mark, other in (".,", ",.")
-}
+# What weather services and others write for a missing value.
+USUAL_CODES = {-9.99, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768}
+USUAL_CODES |= {999.9, 9999, 9999.9, 99999, 999999}
 
 
 @dataclass(frozen=True)
-class Readings:
-    """A column read with a decimal point, and with a decimal comma. NaN where that fails."""
+class Reading:
+    """A column's texts, sorted by their codes into numbers and words. The rest are missing."""
 
-    point: np.ndarray
-    comma: np.ndarray
-    missing: np.ndarray
+    column: Column
+    numbers: dict[int, Number]
+    words: list[int]
 
-    @property
-    def stray(self) -> np.ndarray:
-        return ~self.missing & np.isnan(self.point) & np.isnan(self.comma)
+    @classmethod
+    def of(cls, column: Column, request: Request) -> "Reading":
+        reading, missing = cls(column, {}, []), set(map(str.strip, request.na))
+        for code, text in column.distinct():
+            if text in missing or lacks_number(text):
+                continue
+            if number := read_number(text):
+                reading.numbers[code] = number
+            else:
+                reading.words.append(code)
+        return reading
 
-    def proof(self) -> dict[str, int]:
-        """For each decimal mark, the first row that can only be read with it."""
-        point, comma = ~np.isnan(self.point), ~np.isnan(self.comma)
-        only = {".": point & ~comma, ",": comma & ~point}
-        return {mark: int(rows.argmax()) for mark, rows in only.items() if rows.any()}
+    @cached_property
+    def flagged(self) -> list[int]:
+        return [code for code, number in self.numbers.items() if number.flag]
+
+    @cached_property
+    def bare_count(self) -> int:
+        """How many rows have a number without a flag."""
+        bare = [code for code, number in self.numbers.items() if not number.flag]
+        return int(np.count_nonzero(self.column.codes == PLAIN) + self.column.counts[bare].sum())
+
+    def holds_numbers(self, counts_flagged: bool) -> bool:
+        """Whether words are not the majority."""
+        words, flagged = (self.column.counts[codes].sum() for codes in (self.words, self.flagged))
+        # Without any bare number, 3a and 1st are names.
+        is_sure = self.bare_count or any(self.numbers[c].is_surely_flag for c in self.flagged)
+        return bool(
+            words <= self.bare_count + (flagged if counts_flagged and is_sure else -flagged)
+        )
+
+    @cached_property
+    def proofs(self) -> dict[str, int]:
+        """For each decimal mark, the code of the first text that can only be read with it."""
+        certain = [(n.mark, code) for code, n in self.numbers.items() if n.mark and n.is_certain]
+        return dict(reversed(certain))
+
+    def values(self, mark: str) -> np.ndarray:
+        """With that decimal mark. Words are NaN."""
+        column, known = self.column, np.full(len(self.column.texts) + 1, np.nan)
+        for code, number in self.numbers.items():
+            is_grouped = not number.is_certain and number.mark != mark
+            known[code] = round(1000 * number.value, 0) if is_grouped else number.value
+        values = np.where(column.codes == PLAIN, column.values, known[column.codes])
+        grouped = (column.codes == PLAIN) & (column.doubts != 0) & (column.doubts != ord(mark))
+        values[grouped] = np.round(1000 * values[grouped])
+        return values
 
 
 def read_numbers(
-    table: Table, columns: Iterable[int], decimal: str | None, note: Callable[[str], None]
-) -> dict[int, np.ndarray]:
-    """The values of those `columns` that are not mostly text, with NaN for missing ones."""
-    readings = {j: _read_both_ways(table.cells(j)) for j in columns}
-    numeric = {j: r for j, r in readings.items() if 2 * r.stray.sum() <= (~r.missing).sum()}
-    marks_in_file = {mark for reading in numeric.values() for mark in reading.proof()}
-    values = {}
-    for j, reading in numeric.items():
-        if reading.stray.any():
-            raise ValueError(
-                f"{table.place(int(reading.stray.argmax()), j)} is not a finite number; "
-                "correct or empty the cell, or leave the column out with --predictors"
-            )
-        _check_units(table, j, note)
-        mark = decimal or _decimal_mark(table, j, reading, marks_in_file, note)
-        values[j] = reading.point if mark == "." else reading.comma
-        for other, row in reading.proof().items():
-            if other != mark:
+    readings: dict[int, Reading], delimiter: str, request: Request, note: Note
+) -> tuple[dict[int, np.ndarray], dict[int, str]]:
+    """The values of each column, with NaN for missing ones; and each one's decimal mark."""
+    in_file = {mark for reading in readings.values() for mark in reading.proofs}
+    codes = [n.value for n in map(read_number, request.na) if n and not n.flag]
+    values, marks = {}, {}
+    for j, reading in readings.items():
+        _check_words(reading, request, note)
+        _check_units(reading, note)
+        marks[j] = request.decimal or _decimal_mark(reading, delimiter, in_file, note)
+        for other, code in reading.proofs.items():
+            if other != marks[j]:
                 raise ValueError(
-                    f"{table.place(row, j)} has the decimal mark {other!r}, "
-                    f"but the column is read with {mark!r}"
+                    f"{reading.column.place(reading.column.first(code))} has the decimal mark "
+                    f"{other!r}, but the column is read with {marks[j]!r}"
                 )
-    return values
+        values[j] = reading.values(marks[j])
+        values[j][np.isin(values[j], codes)] = np.nan
+        _suspect_codes(reading.column, values[j], note)
+    return values, marks
 
 
-def _read_both_ways(cells: list[str]) -> Readings:
-    missing = np.array([cell.lower() in MISSING_NUMBER for cell in cells])
-    bare = [_undecorate(cell) for cell in cells]
-    point, comma = (np.array([_parse(cell, mark) for cell in bare]) for mark in ".,")
-    return Readings(point, comma, missing)
-
-
-def _undecorate(cell: str) -> str:
-    cell = GROUPING.sub(" ", UNIT.sub("", cell, count=1)).replace("\N{MINUS SIGN}", "-")
-    # Accountants write a negative number in brackets.
-    return f"-{cell[1:-1]}" if cell.startswith("(") and cell.endswith(")") else cell
-
-
-def _parse(cell: str, mark: str) -> float:
-    other, number = SYNTAX[mark]
-    if not number.fullmatch(cell):
-        return math.nan
-    value = float(cell.replace(other, "").replace(" ", "").replace(mark, "."))
-    return value if math.isfinite(value) else math.nan
-
-
-def _check_units(table: Table, column: int, note: Callable[[str], None]) -> None:
-    """A unit can be dropped only if every number in the column has the same one."""
-    first_rows: dict[str, int] = {}
-    for row, cell in enumerate(table.cells(column)):
-        if cell.lower() not in MISSING_NUMBER:
-            unit = UNIT.search(cell)
-            first_rows.setdefault(unit[1] if unit else "", row)
-    if len(first_rows) > 1:
-        one, another, *_ = first_rows.values()
+def _check_words(reading: Reading, request: Request, note: Note) -> None:
+    column = reading.column
+    if reading.words:
         raise ValueError(
-            f"{table.place(another, column)} has another unit than line {table.lines[one]}"
+            f"{column.place(column.first(reading.words[0]))} is not a finite number; correct the "
+            "cell, list it after --na if it means none, or leave the column out with --exclude"
         )
-    if any(first_rows):
-        note(f"column {table.names[column]!r} is in units of {next(iter(first_rows))}")
+    if not reading.flagged:
+        return
+    flag = reading.numbers[reading.flagged[0]].flag
+    if not request.ignore_flags:
+        raise ValueError(
+            f"{column.place(column.first(reading.flagged[0]))} is a number with the flag "
+            f"{flag!r}; to read it as that number, set --ignore-flags. If the column holds "
+            "categories, name it after --categorical"
+        )
+    count = column.counts[reading.flagged].sum()
+    note(f"ignored the flags, such as {flag!r}, of {count} numbers in column {column.name!r}")
 
 
-def _decimal_mark(
-    table: Table, column: int, reading: Readings, in_file: set[str], note: Callable[[str], None]
-) -> str:
+def _check_units(reading: Reading, note: Note) -> None:
+    """A unit can be dropped only if every number in the column has the same one."""
+    column = reading.column
+    firsts = {number.unit: code for code, number in reversed(reading.numbers.items())}
+    if not any(firsts):
+        return
+    if (column.codes == PLAIN).any():
+        firsts.setdefault("", PLAIN)
+    if len(firsts) > 1:
+        one, another, *_ = sorted(map(column.first, firsts.values()))
+        raise ValueError(f"{column.place(another)} has another unit than line {column.lines[one]}")
+    note(f"column {column.name!r} is in units of {next(iter(firsts))}")
+
+
+def _decimal_mark(reading: Reading, delimiter: str, in_file: set[str], note: Note) -> str:
     """Ask the column's own cells, then the other columns, then the delimiter."""
-    if proof := reading.proof():
-        return min(proof, key=proof.__getitem__)
-    ambiguous = ~reading.missing & (reading.point != reading.comma)
-    if not ambiguous.any():
-        return "."
-    row = int(ambiguous.argmax())
-    cell = table.rows[row][column]
+    column = reading.column
+    if reading.proofs:
+        return min(reading.proofs, key=lambda mark: column.first(reading.proofs[mark]))
+    doubtful = {n.mark: code for code, n in reversed(reading.numbers.items()) if not n.is_certain}
+    if not doubtful:
+        return min(in_file) if len(in_file) == 1 else "."
+    own = min(doubtful)  # a comma, if there is one
+    row, fraction = column.first(doubtful[own]), reading.numbers[doubtful[own]].value
+    point, comma = (fraction if mark == own else 1000 * fraction for mark in ".,")
     if len(in_file) == 1:
         (mark,) = in_file
-    elif not in_file and "," not in cell and table.delimiter != ";":
+    elif not in_file and own == "." and delimiter != ";":
         mark = "."
     else:
         raise ValueError(
-            f"{table.place(row, column)} may be {reading.point[row]:g} or "
-            f"{reading.comma[row]:g}; set --decimal point or --decimal comma"
+            f"{column.place(row)} may be {point:g} or {comma:g}; "
+            "set --decimal point or --decimal comma"
         )
-    unusual = table.delimiter == ";" and mark == "."
-    if mark not in cell or unusual or (not in_file and table.delimiter != ","):
-        value = (reading.point if mark == "." else reading.comma)[row]
-        note(f"{table.place(row, column)} was read as {value:g}; if that is wrong, set --decimal")
+    if mark != own or (delimiter == ";" and mark == ".") or (not in_file and delimiter != ","):
+        value = point if mark == "." else comma
+        note(f"{column.place(row)} was read as {value:g}; if that is wrong, set --decimal")
     return mark
+
+
+def _suspect_codes(column: Column, values: np.ndarray, note: Note) -> None:
+    """A usual code is suspect if it lies farther from the other values than they spread."""
+    for code in np.fmin.reduce(values), np.fmax.reduce(values):
+        if code in USUAL_CODES:
+            others = values[(values != code) & ~np.isnan(values)]
+            if not len(others) or np.abs(others - code).min() > np.ptp(others) / 2:
+                note(
+                    f"column {column.name!r} has {code:g} on "
+                    f"{on_lines(column.lines[values == code])}; if that means none, "
+                    f"set --na {code:g}"
+                )

@@ -121,3 +121,46 @@ def test_a_very_wide_table_needs_its_predictors_named(fit_command, tmp_path, cap
         assert len(error) < 400
     output = fit_command(file, "--response", "y", "--predictors", "x", "--json")
     assert json.loads(output.out)["params"] == pytest.approx([0, 2], abs=0.1)
+
+
+def test_weights_exclusions_and_the_small_sample(fit_command):
+    flags = "--response rent --weights area --exclude age --categorical district --small-sample"
+    record = json.loads(fit_command(RENTS, *flags.split(), "--json").out)
+    fit = robust_fit("rent ~ district", pd.read_csv(RENTS), weights="area", small_sample=True)
+    np.testing.assert_allclose(record["conf_int"], fit.conf_int())
+    np.testing.assert_allclose(record["pvalues"], fit.pvalues)
+    assert record["rows_dropped"] == 0
+    assert "became dummies" in record["notes"][0]
+
+
+def test_the_summary_speaks_of_lines_and_flags(fit_command):
+    summary = fit_command(RENTS, *MODEL).out
+    assert summary.endswith("outliers: 4 (on lines 8, 15, 23, 32)\n")
+    assert "--small-sample" in summary
+
+
+def test_a_constant_column_is_dropped_unless_it_was_named(fit_command, tmp_path, capsys):
+    file = tmp_path / "constant.csv"
+    pd.read_csv(RENTS).assign(year=2015).to_csv(file, index=False)
+    assert "left out 'year'" in fit_command(file, "--response", "rent").err
+    assert main(["fit", str(file), "--response", "rent", "--predictors", "year", "area"]) == 1
+    assert capsys.readouterr().err.endswith("drop it\n")
+
+
+def test_a_fit_for_each_group(fit_command, tmp_path):
+    file, flats = tmp_path / "groups.csv", pd.read_csv(RENTS)
+    flats.loc[40], flats.loc[41] = [500, 50, 9, "=island"], [None, 50, 9, "west"]
+    flats.to_csv(file, index=False)
+    flags = "--response", "rent", "--by", "district"
+    output = fit_command(file, *flags)
+    table = pd.read_csv(io.StringIO(output.out), index_col="district")
+    groups = json.loads(fit_command(file, *flags, "--json").out)["groups"]
+    rows = pd.read_csv(io.StringIO(fit_command(file, *flags, "--rows").out))
+    for record in groups[1:4]:
+        own = flats[flats["district"] == record["group"]]
+        fit = robust_fit(own[["area", "age"]].astype(float), own["rent"].astype(float))
+        np.testing.assert_allclose(table.loc[record["group"], fit.names].astype(float), fit.params)
+        np.testing.assert_allclose(rows["fitted"][own.index], fit.fitted)
+        assert record["outlier_lines"] == (own.index[fit.outliers] + 2).tolist()
+    assert table["message"][["'=island", "west"]].str.contains("more rows").all()
+    assert "2 of 5 groups could not be fitted" in output.err

@@ -93,3 +93,40 @@ def test_a_missing_category_is_not_the_baseline():
 def test_bad_formulas_are_named(formula, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         robust_fit(formula, FLATS.assign(when=pd.date_range("2020", periods=90)))
+
+
+def test_a_category_stays_one_when_it_comes_as_a_number():
+    fit = robust_fit("rent ~ area + floor", FLATS.astype({"floor": "category"}))
+    assert_allclose(fit.predict(FLATS), fit.fitted)
+    with pytest.raises(ValueError, match="never saw"):
+        fit.predict({"area": 50, "floor": 99})
+
+
+def test_integers_do_not_overflow():
+    small = FLATS.astype({"area": "int8"})
+    fit = robust_fit("rent ~ I(area**2) + C(floor)", small)
+    assert fit.names[-1] == "C(floor)[T.2]"
+    assert_allclose(fit.predict(small), robust_fit(fit.formula, FLATS).fitted)
+    with pytest.raises(ValueError, match="a power is written"):
+        robust_fit("rent ~ I(area^2)", small)
+
+
+def test_a_term_that_depends_on_other_rows_cannot_predict():
+    with pytest.raises(ValueError, match="center"):
+        robust_fit("rent ~ I(area - area.mean())", FLATS).predict(FLATS[:5])
+
+
+def test_a_dot_stands_for_the_other_columns():
+    fit = robust_fit("rent ~ .", FLATS.rename(columns={"floor": "w"}), weights="w")
+    assert fit.names == ["intercept", "area", "town[T.Oslo]", "town[T.Tromso]"]
+    new = {"area": [50], "town": ["Oslo"], "w": [2]}
+    assert np.isfinite(fit.predict_interval(new, kind="prediction", weights="w")).all()
+
+
+def test_rows_unlike_any_that_were_fitted():
+    with pytest.raises(ValueError, match=r"never saw.*Bergen"):
+        robust_fit("rent ~ town", FLATS, weights=FLATS["town"] != "Bergen").predict(FLATS)
+    absent = (FLATS["town"] == "Bergen") & (FLATS["floor"] == 0)
+    fit = robust_fit("rent ~ area + town * C(floor)", FLATS[~absent])
+    with pytest.warns(RuntimeWarning, match="arbitrary"):
+        assert np.isnan(fit.predict_interval(FLATS)[:, 0]).tolist() == absent.tolist()

@@ -137,3 +137,14 @@ def test_an_exact_fit_has_no_tests():
     assert np.isnan(fit.pvalues).all()
     with pytest.raises(ValueError, match="exact fit"):
         fit.wald_test("x0")
+
+
+def test_two_rows_that_disagree_decide_nothing():
+    (X,), (y,) = design(1, 100, 3, category=2)
+    y[0] += 40
+    assert "1 of the 2 rows of 'x1'" in robust_fit(X, y, small_sample=True).notes[0]
+
+
+def test_a_dict_is_matched_by_name():
+    fit = robust_fit(np.column_stack([X, X**2]), Y, names=["a", "b"])
+    assert_allclose(fit.predict({"b": 9, "a": 3}), fit.fitted[[2]])

@@ -1,28 +1,23 @@
 """Files as people save them give the clean file's numbers, or an error that names the place."""
 
+import bz2
 import csv
+import gzip
 import io
+import lzma
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from table_checks import read, values
 
-from ncgfast.tables.decoding import decode
-from ncgfast.tables.export import write_rows
-from ncgfast.tables.layout import split_table
-from ncgfast.tables.model import build_model
+from ncgfast.tables import rows as splitting
+from ncgfast.tables import sources
+from ncgfast.tables.export import rows_with_results, write_csv
 
 CLEAN = "y,größe,b\n1.5,2,-3\n4,1250.25,6\n7,8,0.125\n"
 VALUES = [[1.5, 2, -3], [4, 1250.25, 6], [7, 8, 0.125]]
-
-
-def read(data, predictors=None, categorical=(), encoding=None, decimal=None):
-    notes = []
-    text = decode(data.encode() if isinstance(data, str) else data, encoding, notes.append)
-    table = split_table(text, "y", None, notes.append)
-    model = build_model(table, "y", predictors, categorical, decimal, notes.append)
-    return model, "\n".join(notes)
 
 
 SAME = {
@@ -48,16 +43,36 @@ SAME = {
     "minus sign": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "brackets": CLEAN.replace("-3", "(3)"),
     "comment": CLEAN.replace("\n4", "\n# checked\n4"),
+    "header as a comment": "# A study of y in 3 rows\n#\n# " + CLEAN,
+    "header as a comment, spaces": "# y at 20 degrees\n# " + CLEAN.replace(",", " "),
+    "label before the names": "y = 2 b\nb = 1 2 3\nData: " + CLEAN.replace(",", "  "),
+    "row names": '"y" "größe" "b"\n"1" 1.5 2 -3\n"2" 4 1250.25 6\n"7" 7 8 0.125\n',
+    "bare row names": "y\tgröße\tb\n1\t1.5\t2\t-3\n2\t4\t1250.25\t6\n3\t7\t8\t0.125\n",
+    "units": CLEAN.replace("b\n", "b\nV,m/s,\n"),
+    "fewer units than names": CLEAN.replace("b\n", "b\ndegC,mm\n").replace(",", "  "),
+    "rule": CLEAN.replace("b\n", "b\n=========\n").replace(",", "  "),
+    "markdown": "|y|größe|b|\n|-|-|-|\n|1.5|2|-3|\n|4|1250.25|6|\n|7|8|0.125|\n",
+    "tabs and spaces": CLEAN.replace("e,", "e\t").replace(",6", "\t6").replace(",", " "),
+    "the name in a title": "Measured,y,\nYear,2024,\n" + CLEAN,
+    "heading again": CLEAN.replace("\n7", "\n\ny,größe,b\n7"),
+    "a remark after the cells": CLEAN.replace("125\n", "125,Provisional\n").replace(",", " "),
+    "footnotes": CLEAN + "\ny: wind (0 = N, 90 = E)\nSource: our own, 2024,\n1 Revised figure\n",
+    "total first": CLEAN.replace("b\n", "b\nTotal,1260.25,3.125\n"),
+    "fortran": CLEAN.replace("1250.25", "0.125025D+04"),
+    **{module.__name__: module.compress(CLEAN.encode("utf-16")) for module in (gzip, bz2, lzma)},
     "footer": CLEAN + "Total,1260.25,3.125\nSource: generated data\n",
-    **{f"missing {word}": CLEAN + f"1,{word},2\n" for word in ("", "NA", "n/a", "#N/A", "-", "?")},
+    **{
+        f"missing {word}": CLEAN + f"1,{word},2\n"
+        for word in ("", "NA", "n/a", "#N/A", "-", "?", "***", ":", ": c", "---", "'-")
+    },
 }
 
 
 @pytest.mark.parametrize("name", SAME)
 def test_saved_forms_give_the_clean_numbers(name):
     model, _ = read(SAME[name])
-    assert model.names == ["größe", "b"]
-    assert np.column_stack([model.y, model.X]).tolist() == VALUES
+    assert model.data.names == ["größe", "b"]
+    assert values(model) == VALUES
 
 
 @pytest.mark.parametrize(
@@ -79,6 +94,15 @@ def test_saved_forms_give_the_clean_numbers(name):
         ("y,x\na,1\nb,2\n", "response must hold numbers"),
         ("y,x\n1,a\n2,b\n", "no predictor"),
         ("y,x\n1,\n,2\n", "every row"),
+        ("# y x\n0 20.1 1\n1 22.0 0\n", "names do not fit the cells.*--no-header"),
+        ("y,x\n1,2,5\n2,3,5\n", "names do not fit"),
+        ("1.5,2\n3,4\n", "none has a name: set --no-header"),
+        ("y,x\n1,2\n3,4\n5,abc\n", "line 4, column 'x'"),
+        ("y,x\n1,abc\n3,4\n5,6\n", "line 2, column 'x'"),
+        ("y,x\n1,2\n3,4\n5\n", "line 4 has 1 cells"),
+        ("y,x\n1,2\n3,4*\n5,6\n", "line 3, column 'x'.*flag '[*]'.*--ignore-flags"),
+        (gzip.compress(b"y,x\n1,2\n")[:-9], "damaged"),
+        (b"PAR1\0\0PAR1", "Parquet file cannot be read"),
         (b"PK\x03\x04", "workbook"),
     ],
 )
@@ -88,23 +112,23 @@ def test_errors_name_the_cause(data, message):
 
 
 def test_ambiguous_numbers_follow_the_option_or_the_other_columns():
-    assert read("y;x\n1;1,234\n", decimal=",")[0].X.item() == 1.234
-    assert read("y;x\n1;1,234\n", decimal=".")[0].X.item() == 1234
+    assert read("y;x\n1;1,234\n", decimal=",")[0].data.X.item() == 1.234
+    assert read("y;x\n1;1,234\n", decimal=".")[0].data.X.item() == 1234
     model, notes = read("y;x\n1,5;1.234\n")
-    assert model.X.item() == 1234
+    assert model.data.X.item() == 1234
     assert "read as 1234" in notes
 
 
 def test_code_page_is_announced_and_can_be_set():
     data = "y,рост\n1,2\n".encode("cp1251")
     assert "--encoding" in read(data)[1]
-    assert read(data, encoding="cp1251")[0].names == ["рост"]
+    assert read(data, encoding="cp1251")[0].data.names == ["рост"]
 
 
 def test_text_columns_are_left_out_or_become_dummies():
     data = ",y,x,kind\n0,1,2,b\n1,3,4,A\n2,5,,a\n3,7,2, B\n4,9,4,c\n"
     model, notes = read(data)
-    assert model.names == ["x"]
+    assert model.data.names == ["x"]
     assert model.rows.tolist() == [0, 1, 3, 4]
     assert "text column 'kind'" in notes
     assert "column 1, which has no name" in notes
@@ -112,9 +136,9 @@ def test_text_columns_are_left_out_or_become_dummies():
 
     model, notes = read(data, predictors=["KIND"])
     assert "only one row, such as 'c'" in notes
-    assert model.names == ["kind[b]", "kind[c]"]
-    assert model.X.tolist() == [[1, 0], [0, 0], [0, 0], [1, 0], [0, 1]]
-    assert read(data, categorical=["x"])[0].names == ["x[4]"]
+    assert model.data.names == ["kind[b]", "kind[c]"]
+    assert model.data.X.tolist() == [[1, 0], [0, 0], [0, 0], [1, 0], [0, 1]]
+    assert read(data, categorical=["x"])[0].data.names == ["x[4]"]
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -127,18 +151,32 @@ def test_any_finite_numbers_survive_exactly(rows, style):
     delimiter, mark = style
     lines = [("y", "x"), *(map(repr, row) for row in rows)]
     model, _ = read("\n".join(map(delimiter.join, lines)).replace(".", mark))
-    assert list(zip(model.y, model.X[:, 0], strict=True)) == rows
+    assert list(zip(model.data.y, model.data.X[:, 0], strict=True)) == rows
+
+
+def rewritten(text, *arguments):
+    model, stream = read(text, *arguments)[0], io.StringIO()
+    results = {"weight": np.full(len(model.rows), 0.5)}
+    write_csv(stream, rows_with_results(text.encode(), model, results))
+    return stream.getvalue()
 
 
 def test_written_rows_keep_text_as_text():
-    table = split_table("y,=name,weight\n-1.5,=1+1,3\n2,-A1,4\n", "y", None, print)
-    stream = io.StringIO()
-    write_rows(stream, table, np.array([1]), {"weight": np.array([0.5])})
-    assert list(csv.reader(stream.getvalue().splitlines())) == [
+    assert list(csv.reader(rewritten("y,=name,weight\n-1.5,=1+1,\n2,-A1,4\n").splitlines())) == [
         ["y", "'=name", "weight", "weight_"],
-        ["-1.5", "'=1+1", "3", ""],
+        ["-1.5", "'=1+1", "", ""],
         ["2", "'-A1", "4", "0.5"],
     ]
+
+
+@pytest.mark.parametrize(
+    "text", ["y;x;z\n1,5;1.234;2,5\n2;7;3,25\n", "y,x,z\n-$2.10,1,-\n $ - ,-5,2\n$3,-,4\n"]
+)
+def test_written_rows_have_points_and_read_back(text):
+    again = rewritten(text, ["x"])
+    assert '"' not in again
+    for name in "x", "z":
+        assert values(read(again, [name])[0]) == values(read(text, [name])[0])
 
 
 def test_ditto_marks_get_a_note():
@@ -154,13 +192,100 @@ def test_a_point_proved_by_another_column_gets_a_note_among_semicolons():
     ("last", "kept"), [("# b,3,6", 2), ("Total (all),3,6", 2), ("#3,3,6", 3), ("average,3,6", 3)]
 )
 def test_comments_and_totals_are_told_from_labels(last, kept):
-    assert len(read(f"n,x,y\naverage,1,2\ngood,2,4\n{last}\n", ["x"])[0].y) == kept
+    assert len(read(f"n,x,y\naverage,1,2\ngood,2,4\n{last}\n", ["x"])[0].rows) == kept
 
 
 def test_without_an_intercept_the_first_factor_keeps_every_category():
-    table = split_table("y,g,h\n1,a,c\n2,b,c\n3,a,d\n4,b,d\n", "y", None, print)
-    assert build_model(table, "y", ["g", "h"], [], None, print, False).names == [
-        "g[a]",
-        "g[b]",
-        "h[d]",
-    ]
+    model, _ = read("y,g,h\n1,a,c\n2,b,c\n3,a,d\n4,b,d\n", ["g", "h"], intercept=False)
+    assert model.data.names == ["g[a]", "g[b]", "h[d]"]
+
+
+def test_totals_are_skipped_if_they_add_up_and_named_if_not():
+    text = "g,x,y\nTotal,9,10\na,1,1\na,2,2\nTotal a,3,3\nb,2,3\nb,4,4\nb total,6,7\nTotal SA,1,0\n"
+    model, notes = read(text)
+    assert model.data.y.tolist() == [1, 2, 3, 4, 0]
+    assert "skipped lines 2, 5, 8, as totals" in notes
+    assert "kept line 9" in notes
+
+
+def test_numbers_as_names():
+    assert values(read("land,2019,2020\na,1,2\nb,3,4\n", response="2020")[0]) == [[2, 1], [4, 3]]
+    with pytest.raises(ValueError, match="no column is named '2'"):
+        read("x,y\n5,11.2\n2,3.9\n3,6.2\n", response="2")
+    bare = "2,0.5\n1,3\n4,5\n"
+    with pytest.raises(ValueError, match=r"--skip 0.*--no-header"):
+        read(bare, response="2")
+    assert values(read(bare, response="2", skip=0)[0]) == [[1, 3], [4, 5]]
+    model, _ = read("A title, in 3 parts\nx,y\n" + bare, response="2", header=False)
+    assert (values(model), model.lines.tolist()) == ([[0.5, 2], [3, 1], [5, 4]], [3, 4, 5])
+
+
+def test_a_sentence_far_above_is_no_header():
+    with pytest.raises(ValueError, match="no column is named 'y'"):
+        read("# about y here\n# and more\n# first second\n1 2 3\n4 5 6\n")
+
+
+def test_names_with_spaces_over_aligned_columns():
+    assert read("y   air flow\n1   2\n3   4\n")[0].data.names == ["air flow"]
+
+
+def test_flags_and_codes():
+    text = "y,x\n1,1 b\n2,2 b\n3,-999.0\n4,M\n5,4.5 (p)\n"
+    with pytest.raises(ValueError, match="flag 'b'"):
+        read(text, ["x"], na=["M"])
+    assert "set --na -999" in read(text, na=["M"], ignore_flags=True)[1]
+    model, _ = read(text, na=["M", "-999"], ignore_flags=True)
+    assert values(model) == [[1, 1], [2, 2], [5, 4.5]]
+    assert read("y,x\n1,3a\n2,1st\n3,3a\n", ["x"])[0].data.names == ["x[3a]"]
+
+
+def test_spellings_are_merged_with_a_note_or_kept():
+    text = "y,g\n1,AA\n2,Aa\n3,BB\n4,BB\n"
+    assert "'AA' = 'Aa'; to keep them apart, set --keep-case" in read(text, ["g"])[1]
+    assert read(text, ["g"], keep_case=True)[0].data.names == ["g[Aa]", "g[BB]"]
+
+
+def test_limits(monkeypatch):
+    with pytest.raises(ValueError, match="a line is longer"):
+        read(b"y,x\n" + b"1" * 21_000_000)
+    with pytest.raises(ValueError, match="1000001 cells"):
+        read("y" + ",x" * 10**6, ["x"])
+    monkeypatch.setattr(sources, "memory", lambda: 10**6)
+    with pytest.raises(MemoryError, match="quarter"):
+        read(gzip.compress(b"1,2\n" * 10**6))
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_a_table_in_many_forms_reads_back(seed, monkeypatch):
+    """In tiny blocks, so that every oddity also falls on their edges."""
+    monkeypatch.setattr(splitting, "BLOCK_CHARACTERS", 200)
+    monkeypatch.setattr(splitting, "CHARACTERS_A_COLUMN", 1)
+    random = np.random.default_rng(seed)
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    delimiter, mark = pick(",.", ";,", ";.", "\t.", "\t,", "|.", " .", " ,")
+    table = (random.standard_normal((40, 3)) * 10.0 ** random.integers(5, size=3)).round(
+        pick(1, 2, 4)
+    )
+    table[1:][random.random((39, 3)) < pick(0, 0.1)] = np.nan
+    form, gap = (
+        pick("{!r}", "{:.6e}", "{:.4f}") if abs(table[0]).max() < 9 else "{!r}",
+        pick("NA", "***"),
+    )
+    quote, label = pick("", '"'), pick("a", '"b c"', '"d\ne"')
+    lines = [pick("", "# A study of y, 2024\n", "Title\n\n") + pick("", "# ")]
+    lines[0] += delimiter.join(["y", "u", "v", "name"])
+    lines += pick([], [delimiter.join(["m", "s", "kg", "-"])])
+    places = []
+    for row in table.tolist():
+        lines += pick([], [], [], [], [""], ["# a remark"])
+        places.append("\n".join(lines).count("\n") + 2)
+        cells = [gap if np.isnan(v) else form.format(v).replace(".", mark) for v in row]
+        lines.append(delimiter.join([*(quote + cell + quote for cell in cells), pick("z", label)]))
+    lines += pick([], ["", "Source: made up, in 2024"])
+    text = "\n".join(lines).replace("\n", pick("\n", "\r\n", "\r"))
+    model, _ = read(pick(bytes, gzip.compress)(text.encode(pick("utf-8-sig", "utf-16", "ascii"))))
+    np.testing.assert_allclose(values(model), table[~np.isnan(table).any(axis=1)], rtol=1e-6)
+    assert model.lines.tolist() == places

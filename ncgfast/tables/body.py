@@ -1,0 +1,117 @@
+"""The rows of data, without the comments, repeated headings and footnotes among them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import compress
+
+from ncgfast._text import on_lines
+from ncgfast.tables.cells import is_number, is_word, trim
+from ncgfast.tables.layout import Layout, excerpt, fits, is_comment, used_width
+from ncgfast.tables.request import Note
+from ncgfast.tables.rows import Block, split_blocks
+from ncgfast.tables.totals import total_label
+
+FOOTNOTES_SHOWN = 3
+
+
+class Body:
+    """Iterating gives blocks whose rows have a cell for each name."""
+
+    def __init__(self, text: bytes, layout: Layout) -> None:
+        self.text, self.layout = text, layout
+        self.least, self.width = used_width(layout.names), len(layout.names)
+        self.hashes_are_labels = 2 * sum(map(is_comment, layout.sample)) > len(layout.sample)
+        self.remarks: dict[str, list[int]] = defaultdict(list)
+        self.footnotes: list[tuple[int, list[str]]] = []
+        self.joined: list[int] = []
+
+    def __iter__(self) -> Iterator[Block]:
+        layout, held = self.layout, Block([], [], "")
+        blocks = split_blocks(self.text, layout.first_line, layout.delimiter, self.width)
+        last = next(blocks, held)
+        # Footnotes may start in the last block but one.
+        for block in blocks:
+            yield self._sift(held)
+            held, last = last, block
+        end = Block(held.lines + last.lines, held.rows + last.rows, held.text + last.text)
+        yield self._sift(self._without_footnotes(end))
+
+    def report(self, note: Note) -> None:
+        """Say what the iteration passed over."""
+        for remark, lines in self.remarks.items():
+            note(remark.format(on_lines(lines)))
+        for line, cells in self.footnotes[::-1][:FOOTNOTES_SHOWN]:
+            note(f"skipped line {line}, a footnote: {excerpt(cells)}")
+        if more := [line for line, _ in self.footnotes[::-1][FOOTNOTES_SHOWN:]]:
+            note(f"skipped {on_lines(more)}, more footnotes")
+        if self.joined:
+            note(
+                f"{len(self.joined)} rows have quotes that run over several lines, from line "
+                f"{self.joined[0]}; if those are ditto marks, rows are lost"
+            )
+
+    def _sift(self, block: Block) -> Block:
+        """Most rows show by their length and their first cell that they are in order."""
+        firsts, width = {"", *(cells[0] for cells in self.layout.repeats)}, self.width
+        keep = [
+            len(cells) == width
+            and (first := cells[0].strip()) not in firsts
+            and first[0] not in "#%/"
+            for cells in block.rows
+        ]
+        for i in [i for i, is_plain in enumerate(keep) if not is_plain]:
+            block.rows[i] = self._mend(block.lines[i], list(map(trim, block.rows[i])))
+            keep[i] = bool(block.rows[i])
+        if '"' in block.text:
+            joined = ("\n" in "".join(cells) for cells in block.rows)
+            self.joined += compress(block.lines, joined)
+        return Block(list(compress(block.lines, keep)), list(filter(None, block.rows)), block.text)
+
+    def _mend(self, line: int, cells: list[str]) -> list[str]:
+        """The row at its proper width, or nothing if it holds no data."""
+        is_fit = fits(cells, self.least, self.width)
+        if not any(cells):
+            return []
+        if cells in self.layout.repeats:
+            self.remarks["skipped {}, where the heading comes again"].append(line)
+            return []
+        if (is_comment(cells) and not self.hashes_are_labels) or (
+            cells[0].startswith("#") and not is_fit
+        ):
+            self.remarks["skipped {}, as comments"].append(line)
+            return []
+        extra = cells[self.width :]
+        if extra and self.layout.delimiter == " " and all(map(is_word, extra)):
+            self.remarks["ignored the words after the last column on {}"].append(line)
+        elif not is_fit:
+            raise ValueError(
+                f"line {line} has {len(cells)} cells, but the table has {self.width} columns; "
+                f"look for a missing or an unquoted {self.layout.delimiter!r}"
+            )
+        return cells[: self.width] + [""] * (self.width - len(cells))
+
+    def _without_footnotes(self, block: Block) -> Block:
+        for i in reversed(range(len(block.rows))):
+            cells = list(map(trim, block.rows[i]))
+            if not any(cells) or cells in self.layout.repeats:
+                continue
+            is_fit, is_total = fits(cells, self.least, self.width), total_label(cells) is not None
+            if is_total and is_fit:
+                continue  # the totals are judged later, by their numbers
+            if not (is_total or self._is_prose(cells, is_fit)):
+                break
+            self.footnotes.append((block.lines[i], cells))
+            block.rows[i] = []
+        return block
+
+    def _is_prose(self, cells: list[str], is_fit: bool) -> bool:
+        """Whether it has more words than numbers, where the table has numbers or ends."""
+        first, *others = filter(None, cells)
+        if not others and " " in first and is_word(first):
+            return True
+        own = [cells[j] for j in self.layout.number_columns if j < len(cells)]
+        own += cells[self.width :]
+        numbers = sum(map(is_number, own))
+        words = sum(map(is_word, " ".join(filter(is_word, own)).split()))
+        # A row that is only cut short, or has a stray word, is an error instead.
+        return words > numbers if numbers or is_fit else not any(map(is_number, cells[:1]))

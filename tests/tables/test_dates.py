@@ -1,0 +1,56 @@
+import pytest
+from table_checks import read
+
+
+def days(cells, **flags):
+    text = "y;t\n" + "".join(f"{i};{cell}\n" for i, cell in enumerate(cells))
+    model, notes = read(text, ["t"], **flags)
+    assert "per day" in notes
+    return model.data.X[:, 0].tolist()
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["2024-01-31", "2024-03-01", "NA"],
+        ["2024/1/31", "2024/3/1"],
+        ["31.01.2024", "01.03.2024"],
+        ["1/31/24", "3/1/24"],
+        ["31 Jan 2024", "1 MAR 2024"],
+        ["January 31, 2024", "March 1, 2024"],
+        ["2024-04", "2024-05"],
+        ["2024M04", "2024M05"],
+        ["2024 APR", "2024 MAY"],
+        ["2024-01-31T01:00:00+01:00", "2024-02-29 18:30-0530"],
+        ["1/31/2024 12:00 AM", "3/1/2024"],
+    ],
+)
+def test_thirty_days(cells):
+    assert days(cells) == [0, 30]
+
+
+def test_times_and_quarters():
+    assert days(["2024-01-01 06:00", "2024-01-02 6:00:00 pm"]) == [0.25, 1.75]
+    assert days(["2023-Q4", "2024-Q1"]) == [0, 92]
+
+
+def test_day_and_month_that_could_be_swapped():
+    cells = ["01/02/2024", "01/03/2024"]
+    with pytest.raises(ValueError, match=r"line 2.*--date-order"):
+        days(cells)
+    assert (days(cells, date_order="dmy"), days(cells, date_order="mdy")) == ([0, 29], [0, 1])
+
+
+def test_dates_written_as_numbers():
+    assert days(["20231231", "20240101"], dates=["t"]) == [0, 1]
+    assert "after --dates" in read("y,t\n1,20231231\n2,20240101\n")[1]
+
+
+def test_a_day_that_does_not_exist():
+    with pytest.raises(ValueError, match="line 4, column 't': '2023-02-30' is no date"):
+        days(["2023-02-27", "2023-02-28", "2023-02-30"])
+
+
+def test_seasons_are_categories():
+    model, _ = read("y,t\n1,2010-11\n2,2011-12\n3,2012-13\n4,2012-13\n", ["t"])
+    assert model.data.names == ["t[2011-12]", "t[2012-13]"]
