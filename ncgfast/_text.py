@@ -14,9 +14,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def listed(items: Sequence[object], most: int = 10) -> str:
+def listed(items: Sequence[object], most: int = 10, separator: str = ", ") -> str:
     rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + rest
+    return separator.join(map(str, items[:most])) + rest
 
 
 def on_lines(numbers: Any) -> str:

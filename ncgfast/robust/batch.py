@@ -23,7 +23,6 @@ from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.status import MESSAGES, FitStatus
 from ncgfast.robust.student import Estimates
-from ncgfast.runtime.extras import require
 from ncgfast.runtime.threads import resolve_threads
 
 VERSION = 1
@@ -113,7 +112,8 @@ class RobustFits(Estimates):
 
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each fit."""
-        pandas = require("pandas", "formula")
+        import pandas  # slow to import
+
         blocks = {"": self.params, "_stderr": self.stderr, "_pvalue": self.pvalues}
         parts = [pandas.DataFrame(b, columns=self.names).add_suffix(s) for s, b in blocks.items()]
         own = "scale", "r_squared", "rows_used", "outlier_count", "success", "message"

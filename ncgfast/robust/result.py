@@ -158,10 +158,12 @@ class RobustFit(Estimates):
 
     def to_frame(self, level: float = 0.95) -> Any:
         """The table of coefficients, as a pandas data frame."""
+        import pandas as pd  # slow to import
+
         lower, upper = self.conf_int(level).T
         columns = {"estimate": self.params, "stderr": self.stderr, "tvalue": self.tvalues}
         columns |= {"pvalue": self.pvalues, "lower": lower, "upper": upper}
-        return require("pandas", "formula").DataFrame(columns, index=self.names)
+        return pd.DataFrame(columns, index=self.names)
 
     def plot(self, figure: Any = None) -> Any:
         """Draw four diagnostic panels, on a matplotlib figure or on a new one, and return it."""

@@ -1,8 +1,9 @@
 """The rows of data, without the comments, repeated headings and footnotes among them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import compress
+from typing import Any
 
 from ncgfast._text import on_lines
 from ncgfast.tables.cells import is_number, is_word, trim
@@ -17,8 +18,10 @@ FOOTNOTES_SHOWN = 3
 class Body:
     """Iterating gives blocks whose rows have a cell for each name."""
 
-    def __init__(self, text: bytes, layout: Layout) -> None:
-        self.text, self.layout = text, layout
+    def __init__(
+        self, text: bytes, layout: Layout, read_in_bulk: Callable[[str], Any] | None = None
+    ) -> None:
+        self.text, self.layout, self.read_in_bulk = text, layout, read_in_bulk
         self.least, self.width = used_width(layout.names), len(layout.names)
         self.hashes_are_labels = 2 * sum(map(is_comment, layout.sample)) > len(layout.sample)
         self.remarks: dict[str, list[int]] = defaultdict(list)
@@ -26,14 +29,17 @@ class Body:
         self.joined: list[int] = []
 
     def __iter__(self) -> Iterator[Block]:
-        layout, held = self.layout, Block([], [], "")
-        blocks = split_blocks(self.text, layout.first_line, layout.delimiter, self.width)
-        last = next(blocks, held)
-        # Footnotes may start in the last block but one.
-        for block in blocks:
-            yield self._sift(held)
-            held, last = last, block
-        end = Block(held.lines + last.lines, held.rows + last.rows, held.text + last.text)
+        layout = self.layout
+        held: list[Block] = []  # footnotes may start in the last block but one
+        for block in split_blocks(
+            self.text, layout.first_line, layout.delimiter, self.read_in_bulk
+        ):
+            held.append(block)
+            while len(held) > (0 if block.bulk else 2):
+                yield self._sift(held.pop(0))
+        lines = [line for block in held for line in block.lines]
+        rows = [cells for block in held for cells in block.rows]
+        end = Block(lines, rows, "".join(block.text for block in held))
         yield self._sift(self._without_footnotes(end))
 
     def report(self, note: Note) -> None:
@@ -52,23 +58,24 @@ class Body:
 
     def _sift(self, block: Block) -> Block:
         """Most rows show by their length and their first cell that they are in order."""
-        firsts, width = {"", *(cells[0] for cells in self.layout.repeats)}, self.width
-        keep = [
-            len(cells) == width
+        if block.bulk:
+            return block
+        firsts = {"", *(cells[0] for cells in self.layout.repeats)}
+        rows = [
+            cells
+            if len(cells) == self.width
             and (first := cells[0].strip()) not in firsts
             and first[0] not in "#%/"
-            for cells in block.rows
+            else self._mend(line, cells)
+            for line, cells in zip(block.lines, block.rows, strict=True)
         ]
-        for i in [i for i, is_plain in enumerate(keep) if not is_plain]:
-            block.rows[i] = self._mend(block.lines[i], list(map(trim, block.rows[i])))
-            keep[i] = bool(block.rows[i])
         if '"' in block.text:
-            joined = ("\n" in "".join(cells) for cells in block.rows)
-            self.joined += compress(block.lines, joined)
-        return Block(list(compress(block.lines, keep)), list(filter(None, block.rows)), block.text)
+            self.joined += compress(block.lines, ("\n" in "".join(cells) for cells in rows))
+        return Block(list(compress(block.lines, rows)), list(filter(None, rows)), block.text)
 
     def _mend(self, line: int, cells: list[str]) -> list[str]:
         """The row at its proper width, or nothing if it holds no data."""
+        cells = list(map(trim, cells))
         is_fit = fits(cells, self.least, self.width)
         if not any(cells):
             return []

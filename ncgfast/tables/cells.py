@@ -29,6 +29,7 @@ SYNTAX = {
 FLAG = re.compile(
     r"(?<=[\d%])(?:(?P<sure> ?[*#\u2020]+| [A-Za-z]| ?[(\[][A-Za-z]{1,3}[)\]])| ?[A-Za-z]{1,3})$"
 )
+SIMPLE = re.compile(r"-?\d{1,30}([.,]\d{1,30})?")
 LONGEST_NUMBER = 400
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -61,6 +62,8 @@ def lacks_number(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if SIMPLE.fullmatch(cell):  # most are, and `read_number` takes ten times as long
+        return True
     number = read_number(cell)
     return number is not None and (number.is_surely_flag or not number.flag)
 

@@ -1,19 +1,19 @@
-"""Columns in bulk. fastnumbers reads the plain numbers; the other cells are kept as text."""
+"""Columns, block by block. Plain numbers are read at once; other cells are kept as text."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
+from itertools import compress, filterfalse
 
 import numpy as np
-from fastnumbers import try_array
 
-from ncgfast.tables.cells import trim
+from ncgfast.tables.cells import lacks_number, trim
 
-PLAIN = -1  # the code of a cell whose text is not kept
+PLAIN, EMPTY = -1, 0  # the codes of a number whose text is not kept, and of no text
 # 1.234 and 1,234 may each be a fraction or a whole number.
 DOUBTFUL = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
+APART = "\0"  # no cell holds it
 CELL_SHOWN = 60
 
 
@@ -27,6 +27,7 @@ class Column:
     doubts: np.ndarray  # that mark's character code, where it may instead group digits
     codes: np.ndarray  # the other cells' places in `texts`
     texts: list[str]
+    mark: str | None  # the decimal mark, if some rows were read in bulk and so have no doubts
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -51,49 +52,82 @@ class Column:
     def without(self, rows: np.ndarray) -> "Column":
         arrays = self.lines, self.values, self.doubts, self.codes
         lines, values, doubts, codes = (np.delete(array, rows) for array in arrays)
-        return Column(self.name, lines, values, doubts, codes, self.texts)
+        return Column(self.name, lines, values, doubts, codes, self.texts, self.mark)
 
 
 class Collector:
-    """Gathers a column, block by block."""
+    """Gathers a column, and what the bulk reader must know of it."""
 
-    def __init__(self, keeps_all_text: bool) -> None:
-        self.keeps_all_text = keeps_all_text
+    def __init__(self, keeps_all_text: bool, na: Sequence[str]) -> None:
+        self.keeps_all_text, self.na = keeps_all_text, na
         self.parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self.known: dict[str, int] = {}
-        self.proved: set[str] = set()
+        self.known: dict[str, int] = {"": EMPTY}
+        self.mark: str | None = None
+        self.proved: set[str] = set()  # decimal marks
+        self.is_plain = not keeps_all_text  # so far it holds only plain numbers, and these:
+        self.gaps: set[str] = set()
 
-    def add(self, cells: Sequence[str]) -> None:
-        values, doubts = np.full(len(cells), np.nan), np.zeros(len(cells), np.uint8)
-        if not self.keeps_all_text:
-            values = self._read(cells, ".", doubts)
-            if np.isnan(values).any() and "," in "".join(cells):
-                with_commas = [cell if "," in cell else "" for cell in cells]
-                values = np.where(np.isnan(values), self._read(with_commas, ",", doubts), values)
-        codes, is_odd = np.full(len(cells), PLAIN, np.int32), np.isnan(values)
-        if is_odd.any():
+    def add(self, cells: list[str] | np.ndarray, mark: str | None = None) -> None:
+        """Texts; or numbers that were read with that decimal mark."""
+        doubts, codes = np.zeros(len(cells), np.uint8), np.full(len(cells), PLAIN, np.int32)
+        if isinstance(cells, np.ndarray):
+            values, self.mark = cells, mark
+            codes[np.isnan(values)] = EMPTY
+        else:
+            is_read = cells and not self.keeps_all_text
+            values = self._read(cells, doubts) if is_read else np.full(len(cells), np.nan)
+            is_odd = np.isnan(values)
             odd = compress(cells, is_odd.tolist())
             codes[is_odd] = [self.known.setdefault(cell, len(self.known)) for cell in odd]
         self.parts.append((values, doubts, codes))
 
+    def _read(self, cells: list[str], doubts: np.ndarray) -> np.ndarray:
+        whole = APART.join(cells).replace("_", "?")  # which float() would take for a digit group
+        readings = {".": _plain_numbers(whole)} if "." in whole or "," not in whole else {}
+        if "," in whole:
+            readings[","] = _plain_numbers(whole.replace(".", "?").replace(",", "."))
+        is_odd = np.logical_and.reduce([np.isnan(values) for values in readings.values()])
+        for cell in set(compress(cells, is_odd.tolist())) if self.is_plain else ():
+            self.gaps.add(cell.lstrip())
+            self.is_plain &= lacks_number(trim(cell)) or trim(cell) in self.na
+        for mark, values in readings.items():
+            if mark in whole and mark not in self.proved:
+                self._find_witness(cells, mark, values, doubts)
+        first, *others = readings.values()
+        return np.fmin(first, *others) if others else first
+
     def finish(self, name: str, lines: np.ndarray) -> Column:
         values, doubts, codes = map(np.concatenate, zip(*self.parts, strict=True))
         self.parts.clear()
-        return Column(name, lines, values, doubts, codes, list(map(trim, self.known)))
+        return Column(name, lines, values, doubts, codes, list(map(trim, self.known)), self.mark)
 
-    def _read(self, cells: Sequence[str], mark: str, doubts: np.ndarray) -> np.ndarray:
-        """One cell with the mark is left unread, so that its text can bear witness: one that
-        proves it a decimal mark, or else the first of the doubtful."""
-        pointed = cells if mark == "." else [cell.replace(",", ".") for cell in cells]
-        values = try_array(pointed, on_fail=np.nan, inf=np.nan)
-        values[np.isinf(values)] = np.nan
-        if mark in self.proved or mark not in "".join(cells):
-            return values
-        marked = [i for i in np.flatnonzero(~np.isnan(values)).tolist() if mark in cells[i]]
-        witness = next((i for i in marked if not DOUBTFUL.fullmatch(cells[i])), None)
+    def _find_witness(
+        self, cells: Sequence[str], mark: str, values: np.ndarray, doubts: np.ndarray
+    ) -> None:
+        """Leave one cell with the mark unread, so that its text is kept: one that proves it a
+        decimal mark, or else the first of the doubtful."""
+        marked = np.flatnonzero(~np.isnan(values) & [mark in cell for cell in cells])
+        texts = [cells[i] for i in marked.tolist()]
+        witness = next(filterfalse(DOUBTFUL.fullmatch, texts), None)
         if witness is None:
-            doubts[marked] = ord(mark)
+            doubts[marked], values[marked[:1]] = ord(mark), np.nan
         else:
             self.proved.add(mark)
-        values[marked[:1] if witness is None else witness] = np.nan
-        return values
+            values[marked[texts.index(witness)]] = np.nan
+
+
+def _plain_numbers(whole: str) -> np.ndarray:
+    cells = whole.split(APART)
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        values = np.array(list(map(_plain_number, cells)))
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _plain_number(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.nan

@@ -34,6 +34,7 @@ class Layout:
     first_line: int  # of the data
     sample: list[list[str]]  # the first rows
     repeats: list[list[str]] = field(default_factory=list)  # the heading, which may come again
+    _kinds: dict[int, bool] = field(default_factory=dict)
 
     def find(self, name: str) -> int:
         """The position of a column. An exact match wins over a folded one."""
@@ -49,8 +50,11 @@ class Layout:
 
     def holds_numbers(self, column: int) -> bool:
         """Whether words are not the majority of what the first rows have there."""
-        cells = Counter(row[column] for row in self.sample if column < len(row))
-        return sum(n * (is_number(cell) - is_word(cell)) for cell, n in cells.items()) >= 0
+        if column not in self._kinds:
+            cells = Counter(row[column] for row in self.sample if column < len(row))
+            votes = (count * (is_number(cell) - is_word(cell)) for cell, count in cells.items())
+            self._kinds[column] = sum(votes) >= 0
+        return self._kinds[column]
 
     @cached_property
     def number_columns(self) -> list[int]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ncgfast._text import listed
 from ncgfast.robust.inputs import Data, coefficient_names
 from ncgfast.runtime.machine import require_memory
 from ncgfast.tables.categories import MISSING, Categories
@@ -75,9 +76,9 @@ def _complete_rows(variables: Variables, layout: Layout, note: Note) -> np.ndarr
             incomplete |= missing
     if incomplete.all():
         raise ValueError(
-            f"every row has a missing value ({'; '.join(causes)}); see --exclude and --predictors"
+            f"every row has a missing value ({listed(causes, 5, '; ')}); see --exclude"
         )
     if causes:
         count = f"{incomplete.sum()} of {len(incomplete)} rows"
-        note(f"dropped {count} for missing values ({'; '.join(causes)})")
+        note(f"dropped {count} for missing values ({listed(causes, 5, '; ')})")
     return np.flatnonzero(~incomplete)

@@ -82,7 +82,11 @@ def read_numbers(
     for j, reading in readings.items():
         _check_words(reading, request, note)
         _check_units(reading, note)
-        marks[j] = request.decimal or _decimal_mark(reading, delimiter, in_file, note)
+        marks[j] = (
+            request.decimal
+            or reading.column.mark
+            or _decimal_mark(reading, delimiter, in_file, note)
+        )
         for other, code in reading.proofs.items():
             if other != marks[j]:
                 raise ValueError(

@@ -1,19 +1,20 @@
-"""From text to rows of cells, a block at a time, by the compiled splitters of the library."""
+"""From text to rows of cells, a block at a time."""
 
 import csv
 import io
+import itertools
 import re
 from collections import deque
-from collections.abc import Iterator
-from itertools import chain, islice, repeat
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 from ncgfast.tables.cells import trim
 
 # The top of a file, where its layout is sought. It ends three lines past so many characters.
 TOP_LINES, TOP_CHARACTERS = 1000, 500_000
-# A block stays in the cache, unless that would leave it too few rows to pay for each column.
-BLOCK_CHARACTERS, CHARACTERS_A_COLUMN, MOST_BLOCK_CHARACTERS = 2**17, 2**11, 2**23
+# The first blocks are small, as the careful way must read them before the bulk reader knows enough.
+FIRST_BLOCKS, SMALL_BLOCK, LARGE_BLOCK = 3, 2**16, 2**21
 
 
 class Row(NamedTuple):
@@ -22,11 +23,13 @@ class Row(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Rows with untrimmed cells, the lines on which they start, and the text that they are from."""
+    """Rows with untrimmed cells, the lines on which they start, and the text that they are from.
+    If the bulk reader took them, there is its result instead of the rows."""
 
-    lines: list[int]
+    lines: list[int] | range
     rows: list[list[str]]
     text: str
+    bulk: Any = None
 
 
 def _open(text: bytes, first_line: int) -> io.TextIOWrapper:
@@ -44,30 +47,34 @@ def split_top(lines: list[str], first_line: int, delimiter: str) -> list[Row]:
     """Trimmed rows that are not empty. Titles may hold stray quotes, so this forgives them."""
     rows = (
         Row(first_line + offset, list(map(trim, cells)))
-        for offset, cells in _split_quoted(iter(lines), len(lines), delimiter, None)
+        for offset, cells in _split(iter(lines), len(lines), delimiter, None)
     )
     return [row for row in rows if any(row.cells)]
 
 
-def split_blocks(text: bytes, first_line: int, delimiter: str, width: int) -> Iterator[Block]:
-    stream, separator = _open(text, first_line), None if delimiter == " " else delimiter
-    size = min(max(BLOCK_CHARACTERS, CHARACTERS_A_COLUMN * width), MOST_BLOCK_CHARACTERS)
-    while piece := stream.read(size) + stream.readline():
-        lines = piece.removesuffix("\n").split("\n")
-        if '"' in piece:
-            # A quoted cell may run on past the block, and the reader then takes more lines.
-            source = chain(io.StringIO(piece, newline="\n"), stream)
-            found = list(_split_quoted(source, len(lines), delimiter, first_line))
-            starts, rows = [first_line + offset for offset, _ in found], [row for _, row in found]
-            first_line = starts[-1] + 1 + sum(cell.count("\n") for cell in rows[-1])
-        else:
-            starts = list(range(first_line, first_line + len(lines)))
-            rows = list(map(str.split, lines, repeat(separator)))
-            first_line += len(lines)
-        yield Block(starts, rows, piece)
+def split_blocks(
+    text: bytes, first_line: int, delimiter: str, read_in_bulk: Callable[[str], Any] | None
+) -> Iterator[Block]:
+    """`read_in_bulk` returns None for a piece of text that it cannot take."""
+    stream = _open(text, first_line)
+    for number in itertools.count():
+        is_early = number < FIRST_BLOCKS or read_in_bulk is None
+        piece = stream.read(SMALL_BLOCK if is_early else LARGE_BLOCK) + stream.readline()
+        if not piece:
+            return
+        count = piece.count("\n") + (not piece.endswith("\n"))
+        if read_in_bulk and not is_early and (bulk := read_in_bulk(piece)):
+            yield Block(range(first_line, first_line + count), [], "", bulk)
+            first_line += count
+            continue
+        # A quoted cell may run on past the piece, and the reader then takes more lines.
+        source = chain(io.StringIO(piece, newline="\n"), stream)
+        offsets, rows = zip(*_split(source, count, delimiter, first_line), strict=True)
+        yield Block([first_line + offset for offset in offsets], list(rows), piece)
+        first_line += offsets[-1] + 1 + sum(cell.count("\n") for cell in rows[-1])
 
 
-def _split_quoted(
+def _split(
     lines: Iterator[str], count: int, delimiter: str, first_line: int | None
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row that starts in the first `count` lines, with its offset. Given the number of the

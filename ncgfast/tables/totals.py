@@ -39,9 +39,15 @@ def total_label(cells: list[str]) -> int | None:
     return next((j for j, cell in enumerate(cells[:LABEL_CELLS]) if _is_label(cell)), None)
 
 
+def may_hold_totals(text: str) -> bool:
+    if not any(letter in text for letter in "tmgTMG"):  # each word has one, and no number has
+        return False
+    text = text.lower()
+    return any(word in text and re.search(rf"{word}(s|me)?\b", text) for word in WORDS)
+
+
 def find_totals(block: Block) -> list[Total]:
-    text = block.text.lower()
-    if not any(word in text for word in WORDS):
+    if not may_hold_totals(block.text):
         return []
     return [
         Total(line, column, fold(trim(cells[column])))

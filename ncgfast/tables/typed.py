@@ -79,4 +79,4 @@ def parquet_as_csv(data: bytes, note: Note) -> bytes:
         writer.write_csv(arrow.table(columns, names), text)
     except (arrow.ArrowException, OSError) as error:
         raise ValueError(f"the Parquet file cannot be read: {error}") from None
-    return text.getvalue()
+    return text.getvalue().replace(b"\0", b" ")

@@ -1,11 +1,12 @@
 """Choose the columns that a request needs, and read each as numbers, dates or categories."""
 
 from dataclasses import dataclass
-from operator import itemgetter
+from functools import partial
 
 import numpy as np
 
 from ncgfast.tables.body import Body
+from ncgfast.tables.bulk import read_in_bulk
 from ncgfast.tables.categories import Categories
 from ncgfast.tables.cells import is_word
 from ncgfast.tables.columns import Collector, Column
@@ -14,6 +15,9 @@ from ncgfast.tables.layout import Layout
 from ncgfast.tables.numerals import Reading, read_numbers
 from ncgfast.tables.request import Note, Request
 from ncgfast.tables.totals import Total, find_totals, rows_to_skip
+
+# A smaller table is read before pandas could be imported.
+LEAST_BULK_BYTES = 2**22
 
 
 @dataclass
@@ -124,14 +128,21 @@ def _is_offered(layout: Layout, j: int, request: Request, note: Note) -> bool:
 def _read_columns(
     text: bytes, layout: Layout, roles: Roles, texts: set[int], request: Request, note: Note
 ) -> dict[int, Column]:
-    collectors = {j: Collector(j in texts or not layout.holds_numbers(j)) for j in roles.used}
-    body, starts = Body(text, layout), []
+    collectors = {
+        j: Collector(j in texts or not layout.holds_numbers(j), request.na) for j in roles.used
+    }
+    bulk = partial(read_in_bulk, layout=layout, collectors=collectors, decimal=request.decimal)
+    body, starts = Body(text, layout, bulk if len(text) > LEAST_BULK_BYTES else None), []
     totals: list[Total] = []
     for block in body:
         starts.append(np.array(block.lines, np.int64))
         totals += find_totals(block)
         for j, collector in collectors.items():
-            collector.add(list(map(itemgetter(j), block.rows)))
+            if block.bulk:
+                mark, parts = block.bulk
+                collector.add(parts[j], mark)
+            else:
+                collector.add([cells[j] for cells in block.rows])
     body.report(note)
     lines = np.concatenate(starts)
     columns = {j: collector.finish(layout.names[j], lines) for j, collector in collectors.items()}

@@ -1,10 +1,13 @@
 """A short tour of a plain install, quick enough for an emulator. It needs only pytest."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import optimize, sparse
 
 import ncgfast
+from ncgfast.cli import main
 
 
 def test_python_callback() -> None:
@@ -21,3 +24,11 @@ def test_compiled_loss_recovers_exact_coefficients(loss, store, rows) -> None:
     result = ncgfast.minimize(loss(store(A), A @ truth), np.zeros(11), gtol=1e-8)
     assert result.success
     np.testing.assert_allclose(result.x, truth, atol=1e-6)
+
+
+def test_a_large_table_is_fitted_without_extras(tmp_path, capsys) -> None:
+    x = np.arange(5000) / 7
+    rows = [f"{2 * value + np.sin(value):.6f},{value:.6f},{'text' * 250}" for value in x]
+    (tmp_path / "table.csv").write_text("\n".join(["y,x,padding", *rows, ""]))
+    assert main(["fit", str(tmp_path / "table.csv"), "--response", "y", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["params"] == pytest.approx([0, 2], abs=0.05)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from table_checks import read, values
 
 from ncgfast.tables import rows as splitting
-from ncgfast.tables import sources
+from ncgfast.tables import sources, variables
 from ncgfast.tables.export import rows_with_results, write_csv
 
 CLEAN = "y,größe,b\n1.5,2,-3\n4,1250.25,6\n7,8,0.125\n"
@@ -257,9 +257,10 @@ def test_limits(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(150))
 def test_a_table_in_many_forms_reads_back(seed, monkeypatch):
-    """In tiny blocks, so that every oddity also falls on their edges."""
-    monkeypatch.setattr(splitting, "BLOCK_CHARACTERS", 200)
-    monkeypatch.setattr(splitting, "CHARACTERS_A_COLUMN", 1)
+    """In tiny blocks, so that every oddity falls on their edges, and pandas takes some."""
+    monkeypatch.setattr(splitting, "SMALL_BLOCK", 60)
+    monkeypatch.setattr(splitting, "LARGE_BLOCK", 100)
+    monkeypatch.setattr(variables, "LEAST_BULK_BYTES", 0)
     random = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -289,3 +290,35 @@ def test_a_table_in_many_forms_reads_back(seed, monkeypatch):
     model, _ = read(pick(bytes, gzip.compress)(text.encode(pick("utf-8-sig", "utf-16", "ascii"))))
     np.testing.assert_allclose(values(model), table[~np.isnan(table).any(axis=1)], rtol=1e-6)
     assert model.lines.tolist() == places
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        *("1.5,2,a", "1.5,,a", "1.5,***,a", "NA,NA,a", ",,", "", "y,x,g", "# c,1,2", "% c,1,2"),
+        *("1.5,2", "1.5,2,a,b", "1.5,2\n1.5,2,a,b", '1.5,2,"a\nb"', '1.5,2,"a', '1.5, "2" ,a'),
+        *("1.5,inf,a", "1.5,1_0,a", "1.5,abc,a", '1.5,"2,5",a', '1.5,"2,500.5",a', "1.5,2*,a"),
+        *("1.5,2,", "1.5,2,NA", "1.5,2, A", "Total,2,a", "1.5,True,a", '1.5,2,5" disk'),
+    ],
+)
+@pytest.mark.parametrize("delimiter", ",;\t ")
+def test_the_bulk_reader_changes_nothing(odd, delimiter, monkeypatch):
+    rows = [f"{i / 8},{i % 7}.5,{'ab'[i % 2]}" for i in range(200)]
+    text = "\n".join(["y,x,g", *rows, odd, *rows, "The end"]).replace(",", delimiter)
+    monkeypatch.setattr(splitting, "SMALL_BLOCK", 60)
+    monkeypatch.setattr(splitting, "LARGE_BLOCK", 600)
+
+    def outcome():
+        try:
+            model, notes = read(text, ["x", "g"])
+        except ValueError as error:
+            return str(error)
+        return values(model), model.lines.tolist(), model.data.names, notes
+
+    careful, taken, bulk = outcome(), [], variables.read_in_bulk
+    monkeypatch.setattr(variables, "LEAST_BULK_BYTES", 0)
+    monkeypatch.setattr(
+        variables, "read_in_bulk", lambda *a, **k: taken.append(bulk(*a, **k)) or taken[-1]
+    )
+    assert outcome() == careful
+    assert any(taken)
