@@ -7,7 +7,7 @@ ACTIVATE := . $(BIN)/activate &&
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZED := $(CURDIR)/build/sanitize/site
 
-.PHONY: run test test-other-sets lint sanitize bench compare wheel test-oldest test-no-avx2 test-kernels clean
+.PHONY: run dev inplace test test-other-sets lint sanitize bench compare wheel test-oldest test-no-avx2 test-kernels clean
 
 run: $(BIN)/python
 	$(PIP) install ".[plot]"
@@ -15,6 +15,15 @@ run: $(BIN)/python
 
 test: install-test
 	$(BIN)/pytest
+
+# For work on the code: an editable install, and a build that compiles only what has changed.
+dev:
+	$(PYTHON) -m venv .venv-dev
+	.venv-dev/bin/pip install --quiet --editable ".[test,lint]"
+	$(MAKE) inplace
+
+inplace:
+	.venv-dev/bin/python setup.py --quiet build_ext --inplace --build-lib build/inplace
 
 # The suite again, on each further kernel set that this processor has.
 test-other-sets: install-test
@@ -74,7 +83,7 @@ build/check-kernels build/check-kernels-aarch64: tests/kernels/check.c $(wildcar
 	$(CC) -O3 -ffp-contract=off -Wall -Incgfast/kernels $(filter %.c,$^) -lm -o $@
 
 clean:
-	rm -rf .venv .venv-oldest build dist wheelhouse *.egg-info
+	rm -rf .venv .venv-dev .venv-oldest build dist wheelhouse *.egg-info
 
 # setuptools would pack the modules that an earlier build left behind, moved ones too.
 install-%: $(BIN)/python
