@@ -54,7 +54,7 @@ def read_in_bulk(
 
 def _has_remarks(piece: str) -> bool:
     has_comment = "#" in piece or any(
-        start in piece and f"\n{start}" in f"\n{piece}" for start in COMMENT_STARTS
+        start[0] in piece and f"\n{start}" in f"\n{piece}" for start in COMMENT_STARTS
     )
     return has_comment or may_hold_totals(piece)
 

@@ -30,6 +30,7 @@ FLAG = re.compile(
     r"(?<=[\d%])(?:(?P<sure> ?[*#\u2020]+| [A-Za-z]| ?[(\[][A-Za-z]{1,3}[)\]])| ?[A-Za-z]{1,3})$"
 )
 SIMPLE = re.compile(r"-?\d{1,30}([.,]\d{1,30})?")
+OTHER_SIGNS = str.maketrans("\N{MINUS SIGN}\uff0d\uff0e\uff0c", "--.,")  # and the full-width ones
 LONGEST_NUMBER = 400
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -78,7 +79,7 @@ def read_number(cell: str) -> Number | None:
         return None
     flag, unit = FLAG.search(cell), UNIT.search(cell)
     bare = UNIT.sub("", cell[: flag.start()] if flag else cell, count=1)
-    bare = GROUPING.sub(" ", bare).replace("\N{MINUS SIGN}", "-")
+    bare = GROUPING.sub(" ", bare).translate(OTHER_SIGNS)
     # Accountants write a negative number in brackets, and 0 as a dash beside the currency.
     if bare.startswith("(") and bare.endswith(")"):
         bare = f"-{bare[1:-1]}"

@@ -17,6 +17,7 @@ import atheris
 
 with atheris.instrument_imports(include=["ncgfast.tables", "ncgfast.cli"]):
     from ncgfast import cli
+    from ncgfast.tables import rows, variables
 
 FLAGS = [
     "--response y",
@@ -30,6 +31,8 @@ FLAGS = [
     "--response 2 --no-header --rows",
     "--response 2",
 ]
+# Even these tiny tables then go to pandas.
+rows.FIRST_BLOCKS, rows.SMALL_BLOCK, rows.LARGE_BLOCK, variables.LEAST_BULK_BYTES = 1, 40, 40, 100
 FILE = Path(tempfile.mkdtemp()) / "table"
 PARSER = argparse.ArgumentParser()
 cli.fit.register(PARSER.add_subparsers())

@@ -58,6 +58,7 @@ SAME = {
     "a remark after the cells": CLEAN.replace("125\n", "125,Provisional\n").replace(",", " "),
     "footnotes": CLEAN + "\ny: wind (0 = N, 90 = E)\nSource: our own, 2024,\n1 Revised figure\n",
     "total first": CLEAN.replace("b\n", "b\nTotal,1260.25,3.125\n"),
+    "full width": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "fortran": CLEAN.replace("1250.25", "0.125025D+04"),
     **{module.__name__: module.compress(CLEAN.encode("utf-16")) for module in (gzip, bz2, lzma)},
     "footer": CLEAN + "Total,1260.25,3.125\nSource: generated data\n",
