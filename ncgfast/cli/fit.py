@@ -61,7 +61,9 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
     add("--skip", type=_line_count, metavar="LINES", help="pass over so many lines first")
     add("--no-header", dest="header", action="store_false", help="columns go by number, from 1")
-    add("--na", nargs="+", action="extend", default=[], metavar="TEXT", help="such as -999 or M")
+    add(
+        "--na", nargs="+", action="extend", default=[], metavar="TEXT", help="-999 or M; --na=-1e30"
+    )
     add("--date-order", choices=list(FORMATS), help="of day, month and year")
     add("--ignore-flags", action="store_true", help="read '8.4*' or '8.4 p' as 8.4")
     add("--keep-case", action="store_true", help="Aa and aa are different categories")

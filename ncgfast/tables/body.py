@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import compress
 from typing import Any
 
-from ncgfast._text import on_lines
+from ncgfast._text import counted, on_lines
 from ncgfast.tables.cells import is_number, is_word, trim
 from ncgfast.tables.layout import Layout, excerpt, fits, is_comment, used_width
 from ncgfast.tables.request import Note
@@ -52,7 +52,7 @@ class Body:
             note(f"skipped {on_lines(more)}, more footnotes")
         if self.joined:
             note(
-                f"{len(self.joined)} rows have quotes that run over several lines, from line "
+                f"quotes run over several lines in {counted(len(self.joined), 'row')}, from line "
                 f"{self.joined[0]}; if those are ditto marks, rows are lost"
             )
 
@@ -85,17 +85,32 @@ class Body:
         if (is_comment(cells) and not self.hashes_are_labels) or (
             cells[0].startswith("#") and not is_fit
         ):
+            self._refuse_other_header(line, cells)
             self.remarks["skipped {}, as comments"].append(line)
             return []
         extra = cells[self.width :]
-        if extra and self.layout.delimiter == " " and all(map(is_word, extra)):
+        if (
+            extra
+            and self.layout.delimiter == " "
+            and all(is_word(cell) or cell == "*" for cell in extra)
+        ):
             self.remarks["ignored the words after the last column on {}"].append(line)
         elif not is_fit:
             raise ValueError(
-                f"line {line} has {len(cells)} cells, but the table has {self.width} columns; "
-                f"look for a missing or an unquoted {self.layout.delimiter!r}"
+                f"line {line} has {counted(len(cells), 'cell')}, but the table has {self.width} "
+                f"columns; look for a missing or an unquoted {self.layout.delimiter!r}"
             )
         return cells[: self.width] + [""] * (self.width - len(cells))
+
+    def _refuse_other_header(self, line: int, cells: list[str]) -> None:
+        names = list(filter(None, [cells[0].lstrip("#%/ "), *cells[1:]]))
+        own = list(filter(None, self.layout.names))
+        is_alike = len(names) == len(own) and 2 * len(set(names) & set(own)) >= len(own)
+        if is_alike and names != own and all(map(is_word, names)):
+            raise ValueError(
+                f"line {line} seems to start another table, of {excerpt(names)}: split the file "
+                f"there, or for that table set --skip {line - 1}"
+            )
 
     def _without_footnotes(self, block: Block) -> Block:
         for i in reversed(range(len(block.rows))):

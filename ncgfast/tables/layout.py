@@ -1,28 +1,14 @@
-"""Read the top of a table: find the data by their shape, and the names that fit them."""
+"""What the top of a table says of the rest: its delimiter, its names and its kinds of column."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice, pairwise
 
-from ncgfast._text import counted, listed
-from ncgfast.robust.inputs import MOST_COEFFICIENTS
+from ncgfast._text import listed
 from ncgfast.tables.cells import fold, is_number, is_word
-from ncgfast.tables.request import Note, Request
-from ncgfast.tables.rows import Row, split_top, top_lines
 
-# A tie goes to the earlier one, since commas and spaces also occur inside cells.
-DELIMITERS = "\t;|, "
-# Text columns are left out, so a table may be wider than a fit. Past the first limit, it is not
-# worth reading unless the predictors are named.
-MOST_CANDIDATES, MOST_COLUMNS = 2000, 1_000_000
-# Rows that hold the response's name, and are tried as the header; rows between it and the data.
-MOST_HEADERS, MOST_SUBHEADINGS = 20, 3
 # The first cells of a row are enough to judge its shape.
 JUDGED_CELLS = 300
-COMMENT_MARK = re.compile(r"(#+|%+|//)(?! of )\s*")
 NAMES_SHOWN = 30
 NO_HEADER = "set --no-header, and give columns by number"
 
@@ -37,11 +23,12 @@ class Layout:
     _kinds: dict[int, bool] = field(default_factory=dict)
 
     def find(self, name: str) -> int:
-        """The position of a column. An exact match wins over a folded one."""
+        """The position of a column. An exact match wins over a folded one. A column may stand
+        twice, as the year does at both ends of a wide table."""
         found = self._positions.get(name) or self._folded_positions.get(fold(name))
         if not found:
-            raise _no_such_column(name, self.names)
-        if len(found) > 1:
+            raise no_such_column(name, self.names)
+        if any(row[j] != row[found[0]] for j in found[1:] for row in self.sample):
             raise ValueError(
                 f"columns {found[0] + 1} and {found[1] + 1} are both named {name!r}; rename one, "
                 f"or {NO_HEADER}"
@@ -69,45 +56,6 @@ class Layout:
         return _index(list(map(fold, self.names)))
 
 
-@dataclass(frozen=True)
-class _Header:
-    """One way to read one row as the names."""
-
-    delimiter: str
-    row: Row
-    names: list[str]
-    below: list[Row]
-    remark: str = ""
-
-    @cached_property
-    def data(self) -> list[Row]:
-        rows = [row for row in self.below if not is_comment(row.cells)] or self.below
-        return [row for row in rows if _count_numbers(row.cells)] or rows
-
-    @cached_property
-    def fitting(self) -> list[list[str]]:
-        least, most = used_width(self.names), len(self.names)
-        return [cells for _, cells in self.data if fits(cells, least, most)]
-
-    @property
-    def is_sound(self) -> bool:
-        return 2 * len(self.fitting) >= len(self.data)
-
-    @property
-    def is_near(self) -> bool:
-        """A sentence may hold the name, and by chance a word for each column too."""
-        is_remark = bool(COMMENT_MARK.match(self.row.cells[0]))
-        between = [
-            cells
-            for line, cells in self.below
-            if line < self.data[0].line and any(map(str.isalnum, "".join(cells)))
-        ]
-        comments = sum(bool(COMMENT_MARK.match(cells[0])) for cells in between)
-        if is_remark and self.delimiter == " " and comments > 1:
-            return False
-        return len(between) - comments <= MOST_SUBHEADINGS
-
-
 def fits(cells: list[str], least: int, most: int) -> bool:
     return len(cells) >= least and not any(cells[most:])
 
@@ -122,193 +70,7 @@ def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("# ", "##", "% ", "//")) or cells[0] in ("#", "%")
 
 
-def find_layout(text: bytes, request: Request, note: Note) -> Layout:
-    first_line = (request.skip or 0) + 1
-    lines = top_lines(text, first_line)
-    whole = "".join(lines)
-    if not whole.strip():
-        raise ValueError("nothing is left after --skip" if request.skip else "the file is empty")
-    delimiters = request.delimiter or [d for d in DELIMITERS if d in whole or d == " "]
-    _check_width(lines, delimiters)
-    tops = {delimiter: split_top(lines, first_line, delimiter) for delimiter in delimiters}
-    if not request.header:
-        return _without_header(tops, request, note)
-    headers = [
-        header
-        for delimiter, rows in tops.items()
-        if (header := _best_header(delimiter, rows, dict(enumerate(lines, first_line)), request))
-    ]
-    if not headers:
-        raise _explain_absence(tops, request.response)
-    header = max(headers, key=lambda header: (*_merit(header, request), _has_predictors(header)))
-    if not header.is_sound:
-        line, cells = next(row for row in header.data if row.cells not in header.fitting)
-        raise ValueError(
-            f"the names do not fit the cells: line {header.row.line} has {len(header.names)} "
-            f"names, but line {line} has {len(cells)} cells; mend the file, or {NO_HEADER}"
-        )
-    _check_candidates(header.names, request)
-    _check_numbers_as_names(header, request, note)
-    if header.row.line > first_line:
-        note(f"the header is on line {header.row.line}; what stands above it was skipped")
-    if header.remark:
-        note(header.remark)
-    return _below(header, note)
-
-
-def _best_header(
-    delimiter: str, rows: list[Row], lines: dict[int, str], request: Request
-) -> _Header | None:
-    name = fold(request.response)
-    places = (i for i, row in enumerate(rows) if name in fold(" ".join(row.cells)))
-    headers = (
-        header
-        for i in places
-        if not _is_among_data(rows, i, request.response)
-        for header in _readings(delimiter, rows[i], rows[i + 1 :], lines, request)
-        if sum(map(bool, header.names)) > 1 and name in map(fold, header.names)
-    )
-
-    def rank(header: _Header) -> tuple[int, ...]:
-        # Of a heading that comes again, the first. Of two above the same data, the nearer.
-        start = header.data[0].line if header.data else header.row.line
-        filled = sum(map(bool, header.names)) - header.names.count("") * bool(header.remark)
-        return *_merit(header, request), filled, len(header.fitting), -start, header.row.line
-
-    best = max(islice(headers, MOST_HEADERS), key=rank, default=None)
-    is_sentence = best and best.data and delimiter == " " and not best.is_near
-    return None if is_sentence else best
-
-
-def _merit(header: _Header, request: Request) -> tuple[bool, bool, int]:
-    found = set(map(fold, request.names)) & set(map(fold, header.names))
-    return header.is_sound, bool(header.data) and header.is_near, len(found)
-
-
-def _has_predictors(header: _Header) -> bool:
-    return any(_count_numbers(cells) > 1 for cells in header.fitting)
-
-
-def _readings(
-    delimiter: str, row: Row, below: list[Row], lines: dict[int, str], request: Request
-) -> Iterator[_Header]:
-    names = row.cells
-    mark = COMMENT_MARK.match(names[0])
-    if mark and fold(names[0]) not in map(fold, request.names):
-        if rest := names[0][mark.end() :]:
-            names = [rest, *names[1:]]
-        elif delimiter == " ":
-            names = names[1:]
-    plain = _Header(delimiter, row, names, below)
-    yield plain
-    if plain.is_sound or not names:
-        return
-    if names[0].endswith(":") or names[0] in ("#", "%"):  # a label, such as "Data:"
-        yield _Header(delimiter, row, names[1:], below)
-    if delimiter == " ":  # aligned columns, whose names hold single spaces
-        spaced = re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% "))
-        yield _Header(delimiter, row, spaced, below)
-    if not mark and _has_row_names(plain, lines):
-        remark = "the rows have one cell more than the header, so the names start at column 2"
-        yield _Header(delimiter, row, ["", *names], below, remark)
-
-
-def _has_row_names(header: _Header, lines: dict[int, str]) -> bool:
-    """As R writes them: all different, and quoted, or words, or the numbers from 1."""
-    firsts = [row.cells[0] for row in header.data]
-    if len(set(firsts)) < len(firsts):
-        return False
-    if all(lines[row.line].lstrip().startswith('"') for row in header.data):
-        return True
-    is_counted = firsts == [str(number) for number in range(1, len(firsts) + 1)]
-    # Between commas, an extra cell is more likely a number's decimals.
-    return header.delimiter != "," and (is_counted or all(map(is_word, firsts)))
-
-
-def _is_among_data(rows: list[Row], i: int, name: str) -> bool:
-    """A number can be a name, as a year can. But not below another row of the same shape."""
-    cells = rows[i].cells
-    return is_number(name) and any(
-        len(other) == len(cells) and other.count("") <= cells.count("") for _, other in rows[:i]
-    )
-
-
-def _check_numbers_as_names(header: _Header, request: Request, note: Note) -> None:
-    names = list(filter(None, header.names[:JUDGED_CELLS]))
-    if not is_number(request.response) or request.skip is not None:
-        return
-    counts_up = all(map(str.isdecimal, names)) and all(
-        (len(a), a) < (len(b), b) for a, b in pairwise(names)
-    )
-    if all(map(is_number, names)) and not counts_up:
-        raise ValueError(
-            f"line {header.row.line} holds only numbers. If they are names, set --skip "
-            f"{header.row.line - 1}; if they are data, {NO_HEADER}"
-        )
-    note(f"the numbers on line {header.row.line} are taken for names; if they are not, {NO_HEADER}")
-
-
-def _below(header: _Header, note: Note) -> Layout:
-    """Pass over what lies between the names and the numbers, such as units."""
-    if not header.below:
-        raise ValueError(f"there are no rows below the header on line {header.row.line}")
-    shape = Layout(header.delimiter, header.names, 0, header.fitting)
-    heading, least = [header.row.cells], used_width(header.names)
-    for line, cells in header.below:
-        own = [cells[j] for j in shape.number_columns if j < len(cells)]
-        is_odd = any(map(is_word, own)) or not fits(cells, least, len(header.names))
-        if len(heading) > MOST_SUBHEADINGS or not is_odd or line == header.data[0].line:
-            break
-        note(f"skipped line {line}, between the names and the numbers: {excerpt(cells)}")
-        heading.append(cells)
-    return Layout(header.delimiter, header.names, line, header.fitting, heading)
-
-
-def _data_by_shape(tops: dict[str, list[Row]]) -> tuple[str, list[Row]]:
-    """The delimiter and the rows of one width that give the most numbers."""
-    blocks: dict[tuple[str, int], list[Row]] = {}
-    for delimiter, rows in tops.items():
-        for row in rows:
-            if len(row.cells) > 1 and not is_comment(row.cells):
-                blocks.setdefault((delimiter, len(row.cells)), []).append(row)
-    if not blocks:
-        raise ValueError("the file has only one column; if it has more, set --delimiter")
-    best = max(blocks, key=lambda key: sum(_count_numbers(row.cells) for row in blocks[key]))
-    return best[0], blocks[best]
-
-
-def _first_of_data(delimiter: str, rows: list[Row]) -> int:
-    """The line of the first row whose numbers are no fewer than its words in their place."""
-    shape = Layout(delimiter, rows[0].cells, 0, [row.cells for row in rows])
-    for line, cells in rows:
-        own = [cells[j] for j in shape.number_columns]
-        if sum(map(is_number, own)) >= sum(map(is_word, own)):
-            return line
-    return rows[0].line
-
-
-def _without_header(tops: dict[str, list[Row]], request: Request, note: Note) -> Layout:
-    delimiter, rows = _data_by_shape(tops)
-    first_line = _first_of_data(delimiter, rows)
-    if first_line > tops[delimiter][0].line:
-        note(f"the data start on line {first_line}; what stands above it was skipped")
-    names = [str(number) for number in range(1, len(rows[0].cells) + 1)]
-    _check_candidates(names, request)
-    return Layout(delimiter, names, first_line, [c for line, c in rows if line >= first_line])
-
-
-def _explain_absence(tops: dict[str, list[Row]], name: str) -> ValueError:
-    delimiter, rows = _data_by_shape(tops)
-    first_line = _first_of_data(delimiter, rows)
-    above = [row for row in tops[delimiter] if row.line < first_line and len(row.cells) > 1]
-    if not above and _count_numbers(rows[0].cells) == len(rows[0].cells[:JUDGED_CELLS]):
-        return ValueError(f"no column is named {name!r}, and none has a name: {NO_HEADER}")
-    width = len(rows[0].cells)
-    nearest = above[-1 - MOST_SUBHEADINGS :] or rows[:1]
-    return _no_such_column(name, min(nearest, key=lambda row: abs(len(row.cells) - width)).cells)
-
-
-def _no_such_column(name: str, names: list[str]) -> ValueError:
+def no_such_column(name: str, names: list[str]) -> ValueError:
     shown = listed([repr(other[:80]) for other in names], NAMES_SHOWN)
     hint = (
         ". Columns go by number only with --no-header"
@@ -318,29 +80,9 @@ def _no_such_column(name: str, names: list[str]) -> ValueError:
     return ValueError(f"no column is named {name!r}; the header has {shown}{hint}")
 
 
-def _check_width(lines: list[str], delimiters: str | list[str]) -> None:
-    for line in (line for line in lines if len(line) > MOST_COLUMNS):
-        cells = [len(line.split()) if d == " " else line.count(d) + 1 for d in delimiters]
-        if max(cells) > MOST_COLUMNS:
-            raise ValueError(f"a line has {max(cells)} cells, but the limit is {MOST_COLUMNS}")
-
-
-def _check_candidates(names: list[str], request: Request) -> None:
-    count = sum(map(bool, names))
-    if count > MOST_CANDIDATES and not 0 < len(request.predictors or ()) <= MOST_CANDIDATES:
-        raise ValueError(
-            f"the table has {counted(count, 'column')}, but a fit has at most "
-            f"{MOST_COEFFICIENTS} coefficients; choose some with --predictors"
-        )
-
-
 def excerpt(cells: list[str], most: int = 60) -> str:
     text = " ".join(filter(None, cells[:most]))
     return repr(text if len(text) <= most else text[:most] + "...")
-
-
-def _count_numbers(cells: list[str]) -> int:
-    return sum(map(is_number, cells[:JUDGED_CELLS]))
 
 
 def _index(names: list[str]) -> dict[str, list[int]]:

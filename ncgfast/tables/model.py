@@ -8,7 +8,8 @@ from ncgfast._text import listed
 from ncgfast.robust.inputs import Data, coefficient_names
 from ncgfast.runtime.machine import require_memory
 from ncgfast.tables.categories import MISSING, Categories
-from ncgfast.tables.layout import Layout, find_layout
+from ncgfast.tables.headers import find_layout
+from ncgfast.tables.layout import Layout
 from ncgfast.tables.request import Note, Request
 from ncgfast.tables.variables import Variables, read_variables
 

@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ncgfast._text import on_lines
+from ncgfast._text import counted, on_lines
 from ncgfast.tables.cells import Number, lacks_number, read_number
 from ncgfast.tables.columns import PLAIN, Column
 from ncgfast.tables.request import Note, Request
 
 # What weather services and others write for a missing value.
 USUAL_CODES = {-9.99, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768}
-USUAL_CODES |= {999.9, 9999, 9999.9, 99999, 999999}
+USUAL_CODES |= {99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999, 999999}
+HUGE_CODE = 1e20
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _check_words(reading: Reading, request: Request, note: Note) -> None:
             "categories, name it after --categorical"
         )
     count = column.counts[reading.flagged].sum()
-    note(f"ignored the flags, such as {flag!r}, of {count} numbers in column {column.name!r}")
+    note(f"ignored flags such as {flag!r} on {counted(count, 'number')} in column {column.name!r}")
 
 
 def _check_units(reading: Reading, note: Note) -> None:
@@ -162,11 +163,11 @@ def _decimal_mark(reading: Reading, delimiter: str, in_file: set[str], note: Not
 def _suspect_codes(column: Column, values: np.ndarray, note: Note) -> None:
     """A usual code is suspect if it lies farther from the other values than they spread."""
     for code in np.fmin.reduce(values), np.fmax.reduce(values):
-        if code in USUAL_CODES:
+        if code in USUAL_CODES or abs(code) >= HUGE_CODE:
             others = values[(values != code) & ~np.isnan(values)]
-            if not len(others) or np.abs(others - code).min() > np.ptp(others) / 2:
+            if not len(others) or np.abs(others / 2 - code / 2).min() > np.ptp(others / 4):
                 note(
                     f"column {column.name!r} has {code:g} on "
                     f"{on_lines(column.lines[values == code])}; if that means none, "
-                    f"set --na {code:g}"
+                    f"set --na{'=' if code <= -HUGE_CODE else ' '}{code:.15g}"
                 )

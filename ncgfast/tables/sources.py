@@ -42,7 +42,7 @@ def read_text(stream: IO[bytes], request: Request, note: Note) -> tuple[bytes, R
     if request.sheet is not None:
         raise ValueError("--sheet is for workbooks, and this file is none")
     if data.startswith(PARQUET) and b"\0" in data:
-        return parquet_as_csv(data, note), replace(request, delimiter=",", skip=0)
+        return parquet_as_csv(data, request, note), replace(request, delimiter=",", skip=0)
     return to_utf8(data, request.encoding, note), request
 
 

@@ -16,7 +16,8 @@ def workbook_as_csv(data: bytes, request: Request, note: Note) -> bytes:
     calamine = require("python_calamine", "files")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        rows = book.get_sheet_by_name(_choose_sheet(book, request, note)).to_python(False)
+        sheet = book.get_sheet_by_name(_choose_sheet(book, request, note))
+        rows = sheet.to_python(skip_empty_area=False)
     except BaseException as error:
         # A panic in its Rust is no Exception, and cannot be imported.
         if not isinstance(error, calamine.CalamineError) and "Panic" not in type(error).__name__:
@@ -24,6 +25,11 @@ def workbook_as_csv(data: bytes, request: Request, note: Note) -> bytes:
         raise ValueError(
             f"the file is no readable workbook ({error}); if it is an archive, unpack it"
         ) from None
+    # A label that is merged down a column belongs to each of those rows. A number may be their sum.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        merged = [row for row in rows[top : bottom + 1] if left < len(row)]
+        for row in merged if merged and isinstance(merged[0][left], str) else ():
+            row[left] = merged[0][left]
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
     return text.getvalue().encode()
@@ -59,7 +65,7 @@ def _as_text(cell: Any) -> str:
     return " ".join(str(cell).replace("\0", "").split())
 
 
-def parquet_as_csv(data: bytes, note: Note) -> bytes:
+def parquet_as_csv(data: bytes, request: Request, note: Note) -> bytes:
     """Line 1 has the names."""
     arrow, parquet, writer = (require(f"pyarrow{m}", "files") for m in ("", ".parquet", ".csv"))
     kinds = "integer floating decimal boolean string large_string string_view date timestamp"
@@ -68,6 +74,9 @@ def parquet_as_csv(data: bytes, note: Note) -> bytes:
     try:
         file = parquet.ParquetFile(arrow.BufferReader(data))
         table = file.read(use_threads=False)
+        for entry in (table.schema.pandas_metadata or {}).get("columns", ()):
+            if entry["pandas_type"] == "categorical" and entry["name"] not in request.categorical:
+                note(f"{entry['name']!r} was stored as categories; to fit it so, use --categorical")
         columns, names = [], []
         for name, column in zip(table.column_names, table.columns, strict=True):
             kind = column.type.value_type if arrow.types.is_dictionary(column.type) else column.type

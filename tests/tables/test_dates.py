@@ -18,6 +18,7 @@ def days(cells, **flags):
         ["1/31/24", "3/1/24"],
         ["31 Jan 2024", "1 MAR 2024"],
         ["January 31, 2024", "March 1, 2024"],
+        ["31jan2024", "01mar2024"],
         ["2024-04", "2024-05"],
         ["2024M04", "2024M05"],
         ["2024 APR", "2024 MAY"],
@@ -43,6 +44,8 @@ def test_day_and_month_that_could_be_swapped():
 
 def test_dates_written_as_numbers():
     assert days(["20231231", "20240101"], dates=["t"]) == [0, 1]
+    assert days(["2023123118", "2024010106"], dates=["t"]) == [0.75, 1.25]
+    assert "after --dates" in read("y,t\n1,2023123118\n2,2024010106\n")[1]
     assert "after --dates" in read("y,t\n1,20231231\n2,20240101\n")[1]
 
 
@@ -52,5 +55,10 @@ def test_a_day_that_does_not_exist():
 
 
 def test_seasons_are_categories():
-    model, _ = read("y,t\n1,2010-11\n2,2011-12\n3,2012-13\n4,2012-13\n", ["t"])
-    assert model.data.names == ["t[2011-12]", "t[2012-13]"]
+    model, _ = read("y,t\n1,2009-10\n2,2010-11\n3,2011-12\n4,2011-12\n", ["t"])
+    assert model.data.names == ["t[2010-11]", "t[2011-12]"]
+
+
+def test_two_digits_do_not_tell_the_century():
+    with pytest.raises(ValueError, match="four digits"):
+        days(["12/31/68", "12/31/69"])

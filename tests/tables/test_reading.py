@@ -59,6 +59,9 @@ SAME = {
     "footnotes": CLEAN + "\ny: wind (0 = N, 90 = E)\nSource: our own, 2024,\n1 Revised figure\n",
     "total first": CLEAN.replace("b\n", "b\nTotal,1260.25,3.125\n"),
     "full width": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
+    "a comment below the header": CLEAN.replace("b\n", "b\n# in,y,V\n").replace(",", " "),
+    "units beside the names": CLEAN.replace("y,größe", "y,(V),größe,[m]").replace(",", " "),
+    "a star after the cells": CLEAN.replace(",6", ",6,*").replace(",", " "),
     "fortran": CLEAN.replace("1250.25", "0.125025D+04"),
     **{module.__name__: module.compress(CLEAN.encode("utf-16")) for module in (gzip, bz2, lzma)},
     "footer": CLEAN + "Total,1260.25,3.125\nSource: generated data\n",
@@ -87,7 +90,7 @@ def test_saved_forms_give_the_clean_numbers(name):
         ("y,x\n1,2\n\n3,abc\n5,6\n", "line 4, column 'x': 'abc' is not a finite number"),
         ("y,x\n1,2\n3,1e999\n5,6\n", "line 3, column 'x'"),
         ("y,x\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
-        ("y,x\n1,2\n3\n6,7\n", "line 3 has 1 cells"),
+        ("y,x\n1,2\n3\n6,7\n", "line 3 has 1 cell,"),
         ('y,x\n1,2\n3,"4\n5,6\n', "line 3: .*unclosed quote"),
         ("y;x\n1;1,234\n2;5\n", "line 2, column 'x': '1,234' may be 1234 or 1.234"),
         ("y;x\n1;1,5\n2;2.5\n", "line 3, column 'x': '2.5' has the decimal mark"),
@@ -97,13 +100,17 @@ def test_saved_forms_give_the_clean_numbers(name):
         ("y,x\n1,\n,2\n", "every row"),
         ("# y x\n0 20.1 1\n1 22.0 0\n", "names do not fit the cells.*--no-header"),
         ("y,x\n1,2,5\n2,3,5\n", "names do not fit"),
-        ("1.5,2\n3,4\n", "none has a name: set --no-header"),
+        ("1.5,2\n3,4\n", "no header fits the data: set --no-header"),
         ("y,x\n1,2\n3,4\n5,abc\n", "line 4, column 'x'"),
         ("y,x\n1,abc\n3,4\n5,6\n", "line 2, column 'x'"),
-        ("y,x\n1,2\n3,4\n5\n", "line 4 has 1 cells"),
+        ("y,x\n1,2\n3,4\n5\n", "line 4 has 1 cell,"),
         ("y,x\n1,2\n3,4*\n5,6\n", "line 3, column 'x'.*flag '[*]'.*--ignore-flags"),
         (gzip.compress(b"y,x\n1,2\n")[:-9], "damaged"),
         (b"PAR1\0\0PAR1", "Parquet file cannot be read"),
+        ("# y against x\n1 2 3\n4 5 6\n", "no column is named 'y'"),
+        ("# x (s) y (V)\n1 2 3 4\n5 6 7 8\n", "names do not fit"),
+        ("y,a\nb,y\n1,2\n", "lines 1 and 2 could both be the header"),
+        ("# x y\n1 2\n3 4\n\n# y x\n5 6\n", "line 5 seems to start another table"),
         (b"PK\x03\x04", "workbook"),
     ],
 )
@@ -323,3 +330,16 @@ def test_the_bulk_reader_changes_nothing(odd, delimiter, monkeypatch):
     )
     assert outcome() == careful
     assert any(taken)
+
+
+def test_a_column_that_stands_twice_and_a_heading_that_comes_again():
+    text = "Year y Year\n1 5 1\n2 6 2\nYear y Year\n3 8 3\n"
+    assert values(read(text, ["Year"])[0]) == [[5, 1], [6, 2], [8, 3]]
+    assert values(read(text, ["1"], "2", header=False)[0]) == [[5, 1], [6, 2], [8, 3]]
+
+
+@pytest.mark.parametrize("code", ["99.00", "-1.0E+30"])
+def test_codes_for_missing_values_are_suspected(code):
+    text = f"y,x\n1,2.5\n2,{code}\n3,4\n"
+    advice = read(text)[1].split("set --na")[1][1:]
+    assert read(text, na=[advice])[0].rows.tolist() == [0, 2]

@@ -7,12 +7,14 @@ import pytest
 from table_checks import read, values
 
 
-def workbook(**sheets):
+def workbook(merged=None, **sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    if merged:
+        sheet.merge_cells(merged)
     book.save(file)
     return file.getvalue()
 
@@ -51,3 +53,8 @@ def test_parquet():
     assert model.data.y.tolist() == [0.1 + 0.2, 1.234, 7]
     assert (model.data.X - model.data.X[0]).tolist() == [[0, 0], [1, 1], [1, 1.5]]
     assert "left out the column 'span'" in notes
+
+
+def test_a_merged_label_belongs_to_all_its_rows():
+    book = workbook("A2:A3", data=[["g", "y"], ["a", 1], [None, 2], ["b", 3]])
+    assert values(read(book, ["g"])[0]) == [[1, 0], [2, 0], [3, 1]]
