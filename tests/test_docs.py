@@ -47,7 +47,7 @@ def test_command(words, beside_the_examples, capsys):
         pytest.importorskip("sif2jax")
         words = [*words, "--quick", "--time-limit", "0.01"]
     if "regression" in words:
-        words = [*words, "--instances", "5"]
+        words = [*words, "--instances", "5", "--beta", "prp+"]
     with ExitStack() as stack:
         if "ADDRESS" in words:
             cluster = LocalCluster(

@@ -13,7 +13,7 @@ def find_ties(X: Array, intercept: bool, is_dropped: NDArray[np.bool_]) -> Array
     """A column of coefficients for each dropped column. Each gives 0 on every row of X, and its
     last entry is the gap from 0 that rounding may leave."""
     dropped = is_dropped[intercept:]
-    centres = X.mean(axis=0) if intercept else np.zeros(X.shape[1])
+    centres = X[0] if intercept else np.zeros(X.shape[1])
     X = X - centres
     sizes = np.abs(X).max(axis=0)
     X /= np.where(sizes > 0, sizes, 1)

@@ -23,6 +23,7 @@ class FitStatus(IntEnum):
     NOT_FINITE = int(Outcome.NOT_FINITE)
     OUT_OF_RANGE = int(Outcome.OUT_OF_RANGE)
     UNDETERMINED = int(Outcome.UNDETERMINED)
+    OVERFLOW = int(Outcome.OVERFLOW)
 
 
 # A lone fit knows which column is at fault; in a batch it is "a column".
@@ -34,4 +35,5 @@ MESSAGES = {
     FitStatus.NOT_FINITE: "a value is infinite",
     FitStatus.OUT_OF_RANGE: "{column} must vary by 1e-100 to 1e100: change its unit",
     FitStatus.UNDETERMINED: "the rows that are not outliers do not determine the fit",
+    FitStatus.OVERFLOW: "the coefficients or the scale overflow: change the unit of y",
 }

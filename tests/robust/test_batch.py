@@ -75,6 +75,13 @@ def test_a_failure_stays_in_its_own_status():
             fits[index]
 
 
+def test_coefficients_that_overflow_are_no_success():
+    x = np.arange(9.0)
+    fits = robust_fit_batch(1e-50 * x, [1e300 * (x + np.sin(x))])
+    assert fits.status[0] == FitStatus.OVERFLOW
+    assert np.isnan(fits.params).all()
+
+
 def test_a_fit_is_not_made_again_from_changed_data():
     X, Y, _ = cloudy(2, 30, 2)
     fits = robust_fit_batch(X, Y)

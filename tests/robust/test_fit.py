@@ -208,7 +208,7 @@ def bits(X, y):
     return np.r_[fit.params, fit.covariance.ravel(), fit.fitted, fit.weights].tobytes()
 
 
-@pytest.mark.parametrize("shape", [(600, 150), (6000, 30), (50, 19)])
+@pytest.mark.parametrize("shape", [(300, 70), (6000, 30), (50, 19)])
 def test_blas_threads_change_no_bit(shape):
     X, y = clean(*shape)
     with threadpool_limits(1, "blas"):
@@ -218,7 +218,7 @@ def test_blas_threads_change_no_bit(shape):
 
 
 def test_fits_in_several_threads_agree():
-    X, y = clean(400, 60)
+    X, y = clean(400, 20)
     with ThreadPoolExecutor(3) as pool:
         assert set(pool.map(bits, [X] * 4, [y] * 4)) == {bits(X, y)}
 

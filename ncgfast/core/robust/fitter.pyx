@@ -6,7 +6,7 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport NAN, fabs, sqrt
+from libc.math cimport NAN, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -15,7 +15,7 @@ from ncgfast.core.robust.groups cimport Group
 from ncgfast.core.robust.inference cimport Inference, Tuning
 from ncgfast.core.robust.rows cimport Rows
 from ncgfast.core.robust.search cimport Search
-from ncgfast.core.robust.table cimport FITTED, NOT_CONVERGED, UNDETERMINED, Cells, Table
+from ncgfast.core.robust.table cimport FITTED, NOT_CONVERGED, OVERFLOW, UNDETERMINED, Cells, Table
 from ncgfast.core.runtime.arrays cimport instance_bytes
 from ncgfast.core.runtime.workspace cimport Workspace
 
@@ -135,11 +135,15 @@ cdef class Fitter(Workspace):
                         self.table.given_weights.data += weight_bytes
                 counts[4 * i] = self.estimate()
                 counts[4 * i + 1], counts[4 * i + 2] = self.table.m, self.table.k
-                if counts[4 * i] <= NOT_CONVERGED:
-                    counts[4 * i + 3] = self.count_outliers()
-                    self.write_coefficients(params + i * k, stderr + i * k, measures + 2 * i)
-                    if fitted != NULL:
-                        self.write_rows(fitted + i * m, robustness + i * m)
+                if counts[4 * i] > NOT_CONVERGED:
+                    continue
+                self.write_coefficients(params + i * k, stderr + i * k, measures + 2 * i)
+                if self.discard_overflow(params + i * k, stderr + i * k, measures + 2 * i):
+                    counts[4 * i] = OVERFLOW
+                    continue
+                counts[4 * i + 3] = self.count_outliers()
+                if fitted != NULL:
+                    self.write_rows(fitted + i * m, robustness + i * m)
 
     cdef int estimate(self) except -1 nogil:
         """Returns an Outcome. The rows are left placed and weighed at the estimate."""
@@ -274,6 +278,16 @@ cdef class Fitter(Workspace):
             stderr[self.table.kept[j]] = scale * sqrt(self.rows.kernels.dot(size, row, row))
         measures[0] = scale
         measures[1] = self.inference.r_squared(self.rows) if scale else 1
+
+    cdef bint discard_overflow(self, double *params, double *stderr,
+                               double *measures) noexcept nogil:
+        cdef Py_ssize_t j, k = self.table.given_columns
+        if self.rows.kernels.all_finite(k, params) and isfinite(measures[0]):
+            return False
+        for j in range(k):
+            params[j] = stderr[j] = NAN
+        measures[0] = measures[1] = NAN
+        return True
 
     cdef void write_rows(self, double *fitted, double *weights) noexcept nogil:
         cdef Py_ssize_t i

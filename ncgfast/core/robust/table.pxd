@@ -14,6 +14,7 @@ cpdef enum Outcome:
     NOT_FINITE
     OUT_OF_RANGE
     UNDETERMINED
+    OVERFLOW
 
 cdef enum:
     MANY_COLUMNS = 10       # from here on, rows get a remoteness
