@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
+PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4
 # For tools that look for other tools on the PATH.
 ACTIVATE := . $(BIN)/activate &&
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
@@ -14,7 +15,7 @@ run: $(BIN)/python
 	$(BIN)/ncgfast reproduce regression --out results
 
 test: install-test
-	$(BIN)/pytest
+	$(PYTEST)
 
 # For work on the code: an editable install, and a build that compiles only what has changed.
 dev:
@@ -29,7 +30,7 @@ inplace:
 test-other-sets: install-test
 	for set in $$($(BIN)/python -I -c \
 			"from ncgfast.core import kernels; print(*kernels.supported()[1:])"); do \
-		NCGFAST_KERNELS=$$set $(BIN)/pytest || exit 1; \
+		NCGFAST_KERNELS=$$set $(PYTEST) || exit 1; \
 	done
 
 lint: install-lint
@@ -51,7 +52,7 @@ sanitize: install-test
 		build --build-base build/sanitize --build-lib $(SANITIZED)
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
-		PYTHONPATH=$(SANITIZED) $(BIN)/pytest --capture=sys
+		PYTHONPATH=$(SANITIZED) $(PYTEST) --capture=sys
 
 # The wheel is built from the sdist, so a file missing from the sdist fails here.
 wheel: $(BIN)/python
