@@ -28,7 +28,8 @@ class Layout:
         found = self._positions.get(name) or self._folded_positions.get(fold(name))
         if not found:
             raise no_such_column(name, self.names)
-        if any(row[j] != row[found[0]] for j in found[1:] for row in self.sample):
+        copies = ({row[j] for j in found if j < len(row)} for row in self.sample)
+        if len(found) > 1 and any(len(cells) > 1 for cells in copies):
             raise ValueError(
                 f"columns {found[0] + 1} and {found[1] + 1} are both named {name!r}; rename one, "
                 f"or {NO_HEADER}"

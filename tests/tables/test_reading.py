@@ -105,7 +105,7 @@ def test_saved_forms_give_the_clean_numbers(name):
         ("y,x\n1,abc\n3,4\n5,6\n", "line 2, column 'x'"),
         ("y,x\n1,2\n3,4\n5\n", "line 4 has 1 cell,"),
         ("y,x\n1,2\n3,4*\n5,6\n", "line 3, column 'x'.*flag '[*]'.*--ignore-flags"),
-        (gzip.compress(b"y,x\n1,2\n")[:-9], "damaged"),
+        (gzip.compress(b"y,x\n1,2\n", mtime=0)[:-9], "damaged"),
         (b"PAR1\0\0PAR1", "Parquet file cannot be read"),
         ("# y against x\n1 2 3\n4 5 6\n", "no column is named 'y'"),
         ("# x (s) y (V)\n1 2 3 4\n5 6 7 8\n", "names do not fit"),
