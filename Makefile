@@ -52,7 +52,7 @@ sanitize: install-test
 		build --build-base build/sanitize --build-lib $(SANITIZED)
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
-		PYTHONPATH=$(SANITIZED) $(PYTEST) --capture=sys
+		PYTHONPATH=$(SANITIZED) $(PYTEST) --capture=sys --timeout=2400
 
 # The wheel is built from the sdist, so a file missing from the sdist fails here.
 wheel: $(BIN)/python
