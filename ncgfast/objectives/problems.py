@@ -171,9 +171,9 @@ def as_tables(data: Any) -> dict[str, NDArray[Any]]:
         return {}
     parts = {f"data[{i}]": part for i, part in enumerate(data)} if type(data) is tuple else {}
     tables = {name: as_array(name, part) for name, part in (parts or {"data": data}).items()}
+    if isinstance(data, dict):
+        raise TypeError("data must be an array or a tuple of arrays, not a dict")
     for name, table in tables.items():
-        if isinstance(data, dict):
-            raise TypeError("data must be an array or a tuple of arrays, not a dict")
         if table.ndim == 0:
             raise ValueError(f"{name} must have a row for each instance: put constants in args")
     return tables

@@ -131,8 +131,7 @@ class Body:
         first, *others = filter(None, cells)
         if not others and " " in first and is_word(first):
             return True
-        own = [cells[j] for j in self.layout.number_columns if j < len(cells)]
-        own += cells[self.width :]
+        own = self.layout.in_number_columns(cells) + cells[self.width :]
         numbers = sum(map(is_number, own))
         words = sum(map(is_word, " ".join(filter(is_word, own)).split()))
         # A row that is only cut short, or has a stray word, is an error instead.

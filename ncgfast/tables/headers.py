@@ -140,7 +140,8 @@ def _best_header(
     if best is None or (best.data and delimiter == " " and not best.is_near):
         return None
     # Several may stand above the same data. With --skip, the user has pointed at the first.
-    tied = [header for header in candidates if rank(header) == rank(best)]
+    best_rank = rank(best)
+    tied = [header for header in candidates if rank(header) == best_rank]
     if request.skip is not None:
         return tied[0]
     columns = {list(map(fold, header.names)).index(name) for header in tied}
@@ -226,7 +227,7 @@ def _below(header: _Header, note: Note) -> Layout:
     shape = Layout(header.delimiter, header.names, 0, header.fitting)
     heading, least = [header.row.cells], used_width(header.names)
     for line, cells in header.below:
-        own = [cells[j] for j in shape.number_columns if j < len(cells)]
+        own = shape.in_number_columns(cells)
         is_odd = any(map(is_word, own)) or not fits(cells, least, len(header.names))
         if len(heading) > MOST_SUBHEADINGS or not is_odd or line == header.data[0].line:
             break
@@ -252,7 +253,7 @@ def _first_of_data(delimiter: str, rows: list[Row]) -> int:
     """The line of the first row whose numbers are no fewer than its words in their place."""
     shape = Layout(delimiter, rows[0].cells, 0, [row.cells for row in rows])
     for line, cells in rows:
-        own = [cells[j] for j in shape.number_columns]
+        own = shape.in_number_columns(cells)
         if sum(map(is_number, own)) >= sum(map(is_word, own)):
             return line
     return rows[0].line

@@ -44,6 +44,9 @@ class Layout:
             self._kinds[column] = sum(votes) >= 0
         return self._kinds[column]
 
+    def in_number_columns(self, cells: list[str]) -> list[str]:
+        return [cells[j] for j in self.number_columns if j < len(cells)]
+
     @cached_property
     def number_columns(self) -> list[int]:
         return list(filter(self.holds_numbers, range(min(len(self.names), JUDGED_CELLS))))
