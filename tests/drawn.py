@@ -24,7 +24,6 @@ FINEST = 1e-10  # of the scale of f: no more is asked of a run that starts close
 NOISE_MULTIPLE = 100  # a fall within so many times the noise or rounding of f is not asked for
 CLEARLY = 100  # a success is false if its excess is over so many tolerances
 FEW = 60  # up to so many variables, matrices are dense and users do without a gradient
-FAR = 100  # a point so far from the answer, in z, is on a plateau and not at another minimum
 STARTS = ("zero", "ones", "near zero", "near the answer", "random")
 
 
@@ -46,6 +45,7 @@ class Plain:
     convex: bool = True
     several: bool = False  # whether a local minimum can be higher than the least
     positive: bool = False  # whether f is defined only for z >= 0
+    far: float = 100  # a point so far from the answer is on a plateau, not at another minimum
     starts: tuple = STARTS
     tags: tuple = ()
 
@@ -84,7 +84,7 @@ class Problem:
     def at_local_minimum(self, x):
         """Whether a long run on the plain problem, nudged off any saddle, gains nothing."""
         z, bounds = x / self.units, self.bounds
-        if not np.isfinite(self.excess(x)) or np.max(abs(z - self.plain.answer)) > FAR:
+        if not np.isfinite(self.excess(x)) or np.max(abs(z - self.plain.answer)) > self.plain.far:
             return False
         z = z + 1e-3 * np.random.default_rng(self.seed).standard_normal(self.n)
         if bounds:
@@ -379,7 +379,7 @@ def rayleigh(random, n, condition):
 
     answer = turn_back(n**0.5 * np.eye(1, n)[0])
     starts = "ones", "near the answer", "random"
-    return Plain(both, answer, convex=False, starts=starts, tags=("redundant: length",))
+    return Plain(both, answer, convex=False, far=np.inf, starts=starts, tags=("redundant: length",))
 
 
 def rosenbrock(random, n, condition):
@@ -599,7 +599,7 @@ def draw(seed):
         f"n: {next(name for name, limit in sizes.items() if n < limit)}",
         f"jac: {'yes' if jac else 'no'}",
         f"start: {starting}",
-        f"bounds: {bounding}",
+        f"bounds: {'domain' if plain.positive and bounding == 'none' else bounding}",
         f"x units: {scaling}",
         f"f unit: {'other' if has_unit else 'natural'}",
         f"constant: {'yes' if has_constant else 'no'}",
