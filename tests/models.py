@@ -1,5 +1,6 @@
 """Fits of the kinds that users bring, with exact gradients. The benchmarks use them too."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -204,3 +205,39 @@ MAKERS = {
 @cache
 def model(name):
     return MAKERS[name]()
+
+
+def chain(n=400):
+    """Strictly convex. At 0, the entries of its gradient span 44 decades."""
+    h = 1 / (n + 1)
+    source = 50 * np.exp(-(((h * np.arange(1, n + 1) - 0.5) / 0.05) ** 2))
+
+    def both(u):
+        slopes = np.diff(u, prepend=0, append=0) / h
+        value = h * (slopes @ slopes / 2 + np.sum(np.cosh(u) - source * u))
+        return value, h * (np.sinh(u) - source) - np.diff(slopes)
+
+    return both, np.zeros(n)
+
+
+def maximum_entropy():
+    """The dual problem of SciPy's own tests. Its first variable cancels out."""
+    F, k = np.array([[1, 1, 1], [1, 1, 0], [1, 0, 1], [1, 0, 0], [1, 0, 0]]), [1, 0.3, 0.5]
+
+    def both(x):
+        weights = np.exp(F @ x)
+        return np.log(weights.sum()) - k @ x, weights @ F / weights.sum() - k
+
+    return both, np.zeros(3)
+
+
+def separable_logistic():
+    """It has no minimum, and `math.log` fails once a probability rounds to 1."""
+    t, y = np.array([-3, -2, -1, 1, 2.5, 4]), np.array([0, 0, 0, 1, 1, 1])
+
+    def both(b):
+        p = expit(b[0] + b[1] * t)
+        terms = (k * math.log(q) + (1 - k) * math.log(1 - q) for k, q in zip(y, p, strict=True))
+        return -sum(terms), np.array([np.sum(p - y), (p - y) @ t])
+
+    return both, np.zeros(2)

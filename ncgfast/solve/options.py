@@ -41,11 +41,12 @@ class Options:
     maxfun: float = math.inf
     maxtime: float = math.inf
     maxls: int = 60
+    covariance: bool = False
     # These follow from the others, and from the objective.
     angle_test: bool = False
     whiten: bool = False
     adaptive: bool = False  # learn the units and the noise of f
-    judges: bool = False  # end by a verdict, and not by gtol
+    judges: bool = False  # end by a check, and not by gtol
 
 
 _NAMES = [field.name for field in fields(Options) if field.type is not bool]

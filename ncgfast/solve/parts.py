@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 from ncgfast._checks import as_gradient, as_number, as_real_array, require_finite
+from ncgfast.core.auto.controller import Controller
 from ncgfast.core.hooks import PythonBeta, PythonPreconditioner, Recorder
 from ncgfast.core.method import restarts
 from ncgfast.core.method.betas import BETAS, Beta
@@ -91,4 +92,4 @@ def make_run(
         preconditioner = Whitening(evaluator)
     elif preconditioner is not None:
         preconditioner = _preconditioner(preconditioner, problem.n)
-    return Run(settings, evaluator, preconditioner, recorder)
+    return (Controller if options.adaptive else Run)(settings, evaluator, preconditioner, recorder)

@@ -56,6 +56,21 @@ ENDINGS = {
         "No minimum: x has reached a plateau, where f no longer depends on some variable that it "
         "did depend on. Try another start, or bounds.",
     ),
+    Ending.CONSTANT_F: (
+        Status.FLAT,
+        "No minimum: nothing changes f, as far around x as was probed. Start closer to the answer, "
+        "and check that f has data and depends on x.",
+    ),
+    Ending.RUNAWAY: (
+        Status.FLAT,
+        "No minimum: a variable runs away, growing on and on while f hardly falls. The data may "
+        "not determine it. Give bounds, or try another start.",
+    ),
+    Ending.NOISY: (
+        Status.LINE_SEARCH_FAILED,
+        "No more progress: noise is the limit. It hides too much of f to tell a minimum; x is the "
+        "best point seen. Compute f more precisely, or with the same random numbers in each call.",
+    ),
     Ending.OUT_OF_ITERATIONS: (
         Status.OUT_OF_ITERATIONS,
         "Out of iterations: no test of convergence is met yet. Raise maxiter, or go on "

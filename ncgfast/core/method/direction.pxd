@@ -19,6 +19,7 @@ cdef class Direction(Workspace):
     cdef int update(self) except -1 nogil       # after a step
     cdef int restart(self) except -1 nogil
     cdef int revise(self) except -1 nogil       # for a new gradient at the same x
+    cdef int make_room(self) except -1          # for a provisional preconditioner
     cdef void fetch(self) noexcept nogil        # into the cache
 
 

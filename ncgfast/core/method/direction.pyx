@@ -67,6 +67,9 @@ cdef class Direction(Workspace):
             self.state.size, self.state.gradient, self.state.direction)
         return 0
 
+    cdef int make_room(self) except -1:
+        return 0
+
     cdef void fetch(self) noexcept nogil:
         pass
 
@@ -85,10 +88,12 @@ cdef class Preconditioned(Direction):
         Direction.reset(self)
         clear_padding(self)
 
+    cdef int make_room(self) except -1:
+        if self.z == NULL:
+            self.z = self.take(self.state.size)
+        return 0
+
     cdef int precondition(self) except -1 nogil:
-        if self.z == NULL:      # most runs never need their provisional M
-            with gil:
-                self.z = self.take(self.state.size)
         return self.preconditioner.apply(self.state.gradient, self.z)
 
     cdef void measure_z(self) noexcept nogil:

@@ -20,6 +20,8 @@ cdef class Evaluator(Workspace):
     cdef bint fresh             # `place` would give no better f and gradient than those on hand
     cdef bint approximates      # the gradient comes from differences
     cdef bint is_rough          # and `sharpen` would improve it
+    cdef bint is_probing        # gradients are wanted only for their change from that at x
+    cdef bint forgives          # an arithmetic or domain error in f only means too long a step
     cdef double error           # of the gradient, if it comes from differences
 
     # Questions. Each returns True once it has the answer. On False the run must pause, and ask

@@ -41,6 +41,7 @@ cdef class Evaluator(Workspace):
             state.x[i] = state.direction[i] = state.gradient[i] = state.previous[i] = 0
         state.units, state.depth, state.noise, state.precision = NULL, 0, 0, DBL_EPSILON
         self.index, self.nfev, self.njev = index, 0, 0
+        self.is_probing = self.forgives = False
 
     cdef void aim(self, double step, double shrink) noexcept nogil:
         pass

@@ -1,8 +1,5 @@
-cimport cython
-
 from ncgfast.core.method.direction cimport Direction
 from ncgfast.core.method.evaluator cimport Evaluator
-from ncgfast.core.method.scout cimport Scout
 from ncgfast.core.method.search cimport Search
 from ncgfast.core.method.settings cimport Settings
 from ncgfast.core.method.state cimport State
@@ -11,7 +8,6 @@ from ncgfast.core.method.stopping cimport Ending, Stopping
 cdef enum Phase:
     SEARCH      # along the direction
     STEP        # to the point found
-    SCOUT       # "auto" probes a callback: for its units, its noise, or a lower point
     # These evaluate at x itself, and differ in what follows.
     START       # the first direction
     REFRESH     # go on as before, rid of the rounding that updates have gathered
@@ -28,7 +24,6 @@ cdef class Observer:
     cdef int after_end(self, Run run) except -1 nogil
 
 
-@cython.final
 cdef class Run:
     # One solve at a time.
     cdef Settings settings
@@ -36,33 +31,28 @@ cdef class Run:
     cdef readonly Direction direction
     cdef Search search
     cdef Stopping stopping
-    cdef Scout scout                # None but for "auto" on a callback
     cdef Observer observer
     cdef State *state
     cdef Phase phase
     cdef Ending ending
     cdef Py_ssize_t nrestart
     cdef Py_ssize_t failed_at       # the last iteration whose search failed
+    cdef bint recovers              # a failed search gets a second try
     cdef bint restarted             # since the last step
-    cdef bint jumped_far            # so the units are to be learnt anew
+    cdef bint has_covariance
 
+    # For the drivers.
     cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil
     # Go on until the run is over (False), or its evaluator must be served (True).
     cdef int resume(self) except -1 nogil
-
     cdef void fetch(self) noexcept nogil        # its memory into the cache, for the next `resume`
+    cdef void covariance(self, double *out) noexcept nogil      # n by n; NaN if there is none
 
-    cdef inline int pause(self) except -1 nogil
-    cdef inline void count_restart(self) noexcept nogil
-    # These go on to another phase, and return False if they must pause first.
-    cdef int follow_scout(self) except -1 nogil
-    cdef int take_stock(self) except -1 nogil
+    cdef int iterate(self) except -1 nogil      # as `resume`, until a rule gives an `ending`
+    cdef int conclude(self) except -1 nogil
+    cdef bint must_wait(self) noexcept nogil    # for the evaluator; or else a limit ends the run
+    cdef int take_stock(self) except -1 nogil   # False if it must wait first
     # These return the next phase.
-    cdef inline Phase take(self, double step) noexcept nogil
-    cdef inline Phase next_search(self) noexcept nogil
-    cdef inline Phase after_step(self) except RAISED nogil
-    cdef Phase fail(self) noexcept nogil
-    cdef Phase act_on(self, Ending ending) noexcept nogil
+    cdef Phase take(self, double step) noexcept nogil
     cdef Phase after_placing(self) except RAISED nogil
-    cdef Phase turn_downhill(self) except RAISED nogil
     cdef Phase end(self, Ending ending) noexcept nogil

@@ -10,8 +10,9 @@ cdef class Settings:
     cdef Beta beta
     cdef RestartTest restart_test
     cdef bint conjugate, wolfe
-    cdef bint adaptive      # the run has a scout
-    cdef bint judges        # no tolerance was given, so the scout's verdict ends the run
+    cdef bint adaptive      # the default method, on a callback
+    cdef bint judges        # no tolerance was given, so its check ends the run
+    cdef bint covariance
     cdef bint limited       # by maxfun or maxtime
     cdef StepRule step_rule
     cdef double gtol, rtol, norm, eta, theta, c1, c2, ftol, xtol, maxfun, maxtime

@@ -19,6 +19,7 @@ cdef class Settings:
         self.maxiter = min(options.maxiter, PY_SSIZE_T_MAX)
         self.memory = options.memory
         self.adaptive, self.judges = options.adaptive, options.judges
+        self.covariance = options.covariance
         self.ftol, self.xtol, self.maxls = options.ftol, options.xtol, min(options.maxls, 10_000)
         self.maxfun, self.maxtime = options.maxfun, options.maxtime
         self.limited = min(self.maxfun, self.maxtime) < float("inf")

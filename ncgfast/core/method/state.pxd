@@ -18,11 +18,10 @@ cdef struct State:
     double precision        # of the numbers that f comes in: float32's, or float64's
     bint bent               # the last step was no straight one from a search
 
-    # The scout's. They stay NULL and 0 in a run without one.
-    double *units           # a length for each variable; NULL if they are all alike
-    double common_unit      # that length, then
+    # What the default method has measured. They stay NULL and 0 until then.
+    double *units           # a length for each variable
     double depth            # twice the rise of f over a unit, from its curvature
-    double noise            # the standard deviation of f's, once it has been measured
+    double noise            # the standard deviation of f's
 
     # The direction's. z is M g for a preconditioner M, or else g.
     double *direction
@@ -34,19 +33,10 @@ cdef struct State:
     Py_ssize_t nit
     double step, previous_f, previous_gg
     double gnorm
-    double promise          # the fall that a quasi-Newton model expects of the next step
 
 
 cdef inline double noise_of(const State *s) noexcept nogil:
     return max(s.noise, s.precision * fabs(s.f))
-
-
-cdef inline double unit_of(const State *s, Py_ssize_t i) noexcept nogil:
-    return s.common_unit if s.units == NULL else s.units[i]
-
-
-cdef inline double usable_unit(double length) noexcept nogil:
-    return min(max(length, 1e-150), 1e150)      # so that its square is a number
 
 
 cdef inline double inside(const State *s, Py_ssize_t i, double x) noexcept nogil:

@@ -9,6 +9,7 @@ from ncgfast.core.method.state cimport noise_of
 
 cdef enum:
     BLIND_TRIALS = 4        # where f cannot show the fall: more would only chase noise
+    ROUGH_TRIALS = 12       # where a sharper gradient is to be had
     MOST_INEXACT = 4        # searches in a row that lower f but miss the curvature condition
     MOST_LABOUR = 8         # trials in the average recent search
 
@@ -65,8 +66,11 @@ cdef class Wolfe(Search):
         self.most_trials = self.settings.maxls
         if self.settings.adaptive:
             self.noise = max(self.noise, NOISES * noise_of(self.state))
-            if self.settings.judges and self.state.promise <= self.noise:
+            if self.settings.judges and self.direction.scaled and (
+                    -self.state.slope / 2 <= self.noise):
                 self.most_trials = min(self.most_trials, BLIND_TRIALS)
+            elif self.evaluator.is_rough:
+                self.most_trials = min(self.most_trials, ROUGH_TRIALS)
         self.low = self.best = Trial(0, self.state.f, self.state.slope, False)
         self.high = Trial(INFINITY, NAN, NAN, False)
         self.growth, self.width_before, self.width_earlier = 10, INFINITY, INFINITY
@@ -99,15 +103,9 @@ cdef class Wolfe(Search):
 
     cdef double guess_step(self) noexcept nogil:
         """Expect the fall of the last step; or go a length that no scale of f affects."""
-        cdef Py_ssize_t i
         cdef double length, step = self.last_fall / self.state.slope
         if is_usable(step):
             return step
-        if self.state.units != NULL:    # move no variable by more than its unit
-            length = 0
-            for i in range(self.state.n):
-                length = max(length, fabs(self.state.direction[i]) / self.state.units[i])
-            return 1 / length
         length = sqrt(self.evaluator.kernels.dot(self.state.size, self.state.x, self.state.x))
         if not (self.settings.adaptive and 0 < length < 1):
             length = max(1, 0.01 * length)

@@ -1,7 +1,5 @@
 from ncgfast.core.objectives.points cimport PointEvaluator
-
-cdef enum:
-    MOST_PROBES = 256       # for one derivative; no rule below comes near it
+from ncgfast.core.runtime.tape cimport Tape
 
 
 cdef struct Estimate:
@@ -9,22 +7,20 @@ cdef struct Estimate:
     double slope, error
     double spread           # of the values
     double roughness        # the noise in them that would explain their fourth difference
-    # What lets two values do at a point nearby. The step is 0 if nothing does.
-    double step, noise
-    double bend             # the sum of the two nearer rises
-    double bias             # the slope less their central difference
+    # What lets two values do at a point nearby, or one. The steps are 0 if nothing does.
+    double step, other_step, noise
+    double bend             # of the parabola through the values at those steps
+    double bias             # the slope less that parabola's
 
 
 cdef class Differences(PointEvaluator):
     cdef const double[::1] steps        # the user's, or 0
     cdef double tolerance               # the share of gtol that one derivative may be wrong by
     cdef double goal                    # for the error of this one
-    cdef bint starts_central, probing, paused
+    cdef bint starts_central, is_offset
     cdef Py_ssize_t variable
     cdef double offset, squared_error
-    # The values of this variable's probes so far, and how many its rule has read again.
-    cdef double probes[MOST_PROBES]
-    cdef Py_ssize_t count, read
+    cdef Tape tape                      # of this variable's probes
     cdef Estimate *last                 # for each variable, from five values
 
     cdef double origin(self) noexcept nogil
@@ -34,6 +30,9 @@ cdef class Differences(PointEvaluator):
     cdef Estimate derivative(self) noexcept nogil
     cdef Estimate one_sided(self, double noise) noexcept nogil
     cdef void aim_for(self, double noise) noexcept nogil
+    cdef Estimate parabola(self, double step, double other_step) noexcept nogil
+    cdef Estimate calibrated(self, Estimate estimate, double step, double other_step,
+                             double noise) noexcept nogil
     cdef Estimate repeat(self, double noise) noexcept nogil
     cdef Estimate two_sided(self, double noise) noexcept nogil
     cdef Estimate refine(self, double step, double noise) noexcept nogil

@@ -1,15 +1,12 @@
-"""Gradients by finite differences: forward, or central once the method asks for sharper ones.
-
-The rule for one derivative is written as if it could call f. When it needs a value that is not on
-hand, it pauses the run, and is later run again from its start with one more value.
-"""
+"""Gradients by finite differences: forward, or central once the method asks for sharper ones."""
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
 from libc.string cimport memset
 
-from ncgfast.core.method.state cimport State, inside
+from ncgfast.core.method.state cimport State, inside, inward
 from ncgfast.core.objectives.points cimport VALUE
+from ncgfast.core.runtime.tape cimport must_probe, record
 
 cdef enum:
     MOST_RUNGS = 12     # steps, each a tenth of the last
@@ -27,7 +24,7 @@ cdef double NEARBY = 0.01
 
 cdef inline Estimate plain(double slope, double error, double spread,
                            double roughness) noexcept nogil:
-    return Estimate(slope, error, spread, roughness, 0, 0, 0, 0)
+    return Estimate(slope, error, spread, roughness, 0, 0, 0, 0, 0)
 
 
 cdef class Differences(PointEvaluator):
@@ -39,7 +36,7 @@ cdef class Differences(PointEvaluator):
 
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         PointEvaluator.load(self, index, start, stride)
-        self.is_rough, self.error, self.probing = not self.starts_central, 0, False
+        self.is_rough, self.error, self.is_offset = not self.starts_central, 0, False
         memset(self.last, 0, self.state.n * sizeof(Estimate))
 
     cdef bint sharpen(self) noexcept nogil:
@@ -50,38 +47,43 @@ cdef class Differences(PointEvaluator):
 
     cdef void abandon(self) noexcept nogil:
         PointEvaluator.abandon(self)
-        self.probing = False
+        self.is_offset = False
 
     cdef void locate(self, double *point) noexcept nogil:
         PointEvaluator.locate(self, point)
-        if self.probing:
+        if self.is_offset:
             point[self.variable] = inside(&self.state, self.variable, self.origin() + self.offset)
 
     cdef void receive_value(self, double value) noexcept nogil:
-        if self.probing:
-            self.probes[self.count], self.probing = value, False
-            self.count += 1
+        if self.is_offset:
+            record(&self.tape, self.offset, value - self.trial.value)
+            self.is_offset = False
             self.nfev += 1
             self.note_precision(value)
         else:
             PointEvaluator.receive_value(self, value)
-            self.variable = self.count = self.squared_error = 0
+            self.variable = self.tape.count = self.squared_error = 0
 
     cdef bint differentiate(self) noexcept nogil:
         cdef Estimate derivative
+        cdef double error
         while self.variable < self.state.n:
-            self.read, self.paused = 0, False
+            self.tape.paused = False
             derivative = self.derivative()
-            if self.paused:
+            if self.tape.paused:
                 return False
             self.state.previous[self.variable] = derivative.slope
-            if derivative.step:
+            if derivative.step and not self.is_probing:
                 self.last[self.variable] = derivative
-            self.squared_error += derivative.error * derivative.error
-            self.variable, self.count = self.variable + 1, 0
+            # As in the gradient's norm, nothing counts for more than the way to a bound.
+            error = min(derivative.error, self.room(-derivative.slope) if (
+                fabs(derivative.slope) > derivative.error) else max(self.room(1), self.room(-1)))
+            self.squared_error += error * error
+            self.variable, self.tape.count = self.variable + 1, 0
         if not self.has_gradient:
             self.receive_gradient()
-            self.error = 0 if self.is_rough else sqrt(self.squared_error)
+            if not self.is_probing:
+                self.error = 0 if self.is_rough else sqrt(self.squared_error)
         return True
 
     cdef double origin(self) noexcept nogil:
@@ -96,13 +98,11 @@ cdef class Differences(PointEvaluator):
 
     cdef double rise(self, double step) noexcept nogil:
         """How much f rises after a step in this variable; NaN once the run must pause."""
-        if self.read < self.count:
-            self.read += 1
-            return self.probes[self.read - 1] - self.trial.value
-        if not self.paused and self.count < MOST_PROBES:
-            self.paused = self.probing = True
+        cdef double rise
+        if must_probe(&self.tape, step, &rise):
+            self.tape.paused = self.is_offset = True
             self.offset, self.need = step, VALUE
-        return NAN
+        return rise
 
     cdef double taken(self, double step) noexcept nogil:
         """That step, as rounding and the bounds leave it."""
@@ -116,6 +116,8 @@ cdef class Differences(PointEvaluator):
             return best
         if self.room(1) == self.room(-1) == 0:
             return plain(0, 0, 0, 0)
+        if self.is_probing and inward(s, self.variable) * self.whole_gradient()[self.variable] > 0:
+            return plain(0, 0, 0, 0)    # its bound holds it
         if s.units != NULL:
             noise = max(s.noise, s.precision * fabs(self.trial.value) / 2)
         if not self.is_rough:
@@ -151,21 +153,43 @@ cdef class Differences(PointEvaluator):
         cdef const State *s = &self.state
         self.goal = self.tolerance
         if s.units != NULL:
+            noise = max(noise, LEAST_STEP * LEAST_STEP * s.depth)
             self.goal = min(self.goal, sqrt(noise) * sqrt(s.depth) / s.units[self.variable] / 100)
 
+    cdef Estimate parabola(self, double step, double other_step) noexcept nogil:
+        """The slope and the bend of that through the values at these steps."""
+        cdef double a = self.taken(step), b = self.taken(other_step)
+        cdef double to_a = self.rise(step) / a, to_b = self.rise(other_step) / b
+        cdef Estimate parabola = plain(NAN, INFINITY, NAN, 0)
+        parabola.bend = (to_b - to_a) / (b - a)
+        parabola.slope = to_a - parabola.bend * a
+        return parabola
+
+    cdef Estimate calibrated(self, Estimate estimate, double step, double other_step,
+                             double noise) noexcept nogil:
+        cdef Estimate parabola = self.parabola(step, other_step)
+        estimate.step, estimate.other_step, estimate.noise = step, other_step, noise
+        estimate.bend, estimate.bias = parabola.bend, estimate.slope - parabola.slope
+        return estimate
+
     cdef Estimate repeat(self, double noise) noexcept nogil:
-        """Near the end x hardly moves, so the last step and its bias still hold. NaN if not."""
+        """Near the end x hardly moves, so the last steps and their bias still hold. NaN if not."""
         cdef const Estimate *last = &self.last[self.variable]
-        cdef Estimate none = plain(NAN, INFINITY, NAN, 0)
-        if (self.state.units == NULL or not last.noise / 2 < noise < 2 * last.noise
-                or min(self.room(1), self.room(-1)) < last.step):
+        cdef Estimate near, none = plain(NAN, INFINITY, NAN, 0)
+        cdef double step = self.taken(last.step)
+        if self.state.units == NULL or step == 0 or self.room(step) < fabs(last.step):
             return none
-        cdef double back = self.rise(-last.step), ahead = self.rise(last.step)
-        cdef double change = fabs((back + ahead) / last.bend - 1)
-        cdef double near = (ahead - back) / (self.taken(last.step) - self.taken(-last.step))
+        if self.is_probing:
+            return plain(self.rise(last.step) / step - last.bend * step + last.bias, 0, 0, 0)
+        if not last.noise / 2 < noise < 2 * last.noise or (
+                self.room(last.other_step) < fabs(last.other_step)):
+            return none
+        near = self.parabola(last.step, last.other_step)
+        cdef double change = fabs(near.bend / last.bend - 1)
         cdef double error = max(last.error, change * fabs(last.bias))
-        if change < NEARBY and error <= max(2 * last.error, self.goal, TOLERATED * fabs(near)):
-            return plain(near + last.bias, error, 0, 0)
+        if change < NEARBY and error <= max(2 * last.error, self.goal, TOLERATED * fabs(near.slope)):
+            self.last[self.variable].bend = near.bend
+            return plain(near.slope + last.bias, error, 0, 0)
         return none
 
     cdef Estimate two_sided(self, double noise) noexcept nogil:
@@ -185,7 +209,7 @@ cdef class Differences(PointEvaluator):
             step = min(step, WIDEST_STEP * size, max(self.room(1), self.room(-1)) / 4)
             best = self.refine(step, noise)
             seen = best.roughness
-            if best.spread == 0:
+            if best.spread == 0 and s.units == NULL:    # else the noise is measured elsewhere
                 seen = self.quantum(2 * step, WIDEST_PROBE * size) / 2
             if not seen > 2 * noise:
                 break
@@ -204,7 +228,7 @@ cdef class Differences(PointEvaluator):
         cdef int rung
         for rung in range(MOST_RUNGS):
             now = self.estimate(step, noise)
-            if self.paused or now.spread == 0 and isfinite(best.error):
+            if self.tape.paused or now.spread == 0 and isfinite(best.error):
                 break
             # A feature narrower than the step looks rough, however small the error seems. So does
             # x^4 at 0, but there the error falls fast.
@@ -242,8 +266,8 @@ cdef class Differences(PointEvaluator):
         # What is left after cancelling is below `leading`, as that is below the slopes.
         cdef double leading = fabs(near - far) / 3
         cdef double truncation = leading * min(1, 10 * leading * step / spread) if leading else 0
-        return Estimate(slope, max(truncation, rounding), spread, roughness,
-                        step, noise, b + c, slope - near)
+        return self.calibrated(
+            plain(slope, max(truncation, rounding), spread, roughness), step, -step, noise)
 
     cdef Estimate estimate_aside(self, double step, double noise) noexcept nogil:
         """The same order of accuracy from one side alone, next to a bound."""
@@ -255,13 +279,14 @@ cdef class Differences(PointEvaluator):
         cdef double spread = max(fabs(a), fabs(b), fabs(c), fabs(d))
         cdef double roughness = fabs(d - 4 * c + 6 * b - 4 * a) / 8
         cdef double error = 5 * max(noise, DBL_EPSILON * spread, roughness) / fabs(step)
-        return plain((48 * a - 36 * b + 16 * c - 3 * d) / (12 * step), error, spread, roughness)
+        cdef double slope = (48 * a - 36 * b + 16 * c - 3 * d) / (12 * step)
+        return self.calibrated(plain(slope, error, spread, roughness), step, 2 * step, noise)
 
     cdef double quantum(self, double flat, double widest) noexcept nogil:
         """The jump at the edge of a flat stretch, as in a float32 f; 0 if f leaves it smoothly."""
         cdef double near, far, first, jump, change, sign
         cdef int _count
-        while flat < widest and not self.paused:
+        while flat < widest and not self.tape.paused:
             for sign in (1.0, -1.0):
                 near, far = flat, min(10 * flat, widest)
                 first = jump = fabs(self.rise(sign * far))

@@ -18,6 +18,12 @@ cdef enum:
     CALL_WORK = 500001
 
 
+cdef bint is_from_math(error) except -1:
+    """The math module raises these where NumPy gives infinity or NaN."""
+    return isinstance(error, OverflowError) or type(error) is ValueError and str(error).startswith(
+        ("math domain error", "expected a positive input", "expected a nonnegative input"))
+
+
 cdef class CServer(Server):
     cdef Objective objective
     cdef object make_evaluator
@@ -104,9 +110,11 @@ cdef class PythonServer(Server):
             self.index, self.args, self.has_answered = asker.index, self.args_of(asker.index), False
         try:
             self.answer(asker)
-        except OverflowError:
-            # math.exp raises where NumPy gives infinity. Past x0, the step was only too long.
+        except (ArithmeticError, ValueError) as error:
+            # Past x0, the step may only have been too long.
             if not self.has_answered or asker.need == GRADIENT and asker.njev == 0:
+                raise
+            if not (asker.forgives or is_from_math(error)):
                 raise
             if asker.need != GRADIENT:
                 asker.receive_value(INFINITY)

@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, NAN, isfinite, isnan
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcpy, memmove, memset
 
 from ncgfast.core.method.evaluator cimport swap_gradients
 from ncgfast.core.method.state cimport State, inside
@@ -80,10 +80,12 @@ cdef class PointEvaluator(Evaluator):
     cdef bint place(self, bint with_gradient) noexcept nogil:
         if not self.ask(0, BOTH if with_gradient else VALUE):
             return False
-        if with_gradient and not self.differentiate():
+        if not with_gradient:
+            memset(self.state.previous, 0, self.state.n * sizeof(double))
+        elif not self.differentiate():
             return False
         self.take_point()
-        self.fresh = True
+        self.fresh, self.is_placed = True, with_gradient
         return True
 
     cdef bint value(self, double step) noexcept nogil:
@@ -92,14 +94,19 @@ cdef class PointEvaluator(Evaluator):
     cdef bint slope(self) noexcept nogil:
         cdef State *s = &self.state
         cdef Py_ssize_t i
+        cdef double x
         if not self.differentiate():
             return False
         self.trial.slope = self.kernels.dot(s.size, s.previous, s.direction)
-        if self.trial.bent:
+        if s.low != NULL and (self.trial.bent or not isfinite(self.trial.slope)):
             self.trial.slope = 0
             for i in range(s.n):
-                if s.low[i] < s.x[i] + self.trial.step * s.direction[i] < s.high[i]:
+                x = s.x[i] + self.trial.step * s.direction[i]
+                if s.low[i] < x < s.high[i]:
                     self.trial.slope += s.previous[i] * s.direction[i]
+                elif not (isfinite(s.previous[i]) or (s.previous[i] > 0) == (x <= s.low[i])
+                          and not isnan(s.previous[i])):
+                    self.trial.slope = NAN      # x log x at 0: no step could lead on from there
         return True
 
     cdef bint move(self, double step) noexcept nogil:

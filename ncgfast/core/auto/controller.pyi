@@ -1,0 +1,3 @@
+from ncgfast.core.method.loop import Run
+
+class Controller(Run): ...

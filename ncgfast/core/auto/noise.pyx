@@ -1,0 +1,85 @@
+"""Estimate the noise in f, after More and Wild: high differences cancel all that is smooth."""
+
+from libc.math cimport INFINITY, NAN, copysign, exp2, fabs, floor, isfinite, isnan, log2, sqrt
+
+from ncgfast.core.auto.line cimport scattered
+from ncgfast.core.method.state cimport State, inward
+
+cdef enum:
+    POINTS = 6
+    ATTEMPTS = 5
+
+# In units: the first spacing, which shows the rounding of x to float32; and the longest.
+cdef double SPACING = 2.0 ** -20, MOST_SPACING = 0.2
+# The spacing changes by these factors while it is too short, or too long.
+cdef double WIDER = 64, NARROWER = 32
+# Third differences whose mean is this share of their root mean square come from a smooth f.
+cdef double ALIKE = 0.95
+# As shares of the values: what a smooth f may leave in those differences, and their own rounding.
+cdef double SMOOTH = 1e-5, ROUNDING = 1e-13
+# No unit counts as less than this share of its variable, or the points would fall together.
+cdef double LEAST_UNIT = 1e-8
+
+
+cdef void aim_for_noise(Line line) noexcept nogil:
+    cdef State *s = line.state
+    cdef Py_ssize_t i
+    cdef double size
+    line.clear()
+    for i in range(s.n):
+        size = (fabs(s.x[i]) or 1) if s.units == NULL else s.units[i] + LEAST_UNIT * fabs(s.x[i])
+        # A power of two adds to x without rounding, which would pass for noise in f.
+        if not inward(s, i):
+            s.direction[i] = copysign(exp2(floor(log2(size))), scattered(i))
+
+
+cdef bint estimate_noise(Line line) noexcept nogil:
+    cdef State *s = line.state
+    cdef double seen, behind, noise = 0, spacing = SPACING, growth = WIDER
+    cdef int _attempt
+    for _attempt in range(ATTEMPTS if line.evaluator.kernels.dot(
+            s.size, s.direction, s.direction) else 0):
+        seen = roughness(line, spacing)
+        if 10 * s.precision * fabs(s.f) < seen < INFINITY:
+            # Noise is on both sides of x. A kink roughens only one.
+            behind = roughness(line, -spacing)
+            seen = behind if behind < seen else seen
+        if line.tape.paused:
+            return False
+        if seen == INFINITY:
+            spacing, growth = spacing / NARROWER, 4
+        elif isnan(seen) and spacing * growth < MOST_SPACING:
+            spacing *= growth
+        else:
+            noise = 0 if isnan(seen) else seen
+            break
+    s.noise = noise
+    return True
+
+
+cdef double roughness(Line line, double spacing) noexcept nogil:
+    """The deviation that would explain the third differences.
+
+    It is NaN if the points are too close for f to change, and infinite if they are too far apart.
+    """
+    cdef double values[POINTS]
+    cdef double third, total = 0, squares = 0, scale = 0
+    cdef int k, changes = 0
+    if line.room(copysign(1, spacing)) < (POINTS + 1) * fabs(spacing):
+        return INFINITY
+    for k in range(POINTS):
+        values[k] = line.rise((k + 2) * spacing)
+        changes += k > 0 and values[k] != values[k - 1]
+        scale = max(scale, fabs(values[k]))
+    if line.tape.paused or not isfinite(scale):
+        return INFINITY
+    if changes < POINTS // 2:
+        return NAN
+    for k in range(POINTS - 3):
+        third = (values[k + 3] - 3 * values[k + 2] + 3 * values[k + 1] - values[k]) / scale
+        total, squares = total + third, squares + third * third
+    # Independent noise gives a third difference 20 times its variance, and changing signs.
+    cdef double deviation = sqrt(squares / (20 * (POINTS - 3)))
+    if fabs(total) > ALIKE * sqrt((POINTS - 3) * squares):
+        return INFINITY if deviation > SMOOTH else 0
+    return scale * deviation if deviation > ROUNDING else 0

@@ -1,0 +1,44 @@
+cimport cython
+
+from ncgfast.core.auto.line cimport Line
+from ncgfast.core.method.preconditioner cimport Preconditioner
+from ncgfast.core.method.state cimport State
+from ncgfast.core.runtime.workspace cimport Workspace
+
+
+cdef struct Shape:
+    # Over a step of this length: the sizes of the linear and the quadratic term of f.
+    double length, linear, bend
+
+
+cdef class Units(Preconditioner):
+    # The squares of the units. It is ready only if they are uneven.
+    pass
+
+
+@cython.final
+cdef class Scaling(Workspace):
+    # Sets the state's units and depth.
+    cdef Line line
+    cdef State *state
+    cdef Units preconditioner
+    cdef bint by_axes
+    cdef Py_ssize_t turn, turns     # a turn is one line
+    cdef double *units
+    cdef Shape *shapes              # along each axis
+
+    cdef void begin(self) noexcept nogil
+    cdef bint resume(self) noexcept nogil           # True once it is done
+    cdef double first_step(self) noexcept nogil     # for a search along the state's direction
+
+    cdef void aim(self) noexcept nogil
+    cdef Shape shape(self, double length) noexcept nogil
+    cdef Shape nearby_shape(self, double length, double near, double most) noexcept nogil
+    cdef void measure_axis(self, Py_ssize_t i) noexcept nogil
+    cdef void set_depth(self) noexcept nogil
+    cdef void extend_axis(self, Py_ssize_t i) noexcept nogil
+    cdef void equilibrate(self) noexcept nogil
+    cdef void adopt(self) noexcept nogil
+
+
+cdef bint looks_uneven(const State *s) noexcept nogil

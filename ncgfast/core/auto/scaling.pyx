@@ -1,0 +1,281 @@
+"""Choose a unit for each variable, from the sizes in x, the bounds and measured curvature.
+
+Over its unit, each variable's curvature raises f by the same amount: half the depth. With few
+variables, or no gradient, each axis is probed. With many, all are probed at once.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, log, sqrt
+
+from ncgfast.core.auto.line cimport scattered
+from ncgfast.core.method.state cimport inward, noise_of
+from ncgfast.core.tune cimport tune
+
+cdef enum:
+    FEW = 16            # variables
+    ATTEMPTS = 40       # probes on one line
+    ROUNDS = 10         # of equilibration
+    SAMPLE = 256        # entries that show a vector's scatter
+
+# In like units, the logarithms of the entries of x, or of the gradient, deviate by less than this.
+cdef double EVEN_SCATTER = 2.5
+# The user's units stand unless the measured ones differ by more than this factor.
+cdef double EVEN_RANGE = 30
+# The first probe, as a share of the size: along an axis, and along all at once.
+cdef double AXIS_PROBE = 0.01, JOINT_PROBE = 1e-4
+# A probe's length changes by these factors while it is too short, or too long.
+cdef double STRIDE = 10, RETREAT = 30
+# In noises: a smaller quadratic term is not to be believed.
+cdef double RESOLVED = 100
+# A quadratic term below this share of the linear one, or of f, is a local one.
+cdef double LOCAL = 0.05
+# f is a parabola for as long as its curvature stays within this factor.
+cdef double HOLD = 2
+# The unit that a variable's size alone gives it: a whole step must not bring it to 0.
+cdef double OWN = 0.5
+# No unit is outside this range, so that squares are numbers. No probe goes past the last.
+cdef double LEAST_UNIT = 1e-150, MOST_UNIT = 1e150, FARTHEST = 1e30
+# A change in the gradient may be this share of the typical one by chance.
+cdef double CHANCE = 0.01
+
+
+cdef double scatter(const double *vector, Py_ssize_t n) noexcept nogil:
+    """The standard deviation of the logarithms of the entries that are not 0."""
+    cdef double entry, total = 0, squares = 0
+    cdef Py_ssize_t k, count = 0, size = min(n, <Py_ssize_t>SAMPLE)
+    for k in range(size):
+        entry = fabs(vector[k * n // size])
+        if 0 < entry < INFINITY:
+            entry = log(entry)
+            total, squares, count = total + entry, squares + entry * entry, count + 1
+    return sqrt(max(0, squares / count - (total / count) ** 2)) if count else 0
+
+
+cdef bint looks_uneven(const State *s) noexcept nogil:
+    """Whether the units are worth measuring. The gradient may prompt that, but never sets them."""
+    cdef Py_ssize_t i
+    if scatter(s.x, s.n) > tune(0, EVEN_SCATTER):
+        return True
+    # Many variables of like size are in like units, however hard some are pushed at the start.
+    for i in range(0 if s.n <= FEW else s.n):
+        if s.x[i] != s.x[0]:
+            return False
+    return scatter(s.gradient, s.n) > tune(1, EVEN_SCATTER)
+
+
+cdef inline double usable(double unit) noexcept nogil:
+    return min(max(unit, LEAST_UNIT), MOST_UNIT)
+
+
+cdef inline double curvature(Shape shape) noexcept nogil:
+    return 2 * shape.bend / shape.length / shape.length
+
+
+cdef inline bint holds(Shape first, Shape second) noexcept nogil:
+    return 1 / HOLD < first.bend / second.bend * (second.length / first.length) ** 2 < HOLD
+
+
+cdef inline double half_width(const State *s, Py_ssize_t i) noexcept nogil:
+    return MOST_UNIT if s.low == NULL else min((s.high[i] - s.low[i]) / 2, MOST_UNIT)
+
+
+cdef class Units(Preconditioner):
+    def __init__(self, Py_ssize_t n):
+        Preconditioner.__init__(self, n)
+        self.definite = self.provisional = True
+
+    cdef void reset(self) noexcept nogil:
+        self.ready = False
+
+
+@cython.final
+cdef class Scaling(Workspace):
+    def __init__(self, Line line, Units preconditioner):
+        cdef Py_ssize_t n = line.state.n
+        self.line, self.state, self.preconditioner = line, line.state, preconditioner
+        self.by_axes = n <= FEW or line.evaluator.approximates
+        self.units = self.take(2 * n)
+        preconditioner.diagonal = self.units + n
+        if self.by_axes:
+            self.shapes = <Shape *>self.take(n * sizeof(Shape) // sizeof(double))
+
+    cdef void begin(self) noexcept nogil:
+        cdef State *s = self.state
+        cdef double size = sqrt(self.line.evaluator.kernels.dot(s.size, s.x, s.x) / s.n) or 1
+        cdef Py_ssize_t i
+        for i in range(s.n if s.units == NULL else 0):
+            self.units[i] = usable(size)
+        self.turn, self.turns = 0, 2 * s.n if self.by_axes else ROUNDS
+        self.aim()
+
+    cdef bint resume(self) noexcept nogil:
+        cdef Py_ssize_t n = self.state.n
+        while self.turn < self.turns:
+            if not self.by_axes:
+                self.equilibrate()
+            elif self.turn < n:
+                self.measure_axis(self.turn)
+            else:
+                self.extend_axis(self.turn - n)
+            if self.line.tape.paused:
+                return False
+            self.turn += 1
+            if self.by_axes and self.turn == n:
+                self.set_depth()
+            self.aim()
+        self.adopt()
+        return True
+
+    cdef void aim(self) noexcept nogil:
+        cdef State *s = self.state
+        cdef Py_ssize_t i
+        self.line.clear()
+        if self.by_axes:
+            s.direction[self.turn % s.n] = 1
+            return
+        for i in range(s.n):
+            if not inward(s, i):
+                s.direction[i] = copysign(self.units[i], scattered(i + self.turn * s.n))
+
+    cdef Shape shape(self, double length) noexcept nogil:
+        """Downhill, if that is known and the bounds leave room."""
+        cdef double far, near, slope = self.line.slope()
+        cdef double step = -length if slope > 0 and self.by_axes else length
+        if self.by_axes and self.line.room(step) < 1:
+            step = -step
+        far = self.line.rise(step)
+        if not self.line.evaluator.approximates:
+            return Shape(length, fabs(slope * step), fabs(far - slope * step))
+        near = self.line.rise(step / 2) if isfinite(far) else 0
+        return Shape(length, fabs(4 * near - far), 2 * fabs(far - 2 * near))
+
+    cdef Shape nearby_shape(self, double length, double near, double most) noexcept nogil:
+        """Over a length at which the curvature is local, yet above the noise. If there is none,
+        it has no bend, and the length for which f is straight.
+
+        A far probe may overflow f, so go past `near` only if f leads there: on a slope, or from
+        a variable at 0, which has no size.
+        """
+        cdef const State *s = self.state
+        cdef Shape shape, longer = Shape(0, 0, 0), straight = longer
+        cdef double resolution
+        cdef bint grows = False, shrinks = False
+        cdef int _attempt
+        for _attempt in range(ATTEMPTS):
+            shape = self.shape(min(length, most))
+            resolution = RESOLVED * max(noise_of(s), s.precision * shape.linear)
+            if self.line.tape.paused:
+                break
+            if not isfinite(shape.bend):
+                if grows:
+                    break
+            elif shape.bend > resolution:
+                if grows or shape.bend <= LOCAL * max(shape.linear, fabs(s.f)):
+                    return shape
+                if holds(shape, longer):
+                    break
+                longer = shape
+            else:
+                if shape.linear > resolution:
+                    straight = Shape(shape.length, shape.linear, 0)
+                if shrinks or length >= most or length >= near and shape.linear <= resolution:
+                    break
+                grows, length = True, min(STRIDE * STRIDE * length, max(near, STRIDE * length))
+                continue
+            shrinks, length = True, shape.length / RETREAT
+        return longer if shrinks else straight
+
+    cdef void measure_axis(self, Py_ssize_t i) noexcept nogil:
+        cdef const State *s = self.state
+        cdef double size = fabs(s.x[i]), most = min(half_width(s, i), FARTHEST * max(1, size))
+        cdef double near = max(1, 2 * size) if size or not self.line.evaluator.approximates else most
+        if s.gradient[i] and not self.line.evaluator.approximates:
+            near = most
+        self.shapes[i] = Shape(0, 0, 0)
+        if most > 0:
+            self.shapes[i] = self.nearby_shape(AXIS_PROBE * min(size or 1, most), near, most)
+
+    cdef void set_depth(self) noexcept nogil:
+        """Twice the most that one variable alone offers. Near a minimum that is little, so it is
+        also enough to give one variable a unit of its own size."""
+        cdef State *s = self.state
+        cdef double reach, own, gain = 0, least = INFINITY
+        cdef Shape shape
+        cdef Py_ssize_t i
+        for i in range(s.n):
+            shape = self.shapes[i]
+            if shape.bend and not (inward(s, i) and s.gradient[i] == 0):
+                # To the parabola's lowest point, or as far towards it as can be trusted.
+                reach = max(fabs(s.x[i]) / shape.length, 1 / AXIS_PROBE)
+                gain = max(gain, shape.linear * min(shape.linear / (2 * shape.bend), reach))
+            own = curvature(shape) * (OWN * s.x[i]) ** 2
+            least = min(least, own if own > 0 else INFINITY)
+        s.depth = max(gain, min(least, fabs(s.f)) if least < INFINITY else 0,
+                      sqrt(noise_of(s)) * sqrt(fabs(s.f)), RESOLVED * noise_of(s)) or 1
+
+    cdef void extend_axis(self, Py_ssize_t i) noexcept nogil:
+        """A unit goes past the variable's own size only as far as f is seen to be a parabola:
+        a longer step could land on a plateau."""
+        cdef const State *s = self.state
+        cdef Shape first = self.shapes[i]
+        cdef double length, own = OWN * fabs(s.x[i]), held = first.length
+        cdef double unit = sqrt(s.depth / curvature(first)) if first.bend else max(own or OWN, held)
+        unit = min(unit, half_width(s, i))
+        while unit > max(own, STRIDE * held) and first.bend:
+            length = min(unit, STRIDE * max(own, held, min(1 / STRIDE, STRIDE * held)))
+            if holds(first, self.shape(length)):
+                held = length
+            else:
+                unit = max(own, held, length / STRIDE)
+        self.units[i] = usable(unit)
+
+    cdef void equilibrate(self) noexcept nogil:
+        """After Bradley and Murray. All variables move by their units, with random signs. Where
+        that changes an entry of the gradient by more than the others, its unit is too large."""
+        cdef State *s = self.state
+        cdef Shape shape = self.nearby_shape(JOINT_PROBE, FARTHEST, FARTHEST)
+        cdef const double *gradient = self.line.gradient(shape.length) if shape.length else NULL
+        cdef double *changes = self.preconditioner.diagonal     # until `adopt` fills that
+        cdef double ratio, factor, typical, logs = 0, most = 1
+        cdef Py_ssize_t i, count = 0
+        if self.line.tape.paused:
+            return
+        for i in range(0 if gradient == NULL else s.n):
+            changes[i] = fabs(s.direction[i]) / shape.length * max(
+                fabs(gradient[i] - s.gradient[i]), s.precision * fabs(s.gradient[i]))
+            if 0 < changes[i] < INFINITY:
+                logs, count = logs + log(changes[i]), count + 1
+        typical = exp(logs / count)
+        # If f showed only far out, the sizes in x were no measure.
+        cdef double growth = max(1, shape.length / AXIS_PROBE)
+        s.depth = typical * growth * growth if count else 1
+        for i in range(s.n if count and growth > 1 else 0):
+            self.units[i] = usable(self.units[i] * growth)
+        for i in range(s.n if count else 0):
+            if 0 < changes[i] < INFINITY:
+                ratio = changes[i] / typical
+                factor = sqrt(CHANCE / ratio) if ratio < CHANCE else (2 / (1 + ratio * ratio)) ** 0.25
+                self.units[i], most = usable(self.units[i] * factor), max(most, factor, 1 / factor)
+        if most < tune(2, 10) and (count == 0 or scatter(changes, s.n) < tune(3, 1.6)):
+            self.turns = 0
+
+    cdef void adopt(self) noexcept nogil:
+        cdef State *s = self.state
+        cdef double least = INFINITY, most = 0
+        cdef Py_ssize_t i
+        s.units = self.units
+        for i in range(s.n):
+            self.preconditioner.diagonal[i] = s.units[i] * s.units[i]
+            if half_width(s, i) > 0:
+                least, most = min(least, s.units[i]), max(most, s.units[i])
+        self.preconditioner.ready = most > tune(4, EVEN_RANGE) * least
+
+    cdef double first_step(self) noexcept nogil:
+        """Newton's for the measured curvature, but no more than a unit."""
+        cdef const State *s = self.state
+        cdef double move, longest = 0, squares = 0
+        cdef Py_ssize_t i
+        for i in range(s.n):
+            move = fabs(s.direction[i]) / s.units[i]
+            longest, squares = max(longest, move), squares + move * move
+        return min(-s.slope / (s.depth * squares), 1 / longest if self.by_axes else INFINITY)

@@ -1,0 +1,112 @@
+"""When the default method has nothing more worth having in sight."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+
+from ncgfast.core.method.state cimport State, noise_of
+from ncgfast.core.method.stopping cimport RUNNING, SETTLED, STALLED, Ending
+from ncgfast.core.tune cimport tune
+
+# A fall is worth having if it is above so many noises, and above a share of f's size. As f may
+# hold a large constant, a share of the fall so far will also do.
+cdef double NOISES = 10, SHARE = 1e-10, SHARE_OF_FALL = 1e-6
+# An f that nears 0 is there once it is below what a change in the 7th digit of x does to it; or
+# below a share of its fall, which is capped, since a start may lie any way up an exponential.
+cdef double DIGITS_SQUARED = 1e-14, ZERO_SHARE = 1e-20, MOST_ZERO = 1e-14
+# A run that has met the gradient test, and cannot go on, fails only for this share of f or its fall.
+cdef double FAILING_SHARE = 1e-6
+# In noises: forward differences cannot steer to a smaller fall. Nor can they, if a long search
+# gains less than this share of f's size.
+cdef double ROUGH_NOISES = 1e4, ROUGH_SHARE = 1e-4
+# An f with more noise than this share of itself is unlikely to have a precise gradient.
+cdef double COARSE = 1e-10
+# A step below this share of each variable changes only the last digits.
+cdef double LAST_DIGITS = 1e-13
+# A run of k iterations converges slowly: its steps to come add up to 1 + k / PACE times the next.
+cdef double PACE = 10
+
+cdef enum:
+    LONG_SEARCH = 3     # trials
+
+
+cdef bint is_at_rest(const State *s) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(s.n):
+        if fabs(s.direction[i]) > LAST_DIGITS * fabs(s.x[i]):
+            return False
+    return True
+
+
+@cython.final
+cdef class Settling(Stopping):
+    cdef void reset(self) noexcept nogil:
+        Stopping.reset(self)
+        self.was_level, self.curvature, self.first_f = False, 0, -INFINITY
+
+    cdef void begin(self) noexcept nogil:
+        Stopping.begin(self)
+        self.first_f = self.state.f
+
+    cdef void forgive(self) noexcept nogil:
+        Stopping.forgive(self)
+        self.quiet, self.promise, self.height = 0, INFINITY, 0
+
+    cdef Ending check(self) noexcept nogil:
+        cdef Ending ending = Stopping.check(self)
+        if self.is_level():
+            self.was_level = self.evaluator.forgives = self.settings.judges
+        return ending
+
+    cdef Ending check_direction(self, bint scaled, bint stepped) noexcept nogil:
+        cdef const State *s = self.state
+        cdef double fall = s.previous_f - s.f if stepped else 0
+        if s.products.gg == 0:
+            return SETTLED
+        if not (scaled or stepped):
+            return RUNNING
+        self.promise = (-s.slope / 2 if scaled else fall) * (1 + s.nit / tune(5, PACE))
+        if scaled:
+            self.curvature = -s.slope / s.square
+        if scaled and self.is_level():
+            self.height = self.curvature * self.evaluator.kernels.dot(s.size, s.x, s.x) if (
+                s.metric_dd == s.square) else 0
+        cdef double gain = max(fall, self.promise), worth = self.worth()
+        if self.evaluator.is_rough:
+            if stepped and self.search.backtracks >= LONG_SEARCH and (
+                    fall < ROUGH_SHARE * self.size()):
+                return STALLED
+            return SETTLED if gain <= max(worth, tune(6, ROUGH_NOISES) * noise_of(s)) else RUNNING
+        if not self.settings.judges:
+            return RUNNING
+        if self.promise <= worth and self.is_level() or scaled and is_at_rest(s):
+            return SETTLED
+        # Go on to the usual tolerance too, for as long as the gradient seems able to get there.
+        self.quiet = self.quiet + stepped if gain <= worth else 0
+        if gain <= worth and self.evaluator.error > self.tolerance:
+            return SETTLED
+        if self.quiet > 1 and noise_of(s) > COARSE * fabs(s.f) and s.gnorm > self.best_gnorm:
+            return SETTLED
+        return RUNNING
+
+    cdef double size(self) noexcept nogil:
+        """That of f, or its fall so far if that is less: f may hold a large constant."""
+        return min(fabs(self.state.f), self.first_f - self.state.f)
+
+    cdef double worth(self) noexcept nogil:
+        cdef const State *s = self.state
+        cdef double fall = self.first_f - s.f
+        cdef double small = max(min(DIGITS_SQUARED * self.height, SHARE_OF_FALL * fall),
+                                min(ZERO_SHARE * fall, MOST_ZERO))
+        if fabs(s.f) > small:
+            small = min(max(small, tune(8, SHARE) * fall), tune(7, SHARE) * fabs(s.f))
+        return max(NOISES * noise_of(s), small)
+
+    cdef double worth_failing(self) noexcept nogil:
+        cdef double fall = self.first_f - self.state.f
+        return max(self.worth(), FAILING_SHARE * min(fall, max(fabs(self.state.f), 1)))
+
+    cdef bint is_level(self) noexcept nogil:
+        return max(self.state.gnorm, self.evaluator.error) <= self.tolerance
+
+    cdef bint is_quiet(self) noexcept nogil:
+        return self.promise <= self.worth() or self.state.products.gg == 0
