@@ -1,6 +1,7 @@
 cimport cython
 
 from ncgfast.core.auto.line cimport Line
+from ncgfast.core.auto.settling cimport Settling
 from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.workspace cimport Workspace
 
@@ -32,14 +33,13 @@ cdef class Check(Workspace):
     cdef Finding finding
     cdef double step            # to the lower point
     cdef bint is_whole          # it measures the whole Hessian
+    cdef bint is_regular        # f is a parabola along every line
     cdef bint has_flat_axis     # along which there may yet be a slope
 
     cdef Line line
     cdef State *state
-    cdef const char *start      # x0
-    cdef Py_ssize_t stride
+    cdef Settling settling
     cdef double worth, least_bend, depth
-    cdef double fall            # from x0
     cdef Py_ssize_t turn, lines, kept
     cdef Pair *pairs            # one for each line of a whole Hessian; else only the last
     cdef Pair *pair             # this line's
@@ -51,7 +51,7 @@ cdef class Check(Workspace):
     cdef double first, end      # the first step and the last
     cdef bint has_change
 
-    cdef void begin(self, double worth, double fall, double curvature) noexcept nogil
+    cdef void begin(self, double worth) noexcept nogil
     cdef bint resume(self) noexcept nogil       # True once it has a finding
     cdef void covariance(self, double *out) noexcept nogil      # n by n
 
@@ -63,7 +63,6 @@ cdef class Check(Workspace):
     cdef void make_conjugate(self) noexcept nogil
     cdef void set_range(self) noexcept nogil
     cdef bint is_free(self, Py_ssize_t i) noexcept nogil
-    cdef double origin(self, Py_ssize_t i) noexcept nogil
     cdef double reach(self, Py_ssize_t i) noexcept nogil
     cdef Finding examine(self) noexcept nogil
     cdef Side walk(self, double step, double slope) noexcept nogil

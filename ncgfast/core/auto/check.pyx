@@ -12,17 +12,17 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.auto.line cimport scattered
-from ncgfast.core.method.state cimport inside, inward, is_held, noise_of
+from ncgfast.core.auto.scaling cimport FEW
+from ncgfast.core.method.state cimport inward, is_held, noise_of
 from ncgfast.core.tune cimport tune
 
 cdef enum:
     # Up to so many variables the Hessian is whole. By differences, each gradient costs n calls.
-    FEW = 16
     FEW_BY_DIFFERENCES = 10
     # Krylov steps: one more for so many iterations, as a long run is an ill-conditioned one.
     LEAST_STEPS = 3
     MOST_STEPS = 20
-    ITERATIONS_A_STEP = 10
+    ITERATIONS_A_STEP = 30
     TWIN_SAMPLE = 32    # variables that are compared with all the others
     BLENDS = 4
     LAST_TURN = BLENDS + 1
@@ -70,7 +70,7 @@ cdef bint has_twins(Check self) noexcept nogil:
     cdef const State *s = self.state
     cdef Py_ssize_t i, j, k
     for i in range(s.n):
-        self.residual[i] = fabs(s.x[i] / (self.origin(i) or 1))
+        self.residual[i] = fabs(s.x[i] / (self.settling.origin(i) or 1))
     for k in range(min(s.n, <Py_ssize_t>TWIN_SAMPLE)):
         i = k * s.n // min(s.n, <Py_ssize_t>TWIN_SAMPLE)
         for j in range(0 if inward(s, i) else s.n):
@@ -81,9 +81,9 @@ cdef bint has_twins(Check self) noexcept nogil:
 
 @cython.final
 cdef class Check(Workspace):
-    def __init__(self, Line line, bint for_covariance):
+    def __init__(self, Line line, Settling settling, bint for_covariance):
         cdef Py_ssize_t k, n = line.state.n, size = line.state.size
-        self.line, self.state = line, line.state
+        self.line, self.state, self.settling = line, line.state, settling
         self.is_whole = for_covariance or n <= (
             FEW_BY_DIFFERENCES if line.evaluator.approximates else FEW)
         cdef Py_ssize_t count = n + 1 if self.is_whole else 1
@@ -94,16 +94,14 @@ cdef class Check(Workspace):
             self.pairs[k].step = self.newton + 2 * (k + 1) * size
             self.pairs[k].change = self.pairs[k].step + size
 
-    cdef void begin(self, double worth, double fall, double curvature) noexcept nogil:
-        """`curvature` is a guess, for when the state has no units."""
+    cdef void begin(self, double worth) noexcept nogil:
         cdef const State *s = self.state
         self.worth, self.least_bend = worth, max(worth, NOISES * noise_of(s))
-        self.fall = fall
-        self.depth = curvature if s.units == NULL else s.depth
+        self.depth = self.settling.curvature if s.units == NULL else s.depth
         self.finding, self.responds, self.has_flat_axis = NOTHING, False, False
-        self.turn, self.kept, self.left = -1, 0, 0
+        self.turn, self.kept, self.left, self.is_regular = -1, 0, 0, True
         self.lines = 2 * s.n if self.is_whole else min(
-            <Py_ssize_t>tune(10, LEAST_STEPS) + s.nit // ITERATIONS_A_STEP, <Py_ssize_t>MOST_STEPS)
+            <Py_ssize_t>tune(10, LEAST_STEPS) + s.nit // ITERATIONS_A_STEP, <Py_ssize_t>tune(12, 8))
         if not self.is_whole and has_twins(self):
             self.lines = MOST_STEPS
         memset(self.newton, 0, s.size * sizeof(double))
@@ -225,7 +223,7 @@ cdef class Check(Workspace):
         cdef Py_ssize_t i, k
         cdef bint has_moved = False
         for i in range(s.n):
-            s.direction[i] = self.origin(i) - s.x[i]
+            s.direction[i] = self.settling.origin(i) - s.x[i]
         for k in range(self.kept * self.is_whole):
             if self.pairs[k].is_idle and s.direction[self.pairs[k].variable]:
                 s.direction[self.pairs[k].variable], has_moved = 0, True
@@ -245,11 +243,8 @@ cdef class Check(Workspace):
             if i != self.pair.variable and fabs(s.direction[i]) > LEAST_OVERLAP * unit(s, i):
                 self.pair.is_axis = False
 
-    cdef double origin(self, Py_ssize_t i) noexcept nogil:
-        return inside(self.state, i, (<const double *>(self.start + i * self.stride))[0])
-
     cdef double reach(self, Py_ssize_t i) noexcept nogil:
-        return max(fabs(self.state.x[i]), fabs(self.origin(i)), unit(self.state, i))
+        return max(fabs(self.state.x[i]), fabs(self.settling.origin(i)), unit(self.state, i))
 
     cdef void set_range(self) noexcept nogil:
         cdef const State *s = self.state
@@ -277,7 +272,7 @@ cdef class Check(Workspace):
         else:
             finding = self.follow(-1 if slope > 0 else 1, not 0 <= share < KINK_SHARE and (
                 self.line.evaluator.approximates or fabs(slope * side.step) > self.worth))
-            slope = 0
+            slope, self.is_regular = 0, False
         if self.has_change and not self.line.tape.paused:
             self.pair.is_flat = side.bend == 0 or not self.pair.curvature > 0
             self.keep(side.step, slope)
@@ -393,8 +388,8 @@ cdef class Check(Workspace):
 
     cdef Finding look_back(self) noexcept nogil:
         """Tell a plateau from a redundant variable, which made no difference at x0 either."""
-        cdef double difference = fabs(self.line.rise(1) - self.fall)
-        return PLATEAU if difference > max(MATTERED * self.fall, self.least_bend) else NOTHING
+        cdef double difference = fabs(self.line.rise(1) - self.settling.fall())
+        return PLATEAU if difference > max(MATTERED * self.settling.fall(), self.least_bend) else NOTHING
 
     cdef Finding descend(self, double step) noexcept nogil:
         """Go on for as long as f falls."""

@@ -5,6 +5,9 @@ from ncgfast.core.method.preconditioner cimport Preconditioner
 from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.workspace cimport Workspace
 
+cdef enum:
+    FEW = 16    # up to so many variables, each gets probes of its own
+
 
 cdef struct Shape:
     # Over a step of this length: the sizes of the linear and the quadratic term of f.
@@ -12,7 +15,7 @@ cdef struct Shape:
 
 
 cdef class Units(Preconditioner):
-    # The squares of the units. It is ready only if they are uneven.
+    # The squares of the units. It is not ready while the user's units stand.
     pass
 
 
@@ -21,14 +24,17 @@ cdef class Scaling(Workspace):
     # Sets the state's units and depth.
     cdef Line line
     cdef State *state
-    cdef Units preconditioner
-    cdef bint by_axes
+    cdef Units in_use
+    cdef bint by_axes, is_uneven
     cdef Py_ssize_t turn, turns     # a turn is one line
     cdef double *units
     cdef Shape *shapes              # along each axis
 
     cdef void begin(self) noexcept nogil
     cdef bint resume(self) noexcept nogil           # True once it is done
+    cdef bint are_better(self) noexcept nogil
+    cdef void adopt(self) noexcept nogil            # as the preconditioner
+    cdef double influence(self, Py_ssize_t i) noexcept nogil    # its curvature times its square
     cdef double first_step(self) noexcept nogil     # for a search along the state's direction
 
     cdef void aim(self) noexcept nogil
@@ -38,7 +44,6 @@ cdef class Scaling(Workspace):
     cdef void set_depth(self) noexcept nogil
     cdef void extend_axis(self, Py_ssize_t i) noexcept nogil
     cdef void equilibrate(self) noexcept nogil
-    cdef void adopt(self) noexcept nogil
 
 
 cdef bint looks_uneven(const State *s) noexcept nogil

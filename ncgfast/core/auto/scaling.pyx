@@ -12,7 +12,6 @@ from ncgfast.core.method.state cimport inward, noise_of
 from ncgfast.core.tune cimport tune
 
 cdef enum:
-    FEW = 16            # variables
     ATTEMPTS = 40       # probes on one line
     ROUNDS = 10         # of equilibration
     SAMPLE = 256        # entries that show a vector's scatter
@@ -79,6 +78,12 @@ cdef inline double half_width(const State *s, Py_ssize_t i) noexcept nogil:
     return MOST_UNIT if s.low == NULL else min((s.high[i] - s.low[i]) / 2, MOST_UNIT)
 
 
+cdef inline double change_of(const State *s, const double *gradient, Py_ssize_t i) noexcept nogil:
+    """In an entry of the gradient, times its unit. It is no less than rounding could hide."""
+    return fabs(s.direction[i]) * max(
+        fabs(gradient[i] - s.gradient[i]), s.precision * fabs(s.gradient[i]))
+
+
 cdef class Units(Preconditioner):
     def __init__(self, Py_ssize_t n):
         Preconditioner.__init__(self, n)
@@ -90,12 +95,12 @@ cdef class Units(Preconditioner):
 
 @cython.final
 cdef class Scaling(Workspace):
-    def __init__(self, Line line, Units preconditioner):
+    def __init__(self, Line line, Units in_use):
         cdef Py_ssize_t n = line.state.n
-        self.line, self.state, self.preconditioner = line, line.state, preconditioner
+        self.line, self.state, self.in_use = line, line.state, in_use
         self.by_axes = n <= FEW or line.evaluator.approximates
         self.units = self.take(2 * n)
-        preconditioner.diagonal = self.units + n
+        in_use.diagonal = self.units + n
         if self.by_axes:
             self.shapes = <Shape *>self.take(n * sizeof(Shape) // sizeof(double))
 
@@ -123,7 +128,7 @@ cdef class Scaling(Workspace):
             if self.by_axes and self.turn == n:
                 self.set_depth()
             self.aim()
-        self.adopt()
+        self.state.units = self.units
         return True
 
     cdef void aim(self) noexcept nogil:
@@ -199,7 +204,7 @@ cdef class Scaling(Workspace):
         """Twice the most that one variable alone offers. Near a minimum that is little, so it is
         also enough to give one variable a unit of its own size."""
         cdef State *s = self.state
-        cdef double reach, own, gain = 0, least = INFINITY
+        cdef double reach, own, gain = 0, least = INFINITY, steepest = 0, flattest = INFINITY
         cdef Shape shape
         cdef Py_ssize_t i
         for i in range(s.n):
@@ -208,8 +213,12 @@ cdef class Scaling(Workspace):
                 # To the parabola's lowest point, or as far towards it as can be trusted.
                 reach = max(fabs(s.x[i]) / shape.length, 1 / AXIS_PROBE)
                 gain = max(gain, shape.linear * min(shape.linear / (2 * shape.bend), reach))
+            if half_width(s, i) > 0:
+                steepest = max(steepest, curvature(shape) if shape.bend else INFINITY)
+                flattest = min(flattest, curvature(shape) if shape.bend else 0)
             own = curvature(shape) * (OWN * s.x[i]) ** 2
             least = min(least, own if own > 0 else INFINITY)
+        self.is_uneven = not steepest <= tune(33, 900) * flattest
         s.depth = max(gain, min(least, fabs(s.f)) if least < INFINITY else 0,
                       sqrt(noise_of(s)) * sqrt(fabs(s.f)), RESOLVED * noise_of(s)) or 1
 
@@ -221,7 +230,7 @@ cdef class Scaling(Workspace):
         cdef double length, own = OWN * fabs(s.x[i]), held = first.length
         cdef double unit = sqrt(s.depth / curvature(first)) if first.bend else max(own or OWN, held)
         unit = min(unit, half_width(s, i))
-        while unit > max(own, STRIDE * held) and first.bend:
+        while unit > max(own, STRIDE * held) and first.bend and self.is_uneven:
             length = min(unit, STRIDE * max(own, held, min(1 / STRIDE, STRIDE * held)))
             if holds(first, self.shape(length)):
                 held = length
@@ -235,40 +244,51 @@ cdef class Scaling(Workspace):
         cdef State *s = self.state
         cdef Shape shape = self.nearby_shape(JOINT_PROBE, FARTHEST, FARTHEST)
         cdef const double *gradient = self.line.gradient(shape.length) if shape.length else NULL
-        cdef double *changes = self.preconditioner.diagonal     # until `adopt` fills that
-        cdef double ratio, factor, typical, logs = 0, most = 1
+        cdef double change, factor, typical, logs = 0, squares = 0, most = 1
         cdef Py_ssize_t i, count = 0
         if self.line.tape.paused:
             return
         for i in range(0 if gradient == NULL else s.n):
-            changes[i] = fabs(s.direction[i]) / shape.length * max(
-                fabs(gradient[i] - s.gradient[i]), s.precision * fabs(s.gradient[i]))
-            if 0 < changes[i] < INFINITY:
-                logs, count = logs + log(changes[i]), count + 1
-        typical = exp(logs / count)
+            change = log(change_of(s, gradient, i))
+            if isfinite(change):
+                logs, squares, count = logs + change, squares + change * change, count + 1
+        if count == 0:
+            s.depth, self.turns = 1, 0
+            return
         # If f showed only far out, the sizes in x were no measure.
         cdef double growth = max(1, shape.length / AXIS_PROBE)
-        s.depth = typical * growth * growth if count else 1
-        for i in range(s.n if count and growth > 1 else 0):
-            self.units[i] = usable(self.units[i] * growth)
-        for i in range(s.n if count else 0):
-            if 0 < changes[i] < INFINITY:
-                ratio = changes[i] / typical
-                factor = sqrt(CHANCE / ratio) if ratio < CHANCE else (2 / (1 + ratio * ratio)) ** 0.25
-                self.units[i], most = usable(self.units[i] * factor), max(most, factor, 1 / factor)
-        if most < tune(2, 10) and (count == 0 or scatter(changes, s.n) < tune(3, 1.6)):
+        typical = exp(logs / count)
+        s.depth = typical / shape.length * growth * growth
+        for i in range(s.n):
+            # A small change may be chance, so a unit shrinks at once, but grows only slowly.
+            change, factor = change_of(s, gradient, i) / typical, 1
+            if 0 < change < CHANCE:
+                factor = sqrt(CHANCE / change)
+            elif 0 < change < INFINITY:
+                factor = sqrt(sqrt(2 / (1 + change * change)))
+            self.units[i], most = usable(self.units[i] * factor * growth), max(most, factor, 1 / factor)
+        if most < tune(2, 10) and squares / count - (logs / count) ** 2 < tune(3, 1.6) ** 2:
             self.turns = 0
 
-    cdef void adopt(self) noexcept nogil:
-        cdef State *s = self.state
-        cdef double least = INFINITY, most = 0
+    cdef bint are_better(self) noexcept nogil:
+        """Than the units in use, which are the user's at first."""
+        cdef const State *s = self.state
+        cdef double ratio, least = INFINITY, most = 0
         cdef Py_ssize_t i
-        s.units = self.units
         for i in range(s.n):
-            self.preconditioner.diagonal[i] = s.units[i] * s.units[i]
+            ratio = s.units[i] / (sqrt(self.in_use.diagonal[i]) if self.in_use.ready else 1)
             if half_width(s, i) > 0:
-                least, most = min(least, s.units[i]), max(most, s.units[i])
-        self.preconditioner.ready = most > tune(4, EVEN_RANGE) * least
+                least, most = min(least, ratio), max(most, ratio)
+        return most > (tune(4, EVEN_RANGE) if s.n <= FEW else tune(32, 1e3)) * least
+
+    cdef void adopt(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.state.n):
+            self.in_use.diagonal[i] = self.units[i] * self.units[i]
+        self.in_use.ready = True
+
+    cdef double influence(self, Py_ssize_t i) noexcept nogil:
+        return curvature(self.shapes[i]) * self.state.x[i] * self.state.x[i]
 
     cdef double first_step(self) noexcept nogil:
         """Newton's for the measured curvature, but no more than a unit."""

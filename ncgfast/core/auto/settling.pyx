@@ -3,8 +3,8 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from ncgfast.core.method.state cimport State, noise_of
-from ncgfast.core.method.stopping cimport RUNNING, SETTLED, STALLED, Ending
+from ncgfast.core.method.state cimport State, inside, noise_of
+from ncgfast.core.method.stopping cimport REVIEW, RUNNING, SETTLED, STALLED, Ending
 from ncgfast.core.tune cimport tune
 
 # A fall is worth having if it is above so many noises, and above a share of f's size. As f may
@@ -26,7 +26,11 @@ cdef double LAST_DIGITS = 1e-13
 cdef double PACE = 10
 
 cdef enum:
-    LONG_SEARCH = 3     # trials
+    # Trials in a search: a long one; the most while there is a sharper gradient to be had; and
+    # the most where f has little left to show, so that more would only chase its noise.
+    LONG_SEARCH = 3
+    ROUGH_TRIALS = 12
+    BLIND_TRIALS = 4
 
 
 cdef bint is_at_rest(const State *s) noexcept nogil:
@@ -35,6 +39,10 @@ cdef bint is_at_rest(const State *s) noexcept nogil:
         if fabs(s.direction[i]) > LAST_DIGITS * fabs(s.x[i]):
             return False
     return True
+
+
+cdef inline bint is_coarse(const State *s) noexcept nogil:
+    return noise_of(s) > COARSE * fabs(s.f)
 
 
 @cython.final
@@ -62,6 +70,11 @@ cdef class Settling(Stopping):
         cdef double fall = s.previous_f - s.f if stepped else 0
         if s.products.gg == 0:
             return SETTLED
+        if s.nit >= self.review_at:
+            return REVIEW
+        self.search.most_trials = self.settings.maxls
+        if self.evaluator.is_rough:
+            self.search.most_trials = min(self.settings.maxls, <Py_ssize_t>ROUGH_TRIALS)
         if not (scaled or stepped):
             return RUNNING
         self.promise = (-s.slope / 2 if scaled else fall) * (1 + s.nit / tune(5, PACE))
@@ -80,21 +93,29 @@ cdef class Settling(Stopping):
             return RUNNING
         if self.promise <= worth and self.is_level() or scaled and is_at_rest(s):
             return SETTLED
+        if scaled and -s.slope / 2 <= worth:
+            self.search.most_trials = min(self.settings.maxls, <Py_ssize_t>BLIND_TRIALS)
         # Go on to the usual tolerance too, for as long as the gradient seems able to get there.
         self.quiet = self.quiet + stepped if gain <= worth else 0
         if gain <= worth and self.evaluator.error > self.tolerance:
             return SETTLED
-        if self.quiet > 1 and noise_of(s) > COARSE * fabs(s.f) and s.gnorm > self.best_gnorm:
+        if self.quiet > 1 and is_coarse(s) and s.gnorm > self.best_gnorm:
             return SETTLED
         return RUNNING
 
+    cdef double origin(self, Py_ssize_t i) noexcept nogil:
+        return inside(self.state, i, (<const double *>(self.start + i * self.stride))[0])
+
+    cdef double fall(self) noexcept nogil:
+        return self.first_f - self.state.f
+
     cdef double size(self) noexcept nogil:
         """That of f, or its fall so far if that is less: f may hold a large constant."""
-        return min(fabs(self.state.f), self.first_f - self.state.f)
+        return min(fabs(self.state.f), self.fall())
 
     cdef double worth(self) noexcept nogil:
         cdef const State *s = self.state
-        cdef double fall = self.first_f - s.f
+        cdef double fall = self.fall()
         cdef double small = max(min(DIGITS_SQUARED * self.height, SHARE_OF_FALL * fall),
                                 min(ZERO_SHARE * fall, MOST_ZERO))
         if fabs(s.f) > small:
@@ -102,7 +123,7 @@ cdef class Settling(Stopping):
         return max(NOISES * noise_of(s), small)
 
     cdef double worth_failing(self) noexcept nogil:
-        cdef double fall = self.first_f - self.state.f
+        cdef double fall = self.fall()
         return max(self.worth(), FAILING_SHARE * min(fall, max(fabs(self.state.f), 1)))
 
     cdef bint is_level(self) noexcept nogil:
@@ -110,3 +131,8 @@ cdef class Settling(Stopping):
 
     cdef bint is_quiet(self) noexcept nogil:
         return self.promise <= self.worth() or self.state.products.gg == 0
+
+    cdef bint is_done(self) noexcept nogil:
+        """Quiet, with no hope or need of a smaller gradient."""
+        return self.is_quiet() and (self.state.gnorm <= self.tolerance or is_coarse(self.state)
+                                    or self.evaluator.error > self.tolerance)

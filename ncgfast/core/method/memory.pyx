@@ -17,8 +17,8 @@ cdef double MOST_MISFIT = -0.5
 cdef double SETTLING = 30
 # A decrease below this share of f, or so many noises, cannot show a third derivative.
 cdef double PRECISE_DECREASE = 1e-7, PRECISE_NOISES = 1e3
-# The next step lies past the end of the last, so the trend in curvature is carried a little on.
-cdef double OVERSHOOT = 1.2, LEAST_STRETCH = 0.1, MOST_STRETCH = 3
+# A cubic through f is trusted to change the curvature of a pair by no more than this.
+cdef double LEAST_STRETCH = 0.2, MOST_STRETCH = 2
 # A pair that bounds have left less than this share of its curvature says little about the rest.
 cdef double LEAST_KEPT = 0.2
 
@@ -118,7 +118,7 @@ cdef class Memory(Workspace):
         if not state.bent and decrease > max(
                 PRECISE_DECREASE * fabs(state.f), PRECISE_NOISES * noise_of(state)):
             # Biggs's rule: s.y is the mean curvature; a cubic through f gives that at the end.
-            stretch += OVERSHOOT * (3 + 6 * (decrease + state.step * state.slope) / sy)
+            stretch = 4 + 6 * (decrease + state.step * state.slope) / sy
             stretch = min(max(stretch, LEAST_STRETCH), MOST_STRETCH)
         if self.count == 0:
             self.newest, self.misfit, self.lessons = -1, 0, 0

@@ -14,6 +14,7 @@ cdef class Search:
     cdef const State *state
     cdef double step                # on trial, or found; 0 before the first search
     cdef Py_ssize_t backtracks      # trials rejected so far
+    cdef Py_ssize_t most_trials     # of a Wolfe search
     cdef double floor               # a value below this shows that f has no lower bound
     cdef bint struggles             # searches succeed, but so badly that the run should end
 

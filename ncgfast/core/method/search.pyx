@@ -15,7 +15,7 @@ cdef double LEAST_LENGTH = 1e-100
 cdef class Search:
     def __init__(self, Settings settings, Evaluator evaluator, Direction direction):
         self.settings, self.evaluator, self.direction = settings, evaluator, direction
-        self.state = &evaluator.state
+        self.state, self.most_trials = &evaluator.state, settings.maxls
 
     cdef void reset(self, bint after_failure) noexcept nogil:
         self.step = 0

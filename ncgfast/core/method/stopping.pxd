@@ -8,6 +8,7 @@ cpdef enum Ending:
     # Which rule ended a run. ncgfast.solve.status has the status and the message of each.
     RUNNING
     SETTLED         # only so far: the default method's check is to follow
+    REVIEW          # nor is this an end: the default method takes stock
     SMALL_GRADIENT
     MINIMUM
     NOISE_FLOOR
@@ -35,7 +36,7 @@ cdef class Stopping:
     cdef Search search
     cdef State *state
     cdef double tolerance
-    cdef double fall                        # how far f might be expected to fall, judged at x0
+    cdef double expected_fall               # how far f might be expected to fall, judged at x0
     cdef double best_value, best_gnorm
     cdef Py_ssize_t last_gain               # the iteration that last improved either
     cdef double deadline

@@ -53,8 +53,8 @@ cdef class Stopping:
         cdef double length = sqrt(self.evaluator.kernels.dot(s.size, s.x, s.x))
         self.measure()
         self.tolerance = max(self.settings.gtol, self.settings.rtol * s.gnorm)
-        self.fall = max(1, fabs(s.f), sqrt(s.products.gg) * max(1, length))
-        self.search.floor = s.f - ENDLESS_FALL * self.fall
+        self.expected_fall = max(1, fabs(s.f), sqrt(s.products.gg) * max(1, length))
+        self.search.floor = s.f - ENDLESS_FALL * self.expected_fall
         if self.settings.xtol:
             memcpy(self.last_x, s.x, s.n * sizeof(double))
 
@@ -99,7 +99,7 @@ cdef class Stopping:
             return FLAT
         if ending == SMALL_GRADIENT and self.evaluator.error > self.tolerance:
             ending = UNRESOLVED
-        if ending in (STALLED, UNRESOLVED, NOISE_FLOOR) and self.state.f < -PLUNGE * self.fall:
+        if ending in (STALLED, UNRESOLVED, NOISE_FLOOR) and self.state.f < -PLUNGE * self.expected_fall:
             return UNBOUNDED
         return ending
 

@@ -8,8 +8,6 @@ from ncgfast.core.method.search cimport FAILED, FOUND, WAITING, Progress, Search
 from ncgfast.core.method.state cimport noise_of
 
 cdef enum:
-    BLIND_TRIALS = 4        # where f cannot show the fall: more would only chase noise
-    ROUGH_TRIALS = 12       # where a sharper gradient is to be had
     MOST_INEXACT = 4        # searches in a row that lower f but miss the curvature condition
     MOST_LABOUR = 8         # trials in the average recent search
 
@@ -48,7 +46,6 @@ cdef class Wolfe(Search):
     # Of this search. The step that it seeks lies between `low` and `high`.
     cdef Trial low, high, best
     cdef double noise, growth, width_before, width_earlier
-    cdef Py_ssize_t most_trials
     # Of the run.
     cdef double last_fall, noise_share, typical_value, labour
     cdef Py_ssize_t inexact
@@ -63,14 +60,8 @@ cdef class Wolfe(Search):
         cdef double size = fabs(self.state.f)
         self.typical_value = max(size, 0.7 * self.typical_value)
         self.noise = self.noise_share * (size if self.noise_share == NOISE else self.typical_value)
-        self.most_trials = self.settings.maxls
         if self.settings.adaptive:
             self.noise = max(self.noise, NOISES * noise_of(self.state))
-            if self.settings.judges and self.direction.scaled and (
-                    -self.state.slope / 2 <= self.noise):
-                self.most_trials = min(self.most_trials, BLIND_TRIALS)
-            elif self.evaluator.is_rough:
-                self.most_trials = min(self.most_trials, ROUGH_TRIALS)
         self.low = self.best = Trial(0, self.state.f, self.state.slope, False)
         self.high = Trial(INFINITY, NAN, NAN, False)
         self.growth, self.width_before, self.width_earlier = 10, INFINITY, INFINITY

@@ -10,6 +10,7 @@ cdef struct Estimate:
     # What lets two values do at a point nearby, or one. The steps are 0 if nothing does.
     double step, other_step, noise
     double bend             # of the parabola through the values at those steps
+    double travel           # of x, when that was measured
     double bias             # the slope less that parabola's
 
 
@@ -21,6 +22,9 @@ cdef class Differences(PointEvaluator):
     cdef Py_ssize_t variable
     cdef double offset, squared_error
     cdef Tape tape                      # of this variable's probes
+    cdef double travel                  # of x from gradient to gradient, in units
+    cdef double *point                  # of the last gradient
+    cdef bint was_rough                 # that gradient
     cdef Estimate *last                 # for each variable, from five values
 
     cdef double origin(self) noexcept nogil
@@ -28,6 +32,9 @@ cdef class Differences(PointEvaluator):
     cdef double rise(self, double step) noexcept nogil
     cdef double taken(self, double step) noexcept nogil
     cdef Estimate derivative(self) noexcept nogil
+    cdef void add_travel(self) noexcept nogil
+    cdef double forward_step(self, double noise) noexcept nogil
+    cdef Estimate confirm(self, double noise) noexcept nogil
     cdef Estimate one_sided(self, double noise) noexcept nogil
     cdef void aim_for(self, double noise) noexcept nogil
     cdef Estimate parabola(self, double step, double other_step) noexcept nogil

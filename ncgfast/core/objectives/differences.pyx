@@ -24,19 +24,20 @@ cdef double NEARBY = 0.01
 
 cdef inline Estimate plain(double slope, double error, double spread,
                            double roughness) noexcept nogil:
-    return Estimate(slope, error, spread, roughness, 0, 0, 0, 0, 0)
+    return Estimate(slope, error, spread, roughness, 0, 0, 0, 0, 0, 0)
 
 
 cdef class Differences(PointEvaluator):
     def __init__(self, Py_ssize_t n, steps, double gtol, bint central):
         PointEvaluator.__init__(self, n, False)
         self.steps, self.tolerance, self.starts_central = steps, gtol / (4 * sqrt(n)), central
-        self.approximates = True
+        self.approximates, self.point = True, self.take(n)
         self.last = <Estimate *>self.take(n * (sizeof(Estimate) // sizeof(double)))
 
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         PointEvaluator.load(self, index, start, stride)
         self.is_rough, self.error, self.is_offset = not self.starts_central, 0, False
+        self.travel, self.was_rough = 0, False
         memset(self.last, 0, self.state.n * sizeof(Estimate))
 
     cdef bint sharpen(self) noexcept nogil:
@@ -67,6 +68,8 @@ cdef class Differences(PointEvaluator):
     cdef bint differentiate(self) noexcept nogil:
         cdef Estimate derivative
         cdef double error
+        if self.variable == self.tape.count == 0 and not self.is_probing:
+            self.add_travel()
         while self.variable < self.state.n:
             self.tape.paused = False
             derivative = self.derivative()
@@ -84,7 +87,17 @@ cdef class Differences(PointEvaluator):
             self.receive_gradient()
             if not self.is_probing:
                 self.error = 0 if self.is_rough else sqrt(self.squared_error)
+                self.was_rough = self.is_rough
         return True
+
+    cdef void add_travel(self) noexcept nogil:
+        cdef const State *s = &self.state
+        cdef double x, longest = 0
+        for self.variable in range(0 if s.units == NULL else s.n):
+            x = self.origin()
+            longest = max(longest, fabs(x - self.point[self.variable]) / s.units[self.variable])
+            self.point[self.variable] = x
+        self.variable, self.travel = 0, self.travel + longest
 
     cdef double origin(self) noexcept nogil:
         cdef double x = self.state.x[self.variable], step = self.trial.step
@@ -122,7 +135,7 @@ cdef class Differences(PointEvaluator):
             noise = max(s.noise, s.precision * fabs(self.trial.value) / 2)
         if not self.is_rough:
             self.aim_for(noise)
-            best = self.repeat(noise)
+            best = self.confirm(noise) if self.was_rough else self.repeat(noise)
             if not isfinite(best.slope):
                 best = self.two_sided(noise)
             # A slope that is lost in its error would only send the search after noise.
@@ -130,7 +143,7 @@ cdef class Differences(PointEvaluator):
                 best.slope = 0
         return best if isfinite(best.slope) else self.one_sided(noise)
 
-    cdef Estimate one_sided(self, double noise) noexcept nogil:
+    cdef double forward_step(self, double noise) noexcept nogil:
         cdef const State *s = &self.state
         cdef double unit, x = self.origin(), step = self.steps[self.variable]
         if x + step == x and s.units == NULL:
@@ -141,8 +154,10 @@ cdef class Differences(PointEvaluator):
             unit = s.units[self.variable]
             step = max(2 * unit * sqrt(noise / s.depth), LEAST_STEP * unit,
                        min(100 * s.precision * fabs(x), 0.01 * unit), 4 * DBL_EPSILON * fabs(x))
-        if self.room(step) < min(fabs(step), self.room(-step)):
-            step = -step
+        return -step if self.room(step) < min(fabs(step), self.room(-step)) else step
+
+    cdef Estimate one_sided(self, double noise) noexcept nogil:
+        cdef double step = self.forward_step(noise)
         cdef double rise = self.rise(step)
         if not isfinite(rise) and self.room(-step):     # the edge of f's domain
             step = -step
@@ -169,26 +184,49 @@ cdef class Differences(PointEvaluator):
                              double noise) noexcept nogil:
         cdef Estimate parabola = self.parabola(step, other_step)
         estimate.step, estimate.other_step, estimate.noise = step, other_step, noise
+        estimate.travel = self.travel
         estimate.bend, estimate.bias = parabola.bend, estimate.slope - parabola.slope
         return estimate
 
+    cdef Estimate confirm(self, double noise) noexcept nogil:
+        """Two values will do if they bear out the forward difference at this x. NaN if not."""
+        cdef const State *s = &self.state
+        cdef Estimate near, none = plain(NAN, INFINITY, NAN, 0)
+        if s.units == NULL or self.trial.step or self.steps[self.variable]:
+            return none
+        cdef double forward = fabs(self.forward_step(noise)), unit = s.units[self.variable]
+        cdef double step = max(cbrt(forward * forward * unit), 4 * noise / max(self.tolerance, 1e-100))
+        step = min(step, WIDEST_STEP * unit) * (1 if self.room(1) > self.room(-1) else -1)
+        cdef double other_step = -step if self.room(-step) > fabs(step) else 2 * step
+        if self.room(step) < 2 * fabs(step) or self.taken(step) == 0:
+            return none
+        near = self.parabola(step, other_step)
+        if not fabs(near.slope - self.whole_gradient()[self.variable]) <= 4 * (
+                fabs(near.bend) * forward + noise / forward):
+            return none
+        return self.calibrated(plain(near.slope, noise / fabs(step), 0, 0), step, other_step, noise)
+
     cdef Estimate repeat(self, double noise) noexcept nogil:
-        """Near the end x hardly moves, so the last steps and their bias still hold. NaN if not."""
-        cdef const Estimate *last = &self.last[self.variable]
+        """Near the end x hardly moves, so the last steps and their bias still hold, and often the
+        bend too. NaN if not."""
+        cdef Estimate *last = &self.last[self.variable]
         cdef Estimate near, none = plain(NAN, INFINITY, NAN, 0)
         cdef double step = self.taken(last.step)
         if self.state.units == NULL or step == 0 or self.room(step) < fabs(last.step):
             return none
-        if self.is_probing:
-            return plain(self.rise(last.step) / step - last.bend * step + last.bias, 0, 0, 0)
-        if not last.noise / 2 < noise < 2 * last.noise or (
-                self.room(last.other_step) < fabs(last.other_step)):
+        if not (self.is_probing or last.noise / 2 < noise < 2 * last.noise):
+            return none
+        cdef double slope = self.rise(last.step) / step - last.bend * step + last.bias
+        cdef double error = fabs(last.bend * step) * (self.travel - last.travel)
+        if self.is_probing or error <= min(self.tolerance, 10 * self.goal):
+            return plain(slope, max(2 * last.error, error), 0, 0)
+        if self.room(last.other_step) < fabs(last.other_step):
             return none
         near = self.parabola(last.step, last.other_step)
         cdef double change = fabs(near.bend / last.bend - 1)
-        cdef double error = max(last.error, change * fabs(last.bias))
+        error = max(last.error, change * fabs(last.bias))
         if change < NEARBY and error <= max(2 * last.error, self.goal, TOLERATED * fabs(near.slope)):
-            self.last[self.variable].bend = near.bend
+            last.bend, last.travel = near.bend, self.travel
             return plain(near.slope + last.bias, error, 0, 0)
         return none
 

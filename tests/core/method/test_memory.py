@@ -16,7 +16,7 @@ def plain_directions(points, fun, jac, memory, base):
         s, y = x - old, jac(x) - jac(old)
         at_end = (6 * (fun(old) - fun(x)) + (4 * jac(x) + 2 * jac(old)) @ s) / (s @ y)
         if fun(old) - fun(x) > 1e-7 * fun(x):
-            y *= np.clip(1 + 1.2 * (at_end - 1), 0.1, 3)
+            y *= np.clip(at_end, 0.2, 2)
         pairs = [*pairs, (s, y)][-memory:]
         sBs, yMy = s**2 @ diagonal, y**2 @ (1 / diagonal)
         misfit = 0.9 * misfit + 0.1 * np.log(sBs * yMy / (s @ s) / (y @ y))
