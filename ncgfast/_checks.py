@@ -82,7 +82,8 @@ def as_start(x0: Any, is_batch: bool = False) -> NDArray[np.float64]:
         raise ValueError(f"x0 must have shape (n,) or (count, n) with n >= 1, not {start.shape}")
     if not (is_batch or start.size):
         raise ValueError(f"x0 must have at least one entry, but has shape {start.shape}")
-    require_finite("x0", start)
+    if not (is_batch and start.ndim == 2):  # an instance's own start fails only that instance
+        require_finite("x0", start)
     return start
 
 

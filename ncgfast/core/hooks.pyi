@@ -13,5 +13,8 @@ class PythonPreconditioner(Preconditioner):
 
 class Recorder(Observer):
     def __init__(
-        self, callback: Callable[..., object] | None, histories: dict[int, Any] | None
+        self,
+        callback: Callable[..., object] | None,
+        histories: dict[int, Any] | None,
+        display: Callable[[int, int, float, float], None] | None = None,
     ) -> None: ...

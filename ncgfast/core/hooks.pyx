@@ -45,15 +45,15 @@ cdef struct Row:
 
 
 cdef class Recorder(Observer):
-    cdef object callback
+    cdef object callback, display
     cdef dict histories
     cdef Row *rows
     cdef Py_ssize_t capacity
 
-    def __init__(self, callback, dict histories):
+    def __init__(self, callback, dict histories, display=None):
         """`callback(x, f, gradient, nit)` may raise StopIteration. `histories` gets each
-        instance's rows. Either may be None."""
-        self.callback, self.histories = callback, histories
+        instance's rows. `display(nit, nfev, f, gnorm)` shows progress. Any may be None."""
+        self.callback, self.histories, self.display = callback, histories, display
 
     def __dealloc__(self):
         PyMem_RawFree(self.rows)
@@ -62,6 +62,9 @@ cdef class Recorder(Observer):
         cdef const State *s = run.state
         if self.histories is not None:
             self.row(s.nit)[0] = Row(s.f, s.gnorm, s.step, run.search.backtracks, run.restarted)
+        if self.display is not None:
+            with gil:
+                self.display(s.nit, run.evaluator.nfev, s.f, s.gnorm)
         if self.callback is not None:
             with gil:
                 try:

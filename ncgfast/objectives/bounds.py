@@ -31,7 +31,9 @@ def as_box(bounds: Any, shape: tuple[int, ...], is_batch: bool) -> Box | None:
         box = Box(low[None], high[None])
     else:
         box = _broadcast(low, high, shape, is_batch)
-    crossed, is_finite = inspect_box(*box)
+    # NaN in an instance's own row fails only that instance.
+    allows_nan = is_batch and not any(v.ndim < 2 and np.isnan(v).any() for v in (low, high))
+    crossed, is_finite = inspect_box(*box, allows_nan)
     if crossed:
         row, i = crossed
         instance = f" of instance {row}" if len(box.low) > 1 else ""

@@ -3,13 +3,16 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from ncgfast._checks import add_note, as_start
 from ncgfast.core.drivers.batch import Batch
 from ncgfast.core.hooks import Recorder
+from ncgfast.core.method.stopping import Ending
+from ncgfast.core.runtime.arrays import all_finite, distinct
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.objectives.bounds import Box
 from ncgfast.objectives.problems import Arguments, as_problem
 from ncgfast.runtime.machine import require_memory
 from ncgfast.runtime.threads import resolve_threads, run_threads
@@ -21,6 +24,14 @@ _BYTES_OF_SCALARS = 73  # in the result of one instance, beside x and jac
 # Indexed by the core's ending.
 _STATUSES, _MESSAGES = np.zeros(max(ENDINGS) + 1, np.int64), np.empty(max(ENDINGS) + 1, object)
 _STATUSES[list(ENDINGS)], _MESSAGES[list(ENDINGS)] = zip(*ENDINGS.values(), strict=True)
+
+
+def _left_out(starts: NDArray[np.float64], box: Box | None, count: int) -> NDArray[np.bool_] | None:
+    """Which instances have a start that is not finite, or NaN in their bounds; None if none has."""
+    faults = [] if all_finite(starts) else [~np.isfinite(starts)]
+    faults += [np.isnan(limits) for limits in box or () if np.isnan(distinct(limits)).any()]
+    rows = [np.broadcast_to(fault.any(axis=1), count) for fault in faults]
+    return np.any(rows, axis=0) if rows else None
 
 
 def minimize_batch(
@@ -38,6 +49,8 @@ def minimize_batch(
     preconditioner: Any = None,
     eps: ArrayLike | None = None,
     width: int | None = None,
+    covariance: bool = False,
+    disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
     """Solve many problems. Each gets the very bits that `minimize` would give it.
@@ -64,9 +77,9 @@ def minimize_batch(
     width : int, optional
         How many instances a vectorized `objective` gets at once. By default, as many as keep
         their data in the cache.
-    progress : bool
+    progress, disp : bool
         Show a progress bar on standard error.
-    jac, eps, history, preconditioner, **options
+    jac, eps, covariance, history, preconditioner, **options
         As for `minimize`. ``result.history`` is a list.
 
     Returns
@@ -95,15 +108,21 @@ def minimize_batch(
     problem = as_problem(objective, starts, given, is_batch=True)
     if bounds is not None:
         problem.confine(bounds, (n,), is_batch=True)
-    resolved, settings = compile_options(problem, preconditioner is not None, options)
+    resolved, settings = compile_options(problem, preconditioner is not None, covariance, options)
     count = problem.count_instances(starts)
     threads = 1 if threads is None and problem.is_python else resolve_threads(threads)
-    size = count * (16 * n + _BYTES_OF_SCALARS)
+    size = count * (16 * n + _BYTES_OF_SCALARS + 8 * n * (n + 1) * resolved.covariance)
     require_memory(size, f"the results of {count} instances", "split the batch")
     workers = max(1, min(threads, count))
     x, gradients = np.empty((count, n)), np.empty((count, n))
     values, tallies = np.empty((2, count)), np.empty((5, count), np.int64)
-    batch = Batch(starts, x, gradients, values, tallies, workers)
+    covariances = np.full((count, n, n), np.nan) if resolved.covariance else None
+    left_out = _left_out(starts, problem.box, count)
+    if left_out is not None:
+        x[left_out] = gradients[left_out] = values[:, left_out] = np.nan
+        tallies[:, left_out] = np.c_[[Ending.NO_START, 0, 0, 0, 0]]
+    marks = None if left_out is None else left_out.view(np.uint8)
+    batch = Batch(starts, x, gradients, values, tallies, covariances, marks, workers)
     histories: dict[int, Any] = {}
 
     def work(watch: Watch) -> None:
@@ -120,7 +139,7 @@ def minimize_batch(
                     add_note(error, f"x has shape {(n,)}. For many rows, pass vectorized=True.")
                 raise
 
-    if progress:
+    if progress or disp:
         from tqdm.auto import tqdm
 
         with tqdm(total=count, unit="solve") as bar:
@@ -145,6 +164,8 @@ def minimize_batch(
         method=resolved.method,
         options=resolved,
     )
+    if covariances is not None:
+        result.covariance, result.stderr = covariances, np.sqrt(covariances.diagonal(0, 1, 2))
     if history:
-        result.history = [as_history(histories[i]) for i in range(count)]
+        result.history = [as_history(histories.get(i, np.empty((0, 5)))) for i in range(count)]
     return result

@@ -1,12 +1,14 @@
 """One solve."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from ncgfast._checks import as_start
+from ncgfast._checks import add_note, as_start
 from ncgfast.core.drivers.lone import solve
 from ncgfast.core.hooks import Recorder
 from ncgfast.core.method.stopping import Ending
@@ -15,9 +17,10 @@ from ncgfast.objectives.problems import Arguments, as_problem
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.solve.diagnosis import explain
 from ncgfast.solve.inverse_hessian import InverseHessian
-from ncgfast.solve.observing import as_history, as_listener
+from ncgfast.solve.observing import LiveLine, as_history, as_listener
+from ncgfast.solve.options import Options
 from ncgfast.solve.parts import compile_options, make_run
-from ncgfast.solve.status import ENDINGS
+from ncgfast.solve.status import ENDINGS, Status
 
 _LAYOUT = dict.fromkeys(["message", "success", "status"])  # these come first
 _TO_EXPLAIN = {Ending.STALLED, Ending.NOT_FINITE}
@@ -36,6 +39,8 @@ def minimize(
     preconditioner: Any = None,
     data: Any = None,
     eps: ArrayLike | None = None,
+    covariance: bool = False,
+    disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
     """Minimise a smooth function by nonlinear conjugate gradient.
@@ -67,6 +72,12 @@ def minimize(
         A C callback gets its address.
     eps : float or array_like, optional
         The absolute step of forward differences.
+    covariance : bool
+        Add ``result.covariance``, the inverse of the measured Hessian, and ``result.stderr``. They
+        suit an f that is a negative log-likelihood, of up to 200 variables. They are NaN for a
+        variable that a bound holds or that f does not determine, and after a failure.
+    disp : bool
+        Show a live line of progress on standard error.
     **options
         `method`, `gtol`, `rtol`, `maxiter` and the others of ``docs/reference.md``. With no
         tolerance given, a callback is minimised until no decrease worth having is left.
@@ -76,6 +87,11 @@ def minimize(
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `jac`, `gnorm`, `success`, `status`, `message`, `nit`, `nfev`, `njev`,
         `nrestart`, `method`, the `options` that were used, and with memory `hess_inv`.
+
+    Notes
+    -----
+    An exception from `fun`, or Ctrl-C, reaches the caller with the best point so far as a result
+    in ``error.best``. That is None if f has had no finite value yet.
 
     Examples
     --------
@@ -91,29 +107,57 @@ def minimize(
     problem = as_problem(fun, start, Arguments(args, jac, eps, data), is_batch=False)
     if bounds is not None:
         problem.confine(bounds, start.shape, is_batch=False)
-    resolved, settings = compile_options(problem, preconditioner is not None, options)
+    resolved, settings = compile_options(problem, preconditioner is not None, covariance, options)
     if threads is not None:
         threads = resolve_threads(threads)
     histories: dict[int, Any] | None = {} if history else None
     recorder = None
-    if history or callback is not None:
-        recorder = Recorder(as_listener(callback, start.shape), histories)
+    line = LiveLine() if disp else None
+    if history or line or callback is not None:
+        recorder = Recorder(as_listener(callback, start.shape), histories, line and line.update)
 
     with problem.server(Watch(), resolved.gtol, threads, 1) as server:
         result = OptimizeResult(_LAYOUT)
         run = make_run(problem, resolved, settings, server, preconditioner, recorder)
-        ending = solve(run, server, start if start.ndim == 1 else start.ravel(), result)
-        if resolved.memory:
-            result["hess_inv"] = InverseHessian(run.direction.memory, problem.n)
-        noise = run.noise
-        del run  # a diagnosis needs room of its own
-        status, result["message"] = ENDINGS[ending]
-        result["status"], result["success"] = status, status == 0
-        result["method"], result["options"] = resolved.method, resolved
-        if ending in _TO_EXPLAIN:
-            explain(result, problem, server, noise)
-    if start.ndim > 1:
-        result.x, result.jac = result.x.reshape(start.shape), result.jac.reshape(start.shape)
+        try:
+            ending = solve(run, server, start if start.ndim == 1 else start.ravel(), result)
+            if resolved.memory:
+                result["hess_inv"] = InverseHessian(run.direction.memory, problem.n)
+            noise = run.noise
+            del run  # a diagnosis needs room of its own
+            _describe(result, *ENDINGS[ending], resolved)
+            if ending in _TO_EXPLAIN:
+                explain(result, problem, server, noise)
+        except BaseException as error:
+            _attach(result, error, resolved)
+            raise
+        finally:
+            if "x" in result:
+                _finish(result, start.shape, line)
     if histories:
         result.history = as_history(histories[0])
     return result
+
+
+def _describe(result: OptimizeResult, status: Status, message: str, options: Options) -> None:
+    result["message"], result["status"], result["success"] = message, status, status == 0
+    result["method"], result["options"] = options.method, options
+
+
+def _attach(result: OptimizeResult, error: BaseException, options: Options) -> None:
+    """Give an exception the best point so far, or None if f has had no finite value yet."""
+    has_point = math.isfinite(result.get("fun", math.nan))
+    vars(error)["best"] = result if has_point else None
+    if has_point:
+        message = f"Stopped by {type(error).__name__}: x is the best point seen."
+        _describe(result, Status.STOPPED, message, options)
+        add_note(error, f"The best point so far, with f = {result.fun:.6g}, is in error.best.")
+
+
+def _finish(result: OptimizeResult, shape: tuple[int, ...], line: LiveLine | None) -> None:
+    if len(shape) > 1:
+        result.x, result.jac = result.x.reshape(shape), result.jac.reshape(shape)
+    if "covariance" in result:
+        result.stderr = np.sqrt(result.covariance.diagonal()).reshape(shape)
+    if line:
+        line.close(result)

@@ -1,6 +1,8 @@
-"""Following a run: the user's callback, and the history."""
+"""Following a run: the user's callback, the live line, and the history."""
 
 import inspect
+import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -30,6 +32,28 @@ def as_listener(callback: Any, shape: tuple[int, ...]) -> Callable[..., object] 
             )
         )
     return lambda x, *rest: callback(x.reshape(shape))
+
+
+class LiveLine:
+    """A line of progress on standard error, which is written over a few times a second."""
+
+    SECONDS = 0.1
+
+    def __init__(self) -> None:
+        self.due, self.width = 0.0, 0
+
+    def update(self, nit: int, nfev: int, f: float, gnorm: float) -> None:
+        if time.monotonic() >= self.due:
+            self.due = time.monotonic() + self.SECONDS
+            self._write(nit, nfev, f, gnorm, end="")
+
+    def close(self, result: OptimizeResult) -> None:
+        self._write(result.nit, result.nfev, result.fun, result.gnorm, end="\n")
+
+    def _write(self, nit: int, nfev: int, f: float, gnorm: float, end: str) -> None:
+        text = f"{nit} iterations, {nfev} calls, f = {f:.10g}, gradient norm {gnorm:.3g}"
+        self.width = max(self.width, len(text))
+        print("\r" + text.ljust(self.width), end=end, file=sys.stderr, flush=True)
 
 
 def as_history(rows: NDArray[np.float64]) -> OptimizeResult:

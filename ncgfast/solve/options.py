@@ -13,6 +13,7 @@ PAPER_OPTIONS = ("beta", "p", "q", "sigma", "kappa", "eta", "theta", "step_rule"
 ARMIJO_OPTIONS = ("eta", "theta", "step_rule")
 WOLFE_OPTIONS = ("c1", "c2", "maxls")
 MOST_MEMORY = 1000
+MOST_COVARIANCE = 200  # variables
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,12 @@ class Options:
     maxfun: float = math.inf
     maxtime: float = math.inf
     maxls: int = 60
-    covariance: bool = False
     # These follow from the others, and from the objective.
     angle_test: bool = False
     whiten: bool = False
     adaptive: bool = False  # learn the units and the noise of f
     judges: bool = False  # end by a check, and not by gtol
+    covariance: bool = False  # the check measures the whole Hessian
 
 
 _NAMES = [field.name for field in fields(Options) if field.type is not bool]

@@ -1,5 +1,6 @@
 """Choose the parts of the core that the options ask for, and join them into a run."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +15,7 @@ from ncgfast.core.method.preconditioner import Diagonal, Preconditioner
 from ncgfast.core.method.settings import Settings
 from ncgfast.core.objectives.whitening import Whitening
 from ncgfast.objectives.problems import Problem
-from ncgfast.solve.options import Options, auto_memory, resolve
+from ncgfast.solve.options import MOST_COVARIANCE, Options, auto_memory, resolve
 
 
 def _beta(options: Options) -> Beta | None:
@@ -47,7 +48,7 @@ _remembered = lru_cache(maxsize=256, typed=True)(_compile)
 
 
 def compile_options(
-    problem: Problem, has_preconditioner: bool, given: dict[str, Any]
+    problem: Problem, has_preconditioner: bool, covariance: bool, given: dict[str, Any]
 ) -> tuple[Options, Settings]:
     """`resolve`, and the result as C values. Checks cost more than a small solve, so are cached."""
     memory = 0 if problem.is_loss and problem.box is None else auto_memory(problem.n)
@@ -61,7 +62,20 @@ def compile_options(
             f'bounds need method="auto" with its own line search, not {options.method!r} '
             f"with line_search={options.line_search!r}"
         )
+    if covariance:
+        _check_covariance(problem, options)
+        options = replace(options, covariance=True)
+        settings = make_settings(options)
     return options, settings
+
+
+def _check_covariance(problem: Problem, options: Options) -> None:
+    if problem.is_loss:
+        raise ValueError("covariance needs a likelihood, not a compiled loss: use robust_fit")
+    if options.method != "auto":
+        raise ValueError(f'covariance needs method="auto", not {options.method!r}')
+    if problem.n > MOST_COVARIANCE:
+        raise ValueError(f"covariance is for up to {MOST_COVARIANCE} variables, not {problem.n}")
 
 
 def _preconditioner(given: Any, n: int) -> Preconditioner:

@@ -100,5 +100,9 @@ ENDINGS = {
         "f seems to have no lower bound: it is unbounded below along the search path, where it "
         "fell by over 1e15 times its scale. Check its sign, and any missing constraint.",
     ),
+    Ending.NO_START: (
+        Status.NOT_FINITE,
+        "Not solved: this instance's x0 is not finite, or its bounds hold NaN.",
+    ),
     Ending.STOPPED: (Status.STOPPED, "Stopped: the callback raised StopIteration."),
 }

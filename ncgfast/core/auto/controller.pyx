@@ -82,7 +82,7 @@ cdef class Controller(Run):
             elif self.must_wait():
                 return True
             else:
-                self.stage = LOOP
+                self.stage, self.evaluator.is_probing = LOOP, False
             if tune(63, 0):
                 printf("stage %d reason %d nit %ld nfev %ld f %.15g g %.3g err %.3g worth %.3g promise %.3g noise %.3g depth %.3g ready %d finding %ld left %.3g turn %ld\n", <int>self.stage, <int>self.reason, self.state.nit, self.evaluator.nfev, self.state.f, self.state.gnorm, self.evaluator.error, self.settling.worth(), self.settling.promise, self.state.noise, self.state.depth, self.units.ready, <long>(-1 if self.check is None else <int>self.check.finding), 0 if self.check is None else self.check.left, 0 if self.check is None else self.check.turn)
         return self.conclude()
@@ -146,7 +146,9 @@ cdef class Controller(Run):
         if self.reason == OUT_OF_ITERATIONS:
             return self.give_up(self.reason)
         if self.reason in (OUT_OF_EVALUATIONS, OUT_OF_TIME):    # which leave no room for a check
-            if self.settling.was_level and self.settling.promise <= self.settling.worth_failing():
+            if self.verdict in (SMALL_GRADIENT, SMALL_FALL, SMALL_STEP):
+                self.ending = self.verdict
+            elif self.settling.was_level and self.settling.promise <= self.settling.worth_failing():
                 self.ending = MINIMUM
             return DONE
         if self.reason in (SMALL_GRADIENT, SMALL_FALL, SMALL_STEP) and self.settings.covariance:
@@ -167,7 +169,7 @@ cdef class Controller(Run):
     cdef Stage after_check(self, Finding finding) except RAISED nogil:
         cdef const State *s = self.state
         if self.verdict in (SMALL_GRADIENT, SMALL_FALL, SMALL_STEP):    # it was for the covariance
-            return self.succeed(self.verdict, finding in (NOTHING, PLATEAU))
+            return self.succeed(self.verdict, self.check.turn >= self.check.lines)
         if self.verdict != RUNNING:
             return self.succeed(MINIMUM, True) if finding == NOTHING else self.fail(self.verdict)
         if finding == LOWER:

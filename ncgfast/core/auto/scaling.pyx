@@ -279,7 +279,7 @@ cdef class Scaling(Workspace):
             ratio = s.units[i] / (sqrt(self.in_use.diagonal[i]) if self.in_use.ready else 1)
             if half_width(s, i) > 0:
                 least, most = min(least, ratio), max(most, ratio)
-        return most > (tune(4, EVEN_RANGE) if s.n <= FEW else tune(32, 1e3)) * least
+        return most > (tune(4, EVEN_RANGE) if s.n <= FEW else tune(32, 1e4)) * least
 
     cdef void adopt(self) noexcept nogil:
         cdef Py_ssize_t i

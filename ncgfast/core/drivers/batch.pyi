@@ -15,6 +15,8 @@ class Batch:
         jac: _Array,
         values: _Array,
         counts: NDArray[np.int64],
+        covariances: _Array | None,
+        left_out: NDArray[np.uint8] | None,
         workers: int,
     ) -> None: ...
     def work(self, runs: list[Run], server: Server) -> None: ...

@@ -33,11 +33,18 @@ cdef class Batch:
     cdef Py_ssize_t start_bytes, stride, count, parts
     cdef readonly Py_ssize_t issued
     cdef double[:, ::1] x, jac, values
+    cdef double[:, :, ::1] covariances
     cdef int64_t[:, ::1] counts
+    cdef const unsigned char[::1] left_out
     cdef PyThread_type_lock lock
 
-    def __init__(self, cnp.ndarray x0 not None, x, jac, values, counts, workers):
-        """`values` has rows for fun and gnorm; `counts` for ending, nit, nfev, njev, nrestart."""
+    def __init__(self, cnp.ndarray x0 not None, x, jac, values, counts, covariances, left_out,
+                 workers):
+        """`values` has rows for fun and gnorm; `counts` for ending, nit, nfev, njev, nrestart.
+
+        `left_out` marks the instances that are not to be solved. It and `covariances` may be None.
+        """
+        self.covariances, self.left_out = covariances, left_out
         self.x0, self.x, self.jac, self.values, self.counts = x0, x, jac, values, counts
         self.starts, self.start_bytes = cnp.PyArray_BYTES(x0), instance_bytes(x0, 1)
         self.stride, self.count = cnp.PyArray_STRIDE(x0, cnp.PyArray_NDIM(x0) - 1), len(x)
@@ -51,6 +58,16 @@ cdef class Batch:
             PyThread_free_lock(self.lock)
 
     cdef bint issue(self, Run run, Share *share) noexcept nogil:
+        while self.refill(share):
+            share.next += 1
+            if self.left_out is None or not self.left_out[share.next - 1]:
+                run.begin(share.next - 1, self.starts + (share.next - 1) * self.start_bytes,
+                          self.stride)
+                return True
+        return False
+
+    cdef bint refill(self, Share *share) noexcept nogil:
+        """False if no instance is left."""
         cdef Py_ssize_t size
         if share.next == share.end:
             PyThread_acquire_lock(self.lock, WAIT_LOCK)
@@ -59,11 +76,7 @@ cdef class Batch:
             size = min((self.count - self.issued + self.parts - 1) // self.parts, MOST_SHARE)
             share.end = self.issued = share.next + size
             PyThread_release_lock(self.lock)
-            if share.next == share.end:
-                return False
-        run.begin(share.next, self.starts + share.next * self.start_bytes, self.stride)
-        share.next += 1
-        return True
+        return share.next < share.end
 
     cdef void collect(self, Run run) noexcept nogil:
         cdef const State *s = run.state
@@ -74,6 +87,8 @@ cdef class Batch:
         self.counts[0, i], self.counts[1, i] = run.ending, s.nit
         self.counts[2, i], self.counts[3, i] = run.evaluator.nfev, run.evaluator.njev
         self.counts[4, i] = run.nrestart
+        if self.covariances is not None:
+            run.covariance(&self.covariances[i, 0, 0])
 
     def work(self, list runs not None, Server server not None):
         """Solve instances on this thread until none is left."""

@@ -1,11 +1,12 @@
 """The driver of one run."""
 
 cimport numpy as cnp
+from libc.math cimport NAN, isnan
 
 from ncgfast.core.method.evaluator cimport Evaluator, Server
 from ncgfast.core.method.loop cimport Run
 from ncgfast.core.method.state cimport State
-from ncgfast.core.runtime.arrays cimport copy_vector
+from ncgfast.core.runtime.arrays cimport copy_vector, new_vector
 
 cnp.import_array()
 
@@ -18,19 +19,41 @@ cdef int finish(Run run, Server server) except -1 nogil:
 
 
 def solve(Run run not None, Server server not None, cnp.ndarray x0 not None, result):
-    """Puts what the core knows in the dict `result`, and returns the ending."""
-    cdef const State *s = run.state
+    """Puts what the core knows in the dict `result`, and returns the ending.
+
+    After an exception, that is the best point so far.
+    """
     run.begin(0, cnp.PyArray_BYTES(x0), cnp.PyArray_STRIDE(x0, 0))
-    if server.needs_gil:
-        finish(run, server)
-    else:
-        with nogil:
+    try:
+        if server.needs_gil:
             finish(run, server)
+        else:
+            with nogil:
+                finish(run, server)
+    except BaseException:
+        lowest = run.evaluator.lowest()
+        is_elsewhere = lowest != run.state.f
+        run.evaluator.return_to_best(True)
+        report(run, result)
+        if is_elsewhere or isnan(run.state.gnorm):
+            result["fun"], result["gnorm"] = lowest, NAN
+            result["jac"].fill(NAN)
+        raise
+    report(run, result)
+    return <int>run.ending
+
+
+cdef int report(Run run, result) except -1:
+    cdef const State *s = run.state
     result["fun"], result["x"], result["nit"] = s.f, copy_vector(s.x, s.n), s.nit
     result["jac"], result["gnorm"] = copy_vector(run.evaluator.whole_gradient(), s.n), s.gnorm
     result["nfev"], result["njev"] = run.evaluator.nfev, run.evaluator.njev
     result["nrestart"] = run.nrestart
-    return <int>run.ending
+    if run.settings.covariance:
+        covariance = new_vector(s.n * s.n)
+        run.covariance(<double *>cnp.PyArray_DATA(covariance))
+        result["covariance"] = covariance.reshape(s.n, s.n)
+    return 0
 
 
 def evaluate(Evaluator evaluator not None, Server server not None, const double[:] x,

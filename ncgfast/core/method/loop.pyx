@@ -61,6 +61,7 @@ cdef class Run:
         self.search.reset(False)
         self.stopping.reset()
         self.phase, self.ending = START, RUNNING
+        self.state.f = self.state.gnorm = NAN
         self.state.nit = self.nrestart = self.restarted = self.has_covariance = 0
         # Armijo's first search is downhill from x itself already, so it needs no second try.
         self.failed_at = -1 if self.settings.wolfe else 0

@@ -13,7 +13,7 @@ cdef enum:
 
 # The diagonal serves only below this misfit: on a well-scaled f its noise costs iterations.
 cdef double MOST_MISFIT = -0.5
-# After so many steps it learns at half the pace: in a long run, a restless diagonal does harm.
+# After so many steps it learns at an eighth of the pace: a restless diagonal does harm.
 cdef double SETTLING = 30
 # A decrease below this share of f, or so many noises, cannot show a third derivative.
 cdef double PRECISE_DECREASE = 1e-7, PRECISE_NOISES = 1e3
@@ -167,7 +167,7 @@ cdef class Memory(Workspace):
         # NaN here, which sets the diagonal aside until the next restart.
         self.misfit = 0.9 * self.misfit + 0.1 * log((sBs / ss) * (yMy / yy))
         self.lessons += 1
-        cdef double pace = n / (1 + self.lessons / SETTLING)
+        cdef double pace = n / (1 + self.lessons / SETTLING) ** 3
         cdef double growth = yMy / sy, per_s = pace / sBs, per_y = pace / yMy
         for i in range(n):
             entry = growth * B[i] * sqrt(

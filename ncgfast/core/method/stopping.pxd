@@ -27,6 +27,7 @@ cpdef enum Ending:
     OUT_OF_TIME
     STALLED
     STOPPED
+    NO_START        # an instance of a batch was left out
 
 
 cdef class Stopping:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, isfinite, isnan
 from libc.string cimport memcpy
 
 from ncgfast.core.kernels cimport active
@@ -80,7 +80,7 @@ def read_pairs(pairs):
     return limits
 
 
-def inspect_box(cnp.ndarray low not None, cnp.ndarray high not None):
+def inspect_box(cnp.ndarray low not None, cnp.ndarray high not None, bint allows_nan):
     """Of two float64 matrices: where they first leave no value, or None; and if any is finite."""
     cdef Py_ssize_t row, i, rows = cnp.PyArray_DIM(low, 0)
     cdef double least, most
@@ -91,7 +91,9 @@ def inspect_box(cnp.ndarray low not None, cnp.ndarray high not None):
         for i in range(cnp.PyArray_DIM(low, 1)):
             least = (<double *>cnp.PyArray_GETPTR2(low, row, i))[0]
             most = (<double *>cnp.PyArray_GETPTR2(high, row, i))[0]
-            if not most - least >= 0:
+            if allows_nan and (isnan(least) or isnan(most)):
+                any_finite = True
+            elif not most - least >= 0:
                 return (row, i), True
             any_finite = any_finite or isfinite(least) or isfinite(most)
     return None, any_finite

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_array_equal
+from scipy.optimize import Bounds
 
 import ncgfast
 from ncgfast.runtime.threads import resolve_threads
@@ -82,3 +83,22 @@ def test_threads_after_fork_under_joblib_and_within_the_affinity():
         assert pool.apply(resolve_threads, [None]) == 1
     job = joblib.delayed(ncgfast.minimize_batch)(objective, np.zeros(30))
     assert_array_equal(joblib.Parallel(2)([job, job])[1].x, expected)
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_nan_in_a_row_of_x0_or_bounds_fails_only_that_instance(vectorized):
+    def fun(x):
+        assert np.isfinite(x).all()
+        return np.sum((x - 1) ** 2, axis=-1)
+
+    x0, low = np.zeros((5, 2)), np.full((5, 2), -np.inf)
+    x0[0, 1], x0[4, 0], low[2, 0] = np.nan, np.inf, np.nan
+    options = {"vectorized": vectorized, "history": True, "covariance": True}
+    runs = ncgfast.minimize_batch(fun, x0, bounds=Bounds(low, np.inf), **options)
+    assert runs.status.tolist() == [3, 0, 3, 0, 3]
+    assert np.isnan(runs.x[::2]).all() and runs.x[1::2] == pytest.approx(1)
+    assert "x0" in runs.message[0] and runs.nfev[0] == 0
+    with pytest.raises(ValueError, match="x0 must be finite"):
+        ncgfast.minimize_batch(fun, x0[0], vectorized=vectorized)
+    with pytest.raises(ValueError, match="bounds of variable 0"):
+        ncgfast.minimize_batch(fun, x0, bounds=Bounds(low[2], 9), vectorized=vectorized)

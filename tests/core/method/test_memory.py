@@ -21,7 +21,7 @@ def plain_directions(points, fun, jac, memory, base):
         sBs, yMy = s**2 @ diagonal, y**2 @ (1 / diagonal)
         misfit = 0.9 * misfit + 0.1 * np.log(sBs * yMy / (s @ s) / (y @ y))
         of_y, of_s = y**2 / diagonal / yMy, s**2 * diagonal / sBs
-        pace = len(s) / (1 + count / 30)
+        pace = len(s) / (1 + count / 30) ** 3
         diagonal = diagonal * yMy / (s @ y) * np.sqrt((1 + pace * of_y) / (1 + pace * of_s))
         M = base if base is not None else 1 / diagonal if misfit < -0.5 else 1
         d, alphas = -jac(x), []
