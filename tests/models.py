@@ -233,7 +233,7 @@ def maximum_entropy():
 
 def separable_logistic():
     """It has no minimum, and `math.log` fails once a probability rounds to 1."""
-    t, y = np.array([-3, -2, -1, 1, 2.5, 4]), np.array([0, 0, 0, 1, 1, 1])
+    t, y = np.array([-2, -1.5, -1, 1, 1.2, 1.9]), np.array([0, 0, 0, 1, 1, 1])
 
     def both(b):
         p = expit(b[0] + b[1] * t)

@@ -154,6 +154,9 @@ def _explain_failed_search(
         return KINK, better
     if not trust_gradient:
         error = _steady(excess, np.abs(excess) > np.maximum(noise, max(blur, 0.01 * steepness)))
+        # A gradient that is right over short steps is wrong over longer ones only past a kink.
+        if error is not None and (np.maximum(np.abs(excess), noise) < 1e-3 * steepness).any():
+            return KINK, better
         if error is not None:
             return WRONG_GRADIENT.format(claimed=-steepness, measured=error - steepness), better
     if (ahead < np.minimum(-steepness / 2, -1e6 * noise))[-5:].any():

@@ -6,11 +6,13 @@ from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.workspace cimport Workspace
 
 cdef enum Finding:
+    # From the best to the worst.
     NOTHING     # no fall worth having
-    LOWER       # there is one, at x + step d
-    DOUBT       # f and its gradient do not fit a smooth minimum
-    PLATEAU     # a variable that once mattered no longer does
+    EDGE        # nor here, but f is not finite close by
     CONSTANT    # nothing changes f
+    PLATEAU     # a variable that once mattered no longer does
+    DOUBT       # f and its gradient do not fit a smooth minimum
+    LOWER       # there is a fall worth having, at x + step d
 
 
 cdef struct Side:
@@ -25,6 +27,7 @@ cdef struct Pair:
     double curvature        # p.Hp, or a floor
     Py_ssize_t variable     # whose axis it came from
     bint is_flat, is_axis
+    bint is_level
     bint is_idle            # an axis along which f is flat as far as was looked
 
 
@@ -53,6 +56,7 @@ cdef class Check(Workspace):
 
     cdef void begin(self, double worth) noexcept nogil
     cdef bint resume(self) noexcept nogil       # True once it has a finding
+    cdef bint shorten_step(self) noexcept nogil # until the gradient there is finite; True once so
     cdef void covariance(self, double *out) noexcept nogil      # n by n
 
     cdef bint aim(self) noexcept nogil
@@ -65,7 +69,8 @@ cdef class Check(Workspace):
     cdef bint is_free(self, Py_ssize_t i) noexcept nogil
     cdef double reach(self, Py_ssize_t i) noexcept nogil
     cdef Finding examine(self) noexcept nogil
-    cdef Side walk(self, double step, double slope) noexcept nogil
+    cdef double bend(self, double step) noexcept nogil
+    cdef Side walk(self, double step, bint from_tangent) noexcept nogil
     cdef bint measure_change(self, double step) noexcept nogil
     cdef void keep(self, double step, double slope) noexcept nogil
     cdef Finding follow(self, double sign, bint may_be_kink) noexcept nogil

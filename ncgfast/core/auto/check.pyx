@@ -56,9 +56,10 @@ cdef inline double unit(const State *s, Py_ssize_t i) noexcept nogil:
 
 
 cdef inline bint is_resting(Check self, Py_ssize_t i) noexcept nogil:
-    """On its bound, though nothing presses it there."""
+    """On its bound, though nothing worth having presses it there."""
     cdef const State *s = self.state
-    return inward(s, i) and self.line.evaluator.whole_gradient()[i] == 0 and s.low[i] < s.high[i]
+    return inward(s, i) and s.low[i] < s.high[i] and (
+        self.line.evaluator.whole_gradient()[i] * unit(s, i)) ** 2 <= self.worth * self.depth
 
 
 cdef inline bint is_pressed(Check self, Py_ssize_t i) noexcept nogil:
@@ -70,7 +71,7 @@ cdef bint has_twins(Check self) noexcept nogil:
     cdef const State *s = self.state
     cdef Py_ssize_t i, j, k
     for i in range(s.n):
-        self.residual[i] = fabs(s.x[i] / (self.settling.origin(i) or 1))
+        self.residual[i] = fabs((s.x[i] - self.settling.origin(i)) / (self.settling.origin(i) or 1))
     for k in range(min(s.n, <Py_ssize_t>TWIN_SAMPLE)):
         i = k * s.n // min(s.n, <Py_ssize_t>TWIN_SAMPLE)
         for j in range(0 if inward(s, i) else s.n):
@@ -124,8 +125,7 @@ cdef class Check(Workspace):
             if finding == LOWER:
                 self.finding = LOWER
                 return True
-            if self.finding != DOUBT and finding != NOTHING:
-                self.finding = finding
+            self.finding = max(self.finding, finding)
             self.aim()
         if self.kept and not self.responds:
             self.finding = CONSTANT
@@ -164,7 +164,7 @@ cdef class Check(Workspace):
             self.responds = True
             return False
         s.direction[i], self.pair.variable = unit(s, i), i
-        self.pair.is_axis, self.pair.is_idle = True, False
+        self.pair.is_axis, self.pair.is_level, self.pair.is_idle = True, False, False
         return True
 
     cdef bint is_free(self, Py_ssize_t i) noexcept nogil:
@@ -207,7 +207,7 @@ cdef class Check(Workspace):
         cdef Py_ssize_t i, k, count = 0
         cdef double share, flip = -1 if index % 2 else 1
         for k in range(self.kept * self.is_whole):
-            if self.pairs[k].is_flat and self.pairs[k].is_axis:
+            if self.pairs[k].is_level:
                 s.direction[self.pairs[k].variable], flip = flip, 1
         for i in range(s.n):
             if is_resting(self, i):
@@ -262,7 +262,7 @@ cdef class Check(Workspace):
         cdef double slope = self.line.slope(), sign = -1 if slope > 0 else 1
         if self.line.room(sign) < min(self.line.room(-sign), self.end):
             sign = -sign
-        cdef Side side = self.walk(sign * self.first, slope)
+        cdef Side side = self.walk(sign * self.first, True)
         cdef double share = 0
         cdef Finding finding = NOTHING
         if side.step and 0 <= side.bend < INFINITY and self.measure_change(side.step):
@@ -272,20 +272,29 @@ cdef class Check(Workspace):
         else:
             finding = self.follow(-1 if slope > 0 else 1, not 0 <= share < KINK_SHARE and (
                 self.line.evaluator.approximates or fabs(slope * side.step) > self.worth))
-            slope, self.is_regular = 0, False
-        if self.has_change and not self.line.tape.paused:
-            self.pair.is_flat = side.bend == 0 or not self.pair.curvature > 0
+            slope = 0
+        if self.line.tape.paused:
+            return NOTHING
+        self.pair.is_flat = not LEAST_SHARE < share < MOST_SHARE
+        self.is_regular = self.is_regular and not self.pair.is_flat
+        if self.has_change:
             self.keep(side.step, slope)
         return finding
 
-    cdef Side walk(self, double step, double slope) noexcept nogil:
+    cdef double bend(self, double step) noexcept nogil:
+        """Over a long step, the error in a slope from differences would pass for a bend."""
+        if self.line.evaluator.approximates and self.line.room(-step) >= 1:
+            return (self.line.rise(step) + self.line.rise(-step)) / 2
+        return self.line.rise(step) - self.line.slope() * step
+
+    cdef Side walk(self, double step, bint from_tangent) noexcept nogil:
         """Go one way until f leaves the straight line by a fall, or by a moderate rise."""
         cdef double sign = copysign(1, step), length = fabs(step), straight = 0, steep = INFINITY
         cdef double bend, guess, end = min(self.end, self.line.room(sign))
         cdef int _count
         for _count in range(MOST_WALKS if end > 0 else 0):
             length = min(length, end)
-            bend = self.line.rise(sign * length) - slope * sign * length
+            bend = self.bend(sign * length) if from_tangent else self.line.rise(sign * length)
             if self.line.tape.paused or bend < -self.worth:
                 return Side(sign * length, bend)
             if bend <= self.least_bend:
@@ -304,7 +313,7 @@ cdef class Check(Workspace):
             elif self.pair.is_axis:     # or anywhere across a plateau
                 length = min(guess, max(4 * length, self.end / 256))
             else:
-                length = guess if bend > self.least_bend / 20 else min(guess, self.end)
+                length = guess if bend > max(self.least_bend / 1000, 5 * noise_of(self.state)) else end
         return Side(sign * steep, INFINITY) if steep < INFINITY else Side(sign * straight, 0)
 
     cdef bint measure_change(self, double step) noexcept nogil:
@@ -333,7 +342,8 @@ cdef class Check(Workspace):
         if not isfinite(pair.curvature):
             return
         if pair.is_flat:
-            pair.curvature = FLAT_CURVATURE * TARGET * self.least_bend * (step / self.first) ** 2
+            pair.curvature = max(
+                pair.curvature, FLAT_CURVATURE * TARGET * self.least_bend * (step / self.first) ** 2)
         cdef double move = -slope * step * step / pair.curvature
         move = copysign(min(fabs(move), self.line.room(copysign(1, move))), move)
         self.left -= move * (slope + pair.curvature * move / (2 * step * step))
@@ -344,19 +354,19 @@ cdef class Check(Workspace):
     cdef Finding follow(self, double sign, bint may_be_kink) noexcept nogil:
         """Judge a line by the values of f alone."""
         cdef const State *s = self.state
-        cdef Side ahead = self.walk(sign * self.first, 0)
+        cdef Side ahead = self.walk(sign * self.first, False)
         if ahead.bend < 0:
             return self.descend(ahead.step)
         cdef Side back = self.walk(-ahead.step if ahead.bend or not self.pair.is_axis and ahead.step
-                                   else -sign * self.first, 0)
+                                   else -sign * self.first, False)
         if back.bend < 0:
             return self.descend(back.step)
         if ahead.bend > 0 or back.bend > 0:
             self.responds = True
-        if (ahead.bend == INFINITY and fabs(ahead.step) < self.first
-                or back.bend == INFINITY and fabs(back.step) < self.first):
-            return DOUBT    # f jumps, or its domain ends
-        cdef double bend, vertex
+        cdef Side wall = back if back.bend == INFINITY and fabs(back.step) < self.first else ahead
+        if wall.bend == INFINITY and fabs(wall.step) < self.first:
+            return EDGE if self.line.rise(wall.step) == INFINITY else DOUBT     # or else f jumps
+        cdef double bend, vertex, wider
         cdef Py_ssize_t i = self.pair.variable
         if 0 < ahead.bend < INFINITY and 0 < back.bend < INFINITY:
             bend = (ahead.bend / ahead.step - back.bend / back.step) / (ahead.step - back.step)
@@ -365,13 +375,14 @@ cdef class Check(Workspace):
                 self.step = vertex
                 return LOWER
             # At a kink, f rises in proportion to the step.
-            if may_be_kink and self.line.rise(4 * ahead.step) + self.line.rise(4 * back.step) < (
-                    6 * (ahead.bend + back.bend)) and min(
-                    self.line.room(1), self.line.room(-1)) > 4 * max(
-                    fabs(ahead.step), fabs(back.step)):
-                return DOUBT
+            wider = 4 * max(fabs(ahead.step), fabs(back.step))
+            if may_be_kink and wider < min(self.line.room(1), self.line.room(-1), self.end / 100):
+                if self.line.rise(4 * ahead.step) + self.line.rise(4 * back.step) < (
+                        6 * (ahead.bend + back.bend)):
+                    return DOUBT
         elif ahead.bend == back.bend == 0 and self.pair.is_axis:
             self.has_flat_axis = self.has_flat_axis or s.gradient[i] or self.line.evaluator.approximates
+            self.pair.is_level = True
             self.pair.is_idle = min(fabs(ahead.step), fabs(back.step)) == self.end
         return NOTHING
 
@@ -392,16 +403,23 @@ cdef class Check(Workspace):
         return PLATEAU if difference > max(MATTERED * self.settling.fall(), self.least_bend) else NOTHING
 
     cdef Finding descend(self, double step) noexcept nogil:
-        """Go on for as long as f falls."""
+        """Go on for as long as the fall keeps pace. Far along a level line, f loses its digits."""
         cdef double further, room = self.line.room(copysign(1, step))
         cdef int _count
         for _count in range(MOST_WALKS):
             further = copysign(min(4 * fabs(step), room), step)
-            if not self.line.rise(further) < self.line.rise(step) - self.worth:
+            if not self.line.rise(further) < 2 * self.line.rise(step):
                 break
             step = further
         self.step = step
         return LOWER
+
+    cdef bint shorten_step(self) noexcept nogil:
+        while self.line.gradient(self.step) != NULL:
+            if isfinite(self.line.evaluator.trial.slope) or fabs(self.step) < self.first:
+                return True
+            self.step /= 2
+        return False
 
     cdef void covariance(self, double *out) noexcept nogil:
         """The inverse Hessian is the sum of p p' / p.Hp. A variable that has no line, or takes

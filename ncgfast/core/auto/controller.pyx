@@ -8,11 +8,11 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.stdio cimport printf
 from libc.string cimport memcpy
 
-from ncgfast.core.auto.check cimport DOUBT, LOWER, NOTHING, PLATEAU, Check, Finding
+from ncgfast.core.auto.check cimport DOUBT, EDGE, LOWER, NOTHING, PLATEAU, Check, Finding
 from ncgfast.core.auto.line cimport Line
 from ncgfast.core.auto.noise cimport aim_for_noise, estimate_noise
 from ncgfast.core.auto.scaling cimport FEW, Scaling, Units, looks_uneven
-from ncgfast.core.auto.settling cimport Settling
+from ncgfast.core.auto.settling cimport Settling, last_digits
 from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.loop cimport RECOVER, REFRESH, SEARCH, START, Observer, Run
 from ncgfast.core.method.preconditioner cimport Preconditioner
@@ -32,19 +32,17 @@ cdef enum Stage:
     GRADIENT    # differences take their steps from both, so make them again
     LOOP
     CHECK
+    JUMP        # to the lower point that it has found
     LAST        # the loop takes the gradient of the point that is returned
     DONE
     RAISED      # no stage: it tells Cython of an exception
 
 cdef enum:
     MOST_ROUNDS = 30    # a smooth f needs few; a kink would take them without end
-    # Iterations before a review: of many variables that look uneven; of any run, and then each
-    # time that it has doubled in length.
-    EARLY_REVIEW = 8
-    FIRST_REVIEW = 64
+    FIRST_REVIEW = 64   # iterations; the next is due each time that the run has doubled
 
-# In falls worth having: noise and units are measured again once f has fallen further.
-cdef double STALE = 1e3
+# Noise and units are measured again once f has fallen by this share of its size.
+cdef double STALE = 1e-6
 # An f whose noise is above this share of both its size and its fall has no minimum to speak of.
 cdef double LOUD = 1e-3
 # A variable runs away if it has grown or shrunk by the first factor since the last review, and by
@@ -112,35 +110,41 @@ cdef class Controller(Run):
         self.line.tape.paused = False
         if self.stage == NOISE:
             return estimate_noise(self.line)
+        if self.stage == JUMP:
+            return self.check.shorten_step()
         return self.scaling.resume() if self.stage == UNITS else self.check.resume()
 
     cdef Stage after_probes(self) except RAISED nogil:
         cdef const State *s = self.state
         if self.stage == BEGIN:
-            if self.phase == START and isfinite(s.f):
+            if isfinite(s.f) if self.phase == START else self.phase == SEARCH and looks_uneven(s):
                 return self.begin_scaling()
-            if self.phase == SEARCH and looks_uneven(s):
-                # With few variables, the first steps decide which minimum is found.
-                if s.n <= FEW:
-                    return self.begin_scaling()
-                self.settling.review_at = <Py_ssize_t>tune(30, EARLY_REVIEW)
             return LOOP
         if self.stage == NOISE:
             return self.begin_scaling()
+        if self.stage == JUMP:
+            self.state.slope = 0
+            self.phase = self.take(self.check.step)
+            return self.loop()
         if self.stage == CHECK:
             self.evaluator.is_probing = False
             return self.after_check(self.check.finding)
+        if self.stage == UNITS and self.measured_f == s.f:
+            self.state.noise = max(s.noise, self.rounding() / 10)
         if self.stage == UNITS and self.evaluator.approximates:
             return GRADIENT
         self.stopping.measure()
         if self.reason == REVIEW and self.suspect >= 0 and (
-                self.scaling.influence(self.suspect) > CRAWL * self.settling.size()):
+                self.scaling.influence(self.suspect) > 1e-4 * self.settling.size()):
             return self.fail(RUNAWAY)
         return self.run_again() if self.should_run() else self.begin_check()
 
     cdef Stage after_loop(self) except RAISED nogil:
         cdef const State *s = self.state
         self.reason, self.is_sharper = self.ending, False
+        if self.reason == SMALL_GRADIENT and self.evaluator.approximates and self.is_stale() and (
+                s.products.gg == 0 or not self.settling.is_level()):
+            self.reason = STALLED
         if self.reason == REVIEW:
             return self.review()
         if self.reason == OUT_OF_ITERATIONS:
@@ -159,7 +163,8 @@ cdef class Controller(Run):
         self.is_sharper = self.evaluator.sharpen()
         # Differences that are all 0 may only be too short for a coarse f.
         if self.reason == STALLED or self.is_stale() and (
-                self.rounds or self.evaluator.approximates and s.products.gg == 0):
+                self.rounds or self.measured_f < INFINITY
+                or self.evaluator.approximates and s.products.gg == 0):
             return self.measure()
         if self.is_sharper:
             self.phase = REFRESH
@@ -171,10 +176,11 @@ cdef class Controller(Run):
         if self.verdict in (SMALL_GRADIENT, SMALL_FALL, SMALL_STEP):    # it was for the covariance
             return self.succeed(self.verdict, self.check.turn >= self.check.lines)
         if self.verdict != RUNNING:
-            return self.succeed(MINIMUM, True) if finding == NOTHING else self.fail(self.verdict)
+            return self.succeed(MINIMUM, True) if finding <= EDGE else self.fail(self.verdict)
         if finding == LOWER:
             return self.jump()
-        if (finding != NOTHING and self.measured_f != s.f
+        cdef bint is_plain = finding == NOTHING and (self.check.is_whole or self.check.is_regular)
+        if (not is_plain and self.measured_f != s.f
                 or self.check.has_flat_axis and self.scaled_at != s.nit):
             return self.measure()
         # Some probe may have fallen into a feature far narrower than a unit.
@@ -184,11 +190,11 @@ cdef class Controller(Run):
             return self.loop()
         if s.noise > max(LOUD * max(fabs(s.f), self.settling.fall()), self.rounding()):
             return self.fail(NOISY)
-        if finding == DOUBT:
+        if finding in (DOUBT, EDGE):
             return self.give_up(STALLED)
         if finding != NOTHING:
             return self.fail(ON_PLATEAU if finding == PLATEAU else CONSTANT_F)
-        if not self.check.is_regular and self.is_astray():
+        if not self.check.is_regular and fabs(s.f) > self.check.worth and self.is_astray():
             return self.fail(RUNAWAY)
         return self.succeed(MINIMUM if self.settling.is_level() else NOISE_FLOOR, True)
 
@@ -223,7 +229,8 @@ cdef class Controller(Run):
         self.failed_at = self.state.nit if has_failed and tune(11, 1) else -1
         self.phase = START if self.reason == RUNNING else RECOVER if is_afresh else REFRESH
         self.phase = self.after_placing()
-        if self.phase == SEARCH and not self.direction.scaled:
+        if self.phase == SEARCH and not self.direction.scaled and (
+                self.units.ready or self.reason != RUNNING or tune(16, 0)):
             self.search.step = self.scaling.first_step()
         return LOOP
 
@@ -245,25 +252,23 @@ cdef class Controller(Run):
                               or self.settling.is_quiet())
         self.rounds += 1 if is_sound else MOST_ROUNDS // 2
         self.change_units()
-        self.state.slope = 0
-        self.phase = self.take(self.check.step)
-        return self.loop()
+        return JUMP
 
     cdef Stage review(self) except RAISED nogil:
         """A long run may need other units, if it has many variables; if few, one may run away."""
         cdef const State *s = self.state
         cdef double recent, whole
         cdef Py_ssize_t i
-        self.settling.review_at, self.suspect = max(2 * s.nit, <Py_ssize_t>FIRST_REVIEW), -1
+        self.settling.review_at, self.suspect = 2 * s.nit, -1
         if s.n <= FEW:
             for i in range(s.n if self.reviewed_f - s.f < CRAWL * self.settling.size() else 0):
                 recent, whole = s.x[i] / self.reviewed_x[i], s.x[i] / (self.settling.origin(i) or 1)
-                if (recent > DECADE and fabs(whole) > DECADE * DECADE
-                        or 0 < recent < 1 / DECADE and fabs(whole) < 1 / (DECADE * DECADE)):
+                if (recent > tune(14, 3) and fabs(whole) > DECADE * DECADE
+                        or 0 < recent < 1 / tune(14, 3) and fabs(whole) < 1e-3):
                     self.suspect = i
             self.reviewed_f = s.f
             memcpy(self.reviewed_x, s.x, s.n * sizeof(double))
-        if self.suspect >= 0 and self.settings.judges or s.n > FEW and not self.evaluator.approximates and (s.nit < FIRST_REVIEW or tune(13, 1)):
+        if self.suspect >= 0 and self.settings.judges or s.n > FEW and not self.evaluator.approximates and tune(13, 1):
             return self.begin_scaling()
         self.loop()
         self.phase = REFRESH
@@ -285,7 +290,8 @@ cdef class Controller(Run):
         return 0
 
     cdef bint is_stale(self) noexcept nogil:
-        return not self.measured_f - self.state.f <= STALE * self.settling.worth()
+        return not self.measured_f - self.state.f <= max(
+            self.settling.worth(), STALE * self.settling.size())
 
     cdef Stage measure(self) except RAISED nogil:
         """The noise, and then the units."""
@@ -317,12 +323,12 @@ cdef class Controller(Run):
         return CHECK
 
     cdef double rounding(self) noexcept nogil:
-        """What the last three digits of x do to f."""
+        """What the last digits of x do to f."""
         cdef const State *s = self.state
         cdef double total = 0
         cdef Py_ssize_t i
         for i in range(s.n if self.scaled_at == s.nit or not self.is_stale() else 0):
-            total += s.depth * (1e-13 * s.x[i] / s.units[i]) ** 2
+            total += s.depth * (last_digits(s) * s.x[i] / s.units[i]) ** 2
         return total
 
     # The ways to end.

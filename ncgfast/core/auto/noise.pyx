@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, copysign, exp2, fabs, floor, isfinite, isnan, log2, sqrt
 
 from ncgfast.core.auto.line cimport scattered
-from ncgfast.core.method.state cimport State, inward
+from ncgfast.core.method.state cimport State
 
 cdef enum:
     POINTS = 6
@@ -12,11 +12,13 @@ cdef enum:
 # In units: the first spacing, which shows the rounding of x to float32; and the longest.
 cdef double SPACING = 2.0 ** -20, MOST_SPACING = 0.2
 # The spacing changes by these factors while it is too short, or too long.
-cdef double WIDER = 64, NARROWER = 32
+cdef double WIDER = 32, NARROWER = 16
 # Third differences whose mean is this share of their root mean square come from a smooth f.
 cdef double ALIKE = 0.95
 # As shares of the values: what a smooth f may leave in those differences, and their own rounding.
 cdef double SMOOTH = 1e-5, ROUNDING = 1e-13
+# In units: a variable that is closer to its bound stays where it is.
+cdef double LEAST_ROOM = 1e-4
 # No unit counts as less than this share of its variable, or the points would fall together.
 cdef double LEAST_UNIT = 1e-8
 
@@ -29,7 +31,7 @@ cdef void aim_for_noise(Line line) noexcept nogil:
     for i in range(s.n):
         size = (fabs(s.x[i]) or 1) if s.units == NULL else s.units[i] + LEAST_UNIT * fabs(s.x[i])
         # A power of two adds to x without rounding, which would pass for noise in f.
-        if not inward(s, i):
+        if s.low == NULL or min(s.x[i] - s.low[i], s.high[i] - s.x[i]) > LEAST_ROOM * size:
             s.direction[i] = copysign(exp2(floor(log2(size))), scattered(i))
 
 
@@ -73,7 +75,7 @@ cdef double roughness(Line line, double spacing) noexcept nogil:
         scale = max(scale, fabs(values[k]))
     if line.tape.paused or not isfinite(scale):
         return INFINITY
-    if changes < POINTS // 2:
+    if changes == 0:
         return NAN
     for k in range(POINTS - 3):
         third = (values[k + 3] - 3 * values[k + 2] + 3 * values[k + 1] - values[k]) / scale

@@ -12,6 +12,7 @@ cdef enum:
 cdef struct Shape:
     # Over a step of this length: the sizes of the linear and the quadratic term of f.
     double length, linear, bend
+    double downhill         # the sign of that way
 
 
 cdef class Units(Preconditioner):
@@ -38,8 +39,9 @@ cdef class Scaling(Workspace):
     cdef double first_step(self) noexcept nogil     # for a search along the state's direction
 
     cdef void aim(self) noexcept nogil
-    cdef Shape shape(self, double length) noexcept nogil
-    cdef Shape nearby_shape(self, double length, double near, double most) noexcept nogil
+    cdef Shape shape(self, double step, bint is_centred) noexcept nogil
+    cdef Shape nearby_shape(self, double length, double near, double blind,
+                            double most) noexcept nogil
     cdef void measure_axis(self, Py_ssize_t i) noexcept nogil
     cdef void set_depth(self) noexcept nogil
     cdef void extend_axis(self, Py_ssize_t i) noexcept nogil

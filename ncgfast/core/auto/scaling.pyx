@@ -23,7 +23,7 @@ cdef double EVEN_RANGE = 30
 # The first probe, as a share of the size: along an axis, and along all at once.
 cdef double AXIS_PROBE = 0.01, JOINT_PROBE = 1e-4
 # A probe's length changes by these factors while it is too short, or too long.
-cdef double STRIDE = 10, RETREAT = 30
+cdef double STRIDE = 10, LEAP = 100, RETREAT = 30
 # In noises: a smaller quadratic term is not to be believed.
 cdef double RESOLVED = 100
 # A quadratic term below this share of the linear one, or of f, is a local one.
@@ -34,6 +34,8 @@ cdef double HOLD = 2
 cdef double OWN = 0.5
 # No unit is outside this range, so that squares are numbers. No probe goes past the last.
 cdef double LEAST_UNIT = 1e-150, MOST_UNIT = 1e150, FARTHEST = 1e30
+# Without a gradient, f must stay flat for so many sizes before a variable counts as idle.
+cdef double BLIND = 1e6
 # A change in the gradient may be this share of the typical one by chance.
 cdef double CHANCE = 0.01
 
@@ -142,83 +144,93 @@ cdef class Scaling(Workspace):
             if not inward(s, i):
                 s.direction[i] = copysign(self.units[i], scattered(i + self.turn * s.n))
 
-    cdef Shape shape(self, double length) noexcept nogil:
-        """Downhill, if that is known and the bounds leave room."""
-        cdef double far, near, slope = self.line.slope()
-        cdef double step = -length if slope > 0 and self.by_axes else length
+    cdef Shape shape(self, double step, bint is_centred) noexcept nogil:
+        """The other way, if the bounds leave no room. Without a gradient it takes a second value:
+        halfway, or if `is_centred` behind x, which a sharp bend close to x cannot fool."""
         if self.by_axes and self.line.room(step) < 1:
             step = -step
-        far = self.line.rise(step)
-        if not self.line.evaluator.approximates:
-            return Shape(length, fabs(slope * step), fabs(far - slope * step))
-        near = self.line.rise(step / 2) if isfinite(far) else 0
-        return Shape(length, fabs(4 * near - far), 2 * fabs(far - 2 * near))
+        cdef double far = self.line.rise(step), linear = self.line.slope() * step
+        if self.line.evaluator.approximates and not 0 < fabs(far) < INFINITY:
+            linear = 0
+        elif self.line.evaluator.approximates:
+            if is_centred and self.line.room(-step) >= 1 and isfinite(self.line.rise(-step)):
+                linear = (far - self.line.rise(-step)) / 2
+            else:
+                linear = 4 * self.line.rise(step / 2) - far
+        return Shape(fabs(step), fabs(linear), fabs(far - linear), -1 if linear * step > 0 else 1)
 
-    cdef Shape nearby_shape(self, double length, double near, double most) noexcept nogil:
+    cdef Shape nearby_shape(self, double length, double near, double blind,
+                            double most) noexcept nogil:
         """Over a length at which the curvature is local, yet above the noise. If there is none,
         it has no bend, and the length for which f is straight.
 
-        A far probe may overflow f, so go past `near` only if f leads there: on a slope, or from
-        a variable at 0, which has no size.
+        It goes past `blind` only on a slope. Past `near`, a bend may be only the rounding of a
+        variable that cancels, so it must hold at a second length.
         """
         cdef const State *s = self.state
-        cdef Shape shape, longer = Shape(0, 0, 0), straight = longer
-        cdef double resolution
+        cdef Shape shape, longer = Shape(0, 0, 0, 1), straight = longer
+        cdef double resolution, sign = -1 if self.by_axes and self.line.slope() > 0 else 1
         cdef bint grows = False, shrinks = False
         cdef int _attempt
         for _attempt in range(ATTEMPTS):
-            shape = self.shape(min(length, most))
+            shape = self.shape(sign * min(length, most), not grows)
             resolution = RESOLVED * max(noise_of(s), s.precision * shape.linear)
-            if self.line.tape.paused:
+            if self.line.tape.paused or grows and not isfinite(shape.bend):
                 break
-            if not isfinite(shape.bend):
-                if grows:
-                    break
-            elif shape.bend > resolution:
-                if grows or shape.bend <= LOCAL * max(shape.linear, fabs(s.f)):
-                    return shape
-                if holds(shape, longer):
-                    break
-                longer = shape
-            else:
+            if shape.bend <= resolution:
                 if shape.linear > resolution:
-                    straight = Shape(shape.length, shape.linear, 0)
-                if shrinks or length >= most or length >= near and shape.linear <= resolution:
+                    straight = Shape(shape.length, shape.linear, 0, shape.downhill)
+                if shrinks or length >= most or length >= blind and shape.linear <= resolution:
                     break
-                grows, length = True, min(STRIDE * STRIDE * length, max(near, STRIDE * length))
-                continue
-            shrinks, length = True, shape.length / RETREAT
+                grows, length = True, length * (STRIDE if shape.linear > resolution else LEAP)
+                length = min(length, near) if shape.length < near else length
+            elif grows:
+                if length <= near or holds(shape, self.shape(sign * shape.length / 3, False)):
+                    return shape
+                break
+            elif shape.bend <= LOCAL * max(shape.linear, fabs(s.f)) < INFINITY:
+                return shape
+            elif holds(shape, longer):
+                break
+            else:
+                longer = shape if isfinite(shape.bend) else longer
+                shrinks, length = True, shape.length / RETREAT
         return longer if shrinks else straight
 
     cdef void measure_axis(self, Py_ssize_t i) noexcept nogil:
+        """A far probe may overflow f, so go far only if f may yet show there."""
         cdef const State *s = self.state
-        cdef double size = fabs(s.x[i]), most = min(half_width(s, i), FARTHEST * max(1, size))
-        cdef double near = max(1, 2 * size) if size or not self.line.evaluator.approximates else most
-        if s.gradient[i] and not self.line.evaluator.approximates:
-            near = most
-        self.shapes[i] = Shape(0, 0, 0)
+        cdef double size = fabs(s.x[i]), near = max(1, 2 * size)
+        cdef double most = min(half_width(s, i), FARTHEST * near), blind = most
+        if self.line.evaluator.approximates:
+            blind = BLIND * near if size else most
+        elif s.gradient[i] == 0:
+            blind = near
+        self.shapes[i] = Shape(0, 0, 0, 1)
         if most > 0:
-            self.shapes[i] = self.nearby_shape(AXIS_PROBE * min(size or 1, most), near, most)
+            self.shapes[i] = self.nearby_shape(AXIS_PROBE * min(size or 1, most), near, blind, most)
 
     cdef void set_depth(self) noexcept nogil:
         """Twice the most that one variable alone offers. Near a minimum that is little, so it is
         also enough to give one variable a unit of its own size."""
         cdef State *s = self.state
-        cdef double reach, own, gain = 0, least = INFINITY, steepest = 0, flattest = INFINITY
+        cdef double reach, room, own, gain = 0, least = INFINITY, steepest = 0, flattest = INFINITY
         cdef Shape shape
         cdef Py_ssize_t i
         for i in range(s.n):
             shape = self.shapes[i]
-            if shape.bend and not (inward(s, i) and s.gradient[i] == 0):
+            if shape.bend:
+                room = INFINITY if s.low == NULL else fabs(
+                    s.x[i] - (s.low if shape.downhill < 0 else s.high)[i])
                 # To the parabola's lowest point, or as far towards it as can be trusted.
-                reach = max(fabs(s.x[i]) / shape.length, 1 / AXIS_PROBE)
+                reach = min(max(fabs(s.x[i]), shape.length / AXIS_PROBE), room) / shape.length
                 gain = max(gain, shape.linear * min(shape.linear / (2 * shape.bend), reach))
             if half_width(s, i) > 0:
                 steepest = max(steepest, curvature(shape) if shape.bend else INFINITY)
                 flattest = min(flattest, curvature(shape) if shape.bend else 0)
             own = curvature(shape) * (OWN * s.x[i]) ** 2
             least = min(least, own if own > 0 else INFINITY)
-        self.is_uneven = not steepest <= tune(33, 900) * flattest
+        self.is_uneven = not steepest <= tune(33, 100) * flattest
         s.depth = max(gain, min(least, fabs(s.f)) if least < INFINITY else 0,
                       sqrt(noise_of(s)) * sqrt(fabs(s.f)), RESOLVED * noise_of(s)) or 1
 
@@ -228,11 +240,15 @@ cdef class Scaling(Workspace):
         cdef const State *s = self.state
         cdef Shape first = self.shapes[i]
         cdef double length, own = OWN * fabs(s.x[i]), held = first.length
-        cdef double unit = sqrt(s.depth / curvature(first)) if first.bend else max(own or OWN, held)
+        cdef double unit = own or OWN
+        if first.bend:
+            unit = sqrt(s.depth / curvature(first))
+        elif first.linear:      # f is straight, so go as far as changes it by the depth
+            unit = max(own, held * min(1, s.depth / first.linear))
         unit = min(unit, half_width(s, i))
         while unit > max(own, STRIDE * held) and first.bend and self.is_uneven:
             length = min(unit, STRIDE * max(own, held, min(1 / STRIDE, STRIDE * held)))
-            if holds(first, self.shape(length)):
+            if holds(first, self.shape(first.downhill * length, False)):
                 held = length
             else:
                 unit = max(own, held, length / STRIDE)
@@ -242,7 +258,9 @@ cdef class Scaling(Workspace):
         """After Bradley and Murray. All variables move by their units, with random signs. Where
         that changes an entry of the gradient by more than the others, its unit is too large."""
         cdef State *s = self.state
-        cdef Shape shape = self.nearby_shape(JOINT_PROBE, FARTHEST, FARTHEST)
+        cdef double near = max(1, 1 / self.units[0])
+        cdef Shape shape = self.nearby_shape(
+            JOINT_PROBE, near, FARTHEST if s.products.gg else near, FARTHEST)
         cdef const double *gradient = self.line.gradient(shape.length) if shape.length else NULL
         cdef double change, factor, typical, logs = 0, squares = 0, most = 1
         cdef Py_ssize_t i, count = 0
@@ -273,13 +291,15 @@ cdef class Scaling(Workspace):
     cdef bint are_better(self) noexcept nogil:
         """Than the units in use, which are the user's at first."""
         cdef const State *s = self.state
-        cdef double ratio, least = INFINITY, most = 0
+        cdef double ratio, least = INFINITY, most = -INFINITY, total = 0, squares = 0, count = 0
         cdef Py_ssize_t i
         for i in range(s.n):
-            ratio = s.units[i] / (sqrt(self.in_use.diagonal[i]) if self.in_use.ready else 1)
+            ratio = log(s.units[i] / (sqrt(self.in_use.diagonal[i]) if self.in_use.ready else 1))
             if half_width(s, i) > 0:
                 least, most = min(least, ratio), max(most, ratio)
-        return most > (tune(4, EVEN_RANGE) if s.n <= FEW else tune(32, 1e4)) * least
+                total, squares, count = total + ratio, squares + ratio * ratio, count + 1
+        return most - least > log(tune(32, 1e4)) or (
+            squares / count - (total / count) ** 2 > tune(4, 1.2) ** 2)
 
     cdef void adopt(self) noexcept nogil:
         cdef Py_ssize_t i

@@ -20,8 +20,6 @@ cdef double FAILING_SHARE = 1e-6
 cdef double ROUGH_NOISES = 1e4, ROUGH_SHARE = 1e-4
 # An f with more noise than this share of itself is unlikely to have a precise gradient.
 cdef double COARSE = 1e-10
-# A step below this share of each variable changes only the last digits.
-cdef double LAST_DIGITS = 1e-13
 # A run of k iterations converges slowly: its steps to come add up to 1 + k / PACE times the next.
 cdef double PACE = 10
 
@@ -36,7 +34,7 @@ cdef enum:
 cdef bint is_at_rest(const State *s) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(s.n):
-        if fabs(s.direction[i]) > LAST_DIGITS * fabs(s.x[i]):
+        if fabs(s.direction[i]) > last_digits(s) * fabs(s.x[i]):
             return False
     return True
 
@@ -97,7 +95,8 @@ cdef class Settling(Stopping):
             self.search.most_trials = min(self.settings.maxls, <Py_ssize_t>BLIND_TRIALS)
         # Go on to the usual tolerance too, for as long as the gradient seems able to get there.
         self.quiet = self.quiet + stepped if gain <= worth else 0
-        if gain <= worth and self.evaluator.error > self.tolerance:
+        if self.evaluator.error > self.tolerance and (
+                gain <= worth / NOISES or self.quiet > tune(15, 3)):
             return SETTLED
         if self.quiet > 1 and is_coarse(s) and s.gnorm > self.best_gnorm:
             return SETTLED

@@ -99,7 +99,8 @@ cdef class Stopping:
             return FLAT
         if ending == SMALL_GRADIENT and self.evaluator.error > self.tolerance:
             ending = UNRESOLVED
-        if ending in (STALLED, UNRESOLVED, NOISE_FLOOR) and self.state.f < -PLUNGE * self.expected_fall:
+        if self.state.f < -PLUNGE * self.expected_fall and ending in (
+                STALLED, UNRESOLVED, NOISE_FLOOR, NOISY, ON_PLATEAU, CONSTANT_F, RUNAWAY):
             return UNBOUNDED
         return ending
 

@@ -54,7 +54,9 @@ cdef class Wolfe(Search):
         self.last_fall = 0
         self.noise_share = WIDE_NOISE if after_failure else NOISE
         if not after_failure:
-            self.typical_value = self.labour = self.inexact = self.struggles = 0
+            self.typical_value = 0
+        if self.settings.adaptive or not after_failure:
+            self.labour = self.inexact = self.struggles = 0
 
     cdef void begin(self) noexcept nogil:
         cdef double size = fabs(self.state.f)
@@ -114,6 +116,9 @@ cdef class Wolfe(Search):
         cdef double slope = self.state.slope
         # Where bounds bend the path, it may turn uphill at once, with no level point between.
         cdef double steepness = -trial.slope if trial.bent else fabs(trial.slope)
+        # Where f or its gradient ends, there may be no level point before that either.
+        if not isfinite(self.high.value) and trial.slope < 0 and 2 * trial.step >= self.high.step:
+            return True
         return trial.value < self.floor or steepness <= -self.settings.c2 * slope and (
             not self.is_hidden(trial) or trial.slope <= (2 * self.settings.c1 - 1) * slope)
 

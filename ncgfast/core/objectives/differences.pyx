@@ -135,7 +135,10 @@ cdef class Differences(PointEvaluator):
             noise = max(s.noise, s.precision * fabs(self.trial.value) / 2)
         if not self.is_rough:
             self.aim_for(noise)
-            best = self.confirm(noise) if self.was_rough else self.repeat(noise)
+            if self.trial.step:
+                best = self.repeat(noise)
+            elif self.was_rough:
+                best = self.confirm(noise)
             if not isfinite(best.slope):
                 best = self.two_sided(noise)
             # A slope that is lost in its error would only send the search after noise.
@@ -192,17 +195,18 @@ cdef class Differences(PointEvaluator):
         """Two values will do if they bear out the forward difference at this x. NaN if not."""
         cdef const State *s = &self.state
         cdef Estimate near, none = plain(NAN, INFINITY, NAN, 0)
-        if s.units == NULL or self.trial.step or self.steps[self.variable]:
+        if s.units == NULL or self.steps[self.variable]:
             return none
-        cdef double forward = fabs(self.forward_step(noise)), unit = s.units[self.variable]
-        cdef double step = max(cbrt(forward * forward * unit), 4 * noise / max(self.tolerance, 1e-100))
-        step = min(step, WIDEST_STEP * unit) * (1 if self.room(1) > self.room(-1) else -1)
+        cdef double forward = self.forward_step(noise), unit = s.units[self.variable]
+        cdef double step = max(cbrt(forward * forward * unit), 4 * noise / self.tolerance)
+        if not step < min(WIDEST_STEP * unit, max(self.room(1), self.room(-1)) / 2):
+            return none
+        step = step if self.room(1) > self.room(-1) else -step
         cdef double other_step = -step if self.room(-step) > fabs(step) else 2 * step
-        if self.room(step) < 2 * fabs(step) or self.taken(step) == 0:
-            return none
         near = self.parabola(step, other_step)
-        if not fabs(near.slope - self.whole_gradient()[self.variable]) <= 4 * (
-                fabs(near.bend) * forward + noise / forward):
+        cdef double bias = near.bend * self.taken(forward)
+        if not fabs(near.slope + bias - self.whole_gradient()[self.variable]) <= (
+                10 * noise / fabs(forward) + NEARBY * fabs(bias)):
             return none
         return self.calibrated(plain(near.slope, noise / fabs(step), 0, 0), step, other_step, noise)
 
@@ -247,7 +251,7 @@ cdef class Differences(PointEvaluator):
             step = min(step, WIDEST_STEP * size, max(self.room(1), self.room(-1)) / 4)
             best = self.refine(step, noise)
             seen = best.roughness
-            if best.spread == 0 and s.units == NULL:    # else the noise is measured elsewhere
+            if best.spread == 0 and not s.noise and (noise or s.units == NULL):
                 seen = self.quantum(2 * step, WIDEST_PROBE * size) / 2
             if not seen > 2 * noise:
                 break

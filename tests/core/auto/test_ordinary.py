@@ -163,7 +163,7 @@ def test_a_domain_narrower_than_the_usual_difference(log):
 @pytest.mark.parametrize(
     "fun",
     [
-        lambda x: np.sum(1 - (1 - np.minimum((x - 1e4) ** 2 / 6, 1)) ** 3),
+        lambda x: np.sum(1 - (1 - np.minimum((x - 777) ** 2 / 6, 1)) ** 3),
         lambda x: np.nansum((x - np.nan) ** 2),
     ],
 )

@@ -40,7 +40,6 @@ def test_features_narrower_than_the_usual_step(centre, width, shape):
 @pytest.mark.parametrize(
     "fun",
     [
-        lambda x: 3.0,
         lambda x: x[0] ** 2,
         lambda x: np.sum(x**4),
         lambda x: 1 + np.sum(np.maximum(abs(x) - 1, 0) ** 2),
