@@ -82,6 +82,6 @@ cdef double roughness(Line line, double spacing) noexcept nogil:
         total, squares = total + third, squares + third * third
     # Independent noise gives a third difference 20 times its variance, and changing signs.
     cdef double deviation = sqrt(squares / (20 * (POINTS - 3)))
-    if fabs(total) > ALIKE * sqrt((POINTS - 3) * squares):
-        return INFINITY if deviation > SMOOTH else 0
-    return scale * deviation if deviation > ROUNDING else 0
+    if fabs(total) <= ALIKE * sqrt((POINTS - 3) * squares) and deviation > ROUNDING:
+        return scale * deviation
+    return INFINITY if deviation > SMOOTH or scale > fabs(line.state.f) > 0 else 0

@@ -1,6 +1,7 @@
 cimport cython
 
 from ncgfast.core.auto.line cimport Line
+from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.preconditioner cimport Preconditioner
 from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.workspace cimport Workspace
@@ -36,6 +37,7 @@ cdef class Scaling(Workspace):
     cdef bint are_better(self) noexcept nogil
     cdef void adopt(self) noexcept nogil            # as the preconditioner
     cdef double influence(self, Py_ssize_t i) noexcept nogil    # its curvature times its square
+    cdef double rounding(self) noexcept nogil       # what the last digits of x do to f
     cdef double first_step(self) noexcept nogil     # for a search along the state's direction
 
     cdef void aim(self) noexcept nogil
@@ -49,3 +51,8 @@ cdef class Scaling(Workspace):
 
 
 cdef bint looks_uneven(const State *s) noexcept nogil
+
+
+cdef inline bint is_joint(Evaluator evaluator) noexcept nogil:
+    # Whether all variables are probed at once. That takes a gradient, and costs a few calls.
+    return evaluator.state.n > FEW and not evaluator.approximates

@@ -8,21 +8,24 @@ cimport cython
 from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, log, sqrt
 
 from ncgfast.core.auto.line cimport scattered
-from ncgfast.core.method.state cimport inward, noise_of
-from ncgfast.core.tune cimport tune
+from ncgfast.core.method.state cimport inward, last_digits, noise_of
 
 cdef enum:
     ATTEMPTS = 40       # probes on one line
+    CENTRED = 10        # of them; then x may be at the edge of f's domain, so try one side
     ROUNDS = 10         # of equilibration
     SAMPLE = 256        # entries that show a vector's scatter
 
 # In like units, the logarithms of the entries of x, or of the gradient, deviate by less than this.
 cdef double EVEN_SCATTER = 2.5
-# The user's units stand unless the measured ones differ by more than this factor.
-cdef double EVEN_RANGE = 30
+# The units in use stand unless the logarithms of the measured ones deviate from them by this much.
+# Curvatures within the second factor cannot lead to that, so their units need no further probes.
+cdef double EVEN_UNITS = 1.2, EVEN_CURVATURES = 100
+# Where the user's units stand, so does a first step of length 1, unless it is off by this factor.
+cdef double EVEN_STEP = 100
 # The first probe, as a share of the size: along an axis, and along all at once.
 cdef double AXIS_PROBE = 0.01, JOINT_PROBE = 1e-4
-# A probe's length changes by these factors while it is too short, or too long.
+# A probe's length changes by these factors: on a slope, where f shows nothing, and if too long.
 cdef double STRIDE = 10, LEAP = 100, RETREAT = 30
 # In noises: a smaller quadratic term is not to be believed.
 cdef double RESOLVED = 100
@@ -34,10 +37,11 @@ cdef double HOLD = 2
 cdef double OWN = 0.5
 # No unit is outside this range, so that squares are numbers. No probe goes past the last.
 cdef double LEAST_UNIT = 1e-150, MOST_UNIT = 1e150, FARTHEST = 1e30
-# Without a gradient, f must stay flat for so many sizes before a variable counts as idle.
+# Where nothing leads further, f must stay flat for so many sizes before a variable counts as idle.
 cdef double BLIND = 1e6
-# A change in the gradient may be this share of the typical one by chance.
-cdef double CHANCE = 0.01
+# By chance, a change in the gradient may be this share of the typical one, and the logarithms of
+# the changes deviate so much. Equilibration ends there, once no unit changes by the last factor.
+cdef double CHANCE = 0.01, CHANCE_SCATTER = 1.6, SETTLED_FACTOR = 10
 
 
 cdef double scatter(const double *vector, Py_ssize_t n) noexcept nogil:
@@ -55,13 +59,13 @@ cdef double scatter(const double *vector, Py_ssize_t n) noexcept nogil:
 cdef bint looks_uneven(const State *s) noexcept nogil:
     """Whether the units are worth measuring. The gradient may prompt that, but never sets them."""
     cdef Py_ssize_t i
-    if scatter(s.x, s.n) > tune(0, EVEN_SCATTER):
+    if scatter(s.x, s.n) > EVEN_SCATTER:
         return True
     # Many variables of like size are in like units, however hard some are pushed at the start.
     for i in range(0 if s.n <= FEW else s.n):
         if s.x[i] != s.x[0]:
             return False
-    return scatter(s.gradient, s.n) > tune(1, EVEN_SCATTER)
+    return scatter(s.gradient, s.n) > EVEN_SCATTER
 
 
 cdef inline double usable(double unit) noexcept nogil:
@@ -100,7 +104,7 @@ cdef class Scaling(Workspace):
     def __init__(self, Line line, Units in_use):
         cdef Py_ssize_t n = line.state.n
         self.line, self.state, self.in_use = line, line.state, in_use
-        self.by_axes = n <= FEW or line.evaluator.approximates
+        self.by_axes = not is_joint(line.evaluator)
         self.units = self.take(2 * n)
         in_use.diagonal = self.units + n
         if self.by_axes:
@@ -153,7 +157,7 @@ cdef class Scaling(Workspace):
         if self.line.evaluator.approximates and not 0 < fabs(far) < INFINITY:
             linear = 0
         elif self.line.evaluator.approximates:
-            if is_centred and self.line.room(-step) >= 1 and isfinite(self.line.rise(-step)):
+            if is_centred and self.line.room(-step) >= 1:
                 linear = (far - self.line.rise(-step)) / 2
             else:
                 linear = 4 * self.line.rise(step / 2) - far
@@ -171,13 +175,13 @@ cdef class Scaling(Workspace):
         cdef Shape shape, longer = Shape(0, 0, 0, 1), straight = longer
         cdef double resolution, sign = -1 if self.by_axes and self.line.slope() > 0 else 1
         cdef bint grows = False, shrinks = False
-        cdef int _attempt
-        for _attempt in range(ATTEMPTS):
-            shape = self.shape(sign * min(length, most), not grows)
+        cdef int attempt
+        for attempt in range(ATTEMPTS):
+            shape = self.shape(sign * min(length, most), not grows and attempt < CENTRED)
             resolution = RESOLVED * max(noise_of(s), s.precision * shape.linear)
             if self.line.tape.paused or grows and not isfinite(shape.bend):
                 break
-            if shape.bend <= resolution:
+            if shape.bend <= resolution < INFINITY:
                 if shape.linear > resolution:
                     straight = Shape(shape.length, shape.linear, 0, shape.downhill)
                 if shrinks or length >= most or length >= blind and shape.linear <= resolution:
@@ -201,11 +205,9 @@ cdef class Scaling(Workspace):
         """A far probe may overflow f, so go far only if f may yet show there."""
         cdef const State *s = self.state
         cdef double size = fabs(s.x[i]), near = max(1, 2 * size)
-        cdef double most = min(half_width(s, i), FARTHEST * near), blind = most
-        if self.line.evaluator.approximates:
-            blind = BLIND * near if size else most
-        elif s.gradient[i] == 0:
-            blind = near
+        cdef double most = min(half_width(s, i), FARTHEST * near)
+        cdef bint may_show = size == 0 if self.line.evaluator.approximates else s.gradient[i] != 0
+        cdef double blind = most if may_show else BLIND * near
         self.shapes[i] = Shape(0, 0, 0, 1)
         if most > 0:
             self.shapes[i] = self.nearby_shape(AXIS_PROBE * min(size or 1, most), near, blind, most)
@@ -230,7 +232,7 @@ cdef class Scaling(Workspace):
                 flattest = min(flattest, curvature(shape) if shape.bend else 0)
             own = curvature(shape) * (OWN * s.x[i]) ** 2
             least = min(least, own if own > 0 else INFINITY)
-        self.is_uneven = not steepest <= tune(33, 100) * flattest
+        self.is_uneven = not steepest <= EVEN_CURVATURES * flattest
         s.depth = max(gain, min(least, fabs(s.f)) if least < INFINITY else 0,
                       sqrt(noise_of(s)) * sqrt(fabs(s.f)), RESOLVED * noise_of(s)) or 1
 
@@ -260,7 +262,7 @@ cdef class Scaling(Workspace):
         cdef State *s = self.state
         cdef double near = max(1, 1 / self.units[0])
         cdef Shape shape = self.nearby_shape(
-            JOINT_PROBE, near, FARTHEST if s.products.gg else near, FARTHEST)
+            JOINT_PROBE, near, FARTHEST if s.products.gg else BLIND * near, FARTHEST)
         cdef const double *gradient = self.line.gradient(shape.length) if shape.length else NULL
         cdef double change, factor, typical, logs = 0, squares = 0, most = 1
         cdef Py_ssize_t i, count = 0
@@ -284,22 +286,21 @@ cdef class Scaling(Workspace):
                 factor = sqrt(CHANCE / change)
             elif 0 < change < INFINITY:
                 factor = sqrt(sqrt(2 / (1 + change * change)))
-            self.units[i], most = usable(self.units[i] * factor * growth), max(most, factor, 1 / factor)
-        if most < tune(2, 10) and squares / count - (logs / count) ** 2 < tune(3, 1.6) ** 2:
+            self.units[i] = usable(self.units[i] * factor * growth)
+            most = max(most, factor, 1 / factor)
+        if most < SETTLED_FACTOR and squares / count - (logs / count) ** 2 < CHANCE_SCATTER ** 2:
             self.turns = 0
 
     cdef bint are_better(self) noexcept nogil:
         """Than the units in use, which are the user's at first."""
         cdef const State *s = self.state
-        cdef double ratio, least = INFINITY, most = -INFINITY, total = 0, squares = 0, count = 0
+        cdef double ratio, total = 0, squares = 0, count = 0
         cdef Py_ssize_t i
         for i in range(s.n):
             ratio = log(s.units[i] / (sqrt(self.in_use.diagonal[i]) if self.in_use.ready else 1))
             if half_width(s, i) > 0:
-                least, most = min(least, ratio), max(most, ratio)
                 total, squares, count = total + ratio, squares + ratio * ratio, count + 1
-        return most - least > log(tune(32, 1e4)) or (
-            squares / count - (total / count) ** 2 > tune(4, 1.2) ** 2)
+        return squares / count - (total / count) ** 2 > EVEN_UNITS ** 2
 
     cdef void adopt(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -310,6 +311,14 @@ cdef class Scaling(Workspace):
     cdef double influence(self, Py_ssize_t i) noexcept nogil:
         return curvature(self.shapes[i]) * self.state.x[i] * self.state.x[i]
 
+    cdef double rounding(self) noexcept nogil:
+        cdef const State *s = self.state
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(s.n):
+            total += s.depth * (last_digits(s) * s.x[i] / s.units[i]) ** 2
+        return total
+
     cdef double first_step(self) noexcept nogil:
         """Newton's for the measured curvature, but no more than a unit."""
         cdef const State *s = self.state
@@ -318,4 +327,9 @@ cdef class Scaling(Workspace):
         for i in range(s.n):
             move = fabs(s.direction[i]) / s.units[i]
             longest, squares = max(longest, move), squares + move * move
-        return min(-s.slope / (s.depth * squares), 1 / longest if self.by_axes else INFINITY)
+        cdef double step = min(-s.slope / (s.depth * squares),
+                               1 / longest if self.by_axes else INFINITY)
+        cdef double length = step * sqrt(s.square)
+        if s.nit == 0 and not self.in_use.ready and 1 / EVEN_STEP < length < EVEN_STEP:
+            return step / length
+        return step

@@ -1,6 +1,5 @@
 cimport cython
 
-from ncgfast.core.method.state cimport State
 from ncgfast.core.method.stopping cimport Stopping
 
 
@@ -25,8 +24,3 @@ cdef class Settling(Stopping):
     cdef double origin(self, Py_ssize_t i) noexcept nogil      # an entry of x0
     cdef double fall(self) noexcept nogil           # of f, since x0
     cdef double size(self) noexcept nogil
-
-
-cdef inline double last_digits(const State *s) noexcept nogil:
-    # The share of a variable that a few of its last digits make up.
-    return max(1e-13, 2 * s.precision)

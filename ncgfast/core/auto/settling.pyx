@@ -3,17 +3,17 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from ncgfast.core.method.state cimport State, inside, noise_of
+from ncgfast.core.method.state cimport State, inside, last_digits, noise_of
 from ncgfast.core.method.stopping cimport REVIEW, RUNNING, SETTLED, STALLED, Ending
-from ncgfast.core.tune cimport tune
 
-# A fall is worth having if it is above so many noises, and above a share of f's size. As f may
-# hold a large constant, a share of the fall so far will also do.
-cdef double NOISES = 10, SHARE = 1e-10, SHARE_OF_FALL = 1e-6
-# An f that nears 0 is there once it is below what a change in the 7th digit of x does to it; or
-# below a share of its fall, which is capped, since a start may lie any way up an exponential.
-cdef double DIGITS_SQUARED = 1e-14, ZERO_SHARE = 1e-20, MOST_ZERO = 1e-14
-# A run that has met the gradient test, and cannot go on, fails only for this share of f or its fall.
+# A fall is worth having if it is above so many noises, and above a share of f's size.
+cdef double NOISES = 10, SHARE = 1e-10
+# After a start near the minimum, or for an f that nears 0, that would ask too much. So a fall is
+# also too small if it is what the 7th digit of x does to f, and below a share of the fall so far.
+cdef double DIGITS_SQUARED = 1e-14, SHARE_OF_FALL = 1e-6
+# Or if it is below this share of it, which is capped: a start may lie any way up an exponential.
+cdef double ZERO_SHARE = 1e-20, MOST_ZERO = 1e-14
+# A run that has met the gradient test, and cannot go on, fails only for this share of its fall.
 cdef double FAILING_SHARE = 1e-6
 # In noises: forward differences cannot steer to a smaller fall. Nor can they, if a long search
 # gains less than this share of f's size.
@@ -29,6 +29,7 @@ cdef enum:
     LONG_SEARCH = 3
     ROUGH_TRIALS = 12
     BLIND_TRIALS = 4
+    QUIET_STEPS = 3     # in a noisy valley, the fall in sight is less than what is left
 
 
 cdef bint is_at_rest(const State *s) noexcept nogil:
@@ -75,7 +76,7 @@ cdef class Settling(Stopping):
             self.search.most_trials = min(self.settings.maxls, <Py_ssize_t>ROUGH_TRIALS)
         if not (scaled or stepped):
             return RUNNING
-        self.promise = (-s.slope / 2 if scaled else fall) * (1 + s.nit / tune(5, PACE))
+        self.promise = (-s.slope / 2 if scaled else fall) * (1 + s.nit / PACE)
         if scaled:
             self.curvature = -s.slope / s.square
         if scaled and self.is_level():
@@ -86,7 +87,7 @@ cdef class Settling(Stopping):
             if stepped and self.search.backtracks >= LONG_SEARCH and (
                     fall < ROUGH_SHARE * self.size()):
                 return STALLED
-            return SETTLED if gain <= max(worth, tune(6, ROUGH_NOISES) * noise_of(s)) else RUNNING
+            return SETTLED if gain <= max(worth, ROUGH_NOISES * noise_of(s)) else RUNNING
         if not self.settings.judges:
             return RUNNING
         if self.promise <= worth and self.is_level() or scaled and is_at_rest(s):
@@ -96,7 +97,7 @@ cdef class Settling(Stopping):
         # Go on to the usual tolerance too, for as long as the gradient seems able to get there.
         self.quiet = self.quiet + stepped if gain <= worth else 0
         if self.evaluator.error > self.tolerance and (
-                gain <= worth / NOISES or self.quiet > tune(15, 3)):
+                gain <= worth / NOISES or self.quiet > QUIET_STEPS):
             return SETTLED
         if self.quiet > 1 and is_coarse(s) and s.gnorm > self.best_gnorm:
             return SETTLED
@@ -118,7 +119,7 @@ cdef class Settling(Stopping):
         cdef double small = max(min(DIGITS_SQUARED * self.height, SHARE_OF_FALL * fall),
                                 min(ZERO_SHARE * fall, MOST_ZERO))
         if fabs(s.f) > small:
-            small = min(max(small, tune(8, SHARE) * fall), tune(7, SHARE) * fabs(s.f))
+            small = min(max(small, SHARE * fall), SHARE * fabs(s.f))
         return max(NOISES * noise_of(s), small)
 
     cdef double worth_failing(self) noexcept nogil:

@@ -36,7 +36,7 @@ cdef class Run:
                 if self.restarted:                              # 4. Or else, d = -g.
                     self.nrestart += 1
                     self.direction.restart()
-                self.phase = after_step(self)
+                self.phase = after_move(self)
             elif (self.phase == STEP or not self.take_stock()) and Run.must_wait(self):
                 return True
         return False
@@ -135,7 +135,7 @@ cdef inline Phase next_search(Run self, bint stepped) noexcept nogil:
     return SEARCH
 
 
-cdef inline Phase after_step(Run self) except RAISED nogil:
+cdef inline Phase after_move(Run self) except RAISED nogil:
     cdef Ending ending = self.stopping.check_step()
     if self.observer is not None and self.observer.after_step(self):
         ending = STOPPED
@@ -184,7 +184,7 @@ cdef Phase go_on(Run self, Ending ending) except RAISED nogil:
         if not self.direction.steepest:
             self.restarted, self.nrestart = True, self.nrestart + 1
         self.direction.preconditioner.renew(self.state.nit)
-        self.search.reset(self.recovers or self.phase == RECOVER and self.failed_at == self.state.nit)
+        self.search.reset(self.recovers or self.failed_at == self.state.nit)
     self.direction.restart()
     return next_search(self, False)
 

@@ -39,6 +39,15 @@ cdef inline double noise_of(const State *s) noexcept nogil:
     return max(s.noise, s.precision * fabs(s.f))
 
 
+cdef inline double last_digits(const State *s) noexcept nogil:
+    # The share of a variable that a few of its last digits make up.
+    return max(1e-13, 2 * s.precision)
+
+
+cdef inline double unit_of(const State *s, Py_ssize_t i) noexcept nogil:
+    return 1 if s.units == NULL else s.units[i]
+
+
 cdef inline double inside(const State *s, Py_ssize_t i, double x) noexcept nogil:
     if s.low == NULL:
         return x

@@ -54,9 +54,7 @@ cdef class Wolfe(Search):
         self.last_fall = 0
         self.noise_share = WIDE_NOISE if after_failure else NOISE
         if not after_failure:
-            self.typical_value = 0
-        if self.settings.adaptive or not after_failure:
-            self.labour = self.inexact = self.struggles = 0
+            self.typical_value = self.labour = self.inexact = self.struggles = 0
 
     cdef void begin(self) noexcept nogil:
         cdef double size = fabs(self.state.f)

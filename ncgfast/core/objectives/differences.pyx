@@ -229,7 +229,8 @@ cdef class Differences(PointEvaluator):
         near = self.parabola(last.step, last.other_step)
         cdef double change = fabs(near.bend / last.bend - 1)
         error = max(last.error, change * fabs(last.bias))
-        if change < NEARBY and error <= max(2 * last.error, self.goal, TOLERATED * fabs(near.slope)):
+        if change < NEARBY and error <= max(
+                2 * last.error, self.goal, TOLERATED * fabs(near.slope)):
             last.bend, last.travel = near.bend, self.travel
             return plain(near.slope + last.bias, error, 0, 0)
         return none

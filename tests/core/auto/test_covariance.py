@@ -51,7 +51,9 @@ def test_with_other_options(options, with_jac):
     both, inverse_hessian = logistic(5)
     run = solve(both, np.zeros(5), with_jac, **options)
     assert_allclose(run.stderr**2, np.diag(inverse_hessian(run.x)), rtol=1e-2)
-    plain = minimize(both if with_jac else lambda x: both(x)[0], np.zeros(5), jac=with_jac, **options)
+    plain = minimize(
+        both if with_jac else lambda x: both(x)[0], np.zeros(5), jac=with_jac, **options
+    )
     assert_array_equal(run.x, plain.x)
 
 
