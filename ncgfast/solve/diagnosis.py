@@ -66,7 +66,7 @@ def explain(result: OptimizeResult, problem: Problem, server: Server, noise: flo
         short = result.nit == 0 and _has_short_steps(result)
         result.message = SHORT_STEPS if short else ROUNDING.format(gnorm=result.gnorm)
     elif result.gnorm == 0:
-        result.message = KINK  # the verdict had its doubts, though differences show no slope
+        result.message = KINK  # the check had its doubts, though differences show no slope
     elif result.nfev + _most_calls(problem) <= result.options.maxfun:
         evaluator, gradient = problem.evaluator(server), _projected(result, problem)
 

@@ -114,7 +114,8 @@ def minimize(
     recorder = None
     line = LiveLine() if disp else None
     if history or line or callback is not None:
-        recorder = Recorder(as_listener(callback, start.shape), histories, line and line.update)
+        display = line.update if line else None
+        recorder = Recorder(as_listener(callback, start.shape), histories, display)
 
     with problem.server(Watch(), resolved.gtol, threads, 1) as server:
         result = OptimizeResult(_LAYOUT)

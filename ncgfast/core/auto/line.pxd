@@ -10,10 +10,11 @@ cdef class Line:
     # f along x + step d, outside any search. Its user writes d into the state's direction.
     cdef Evaluator evaluator
     cdef State *state
+    cdef double ahead, behind       # the room each way; NaN until it is asked for
     cdef Tape tape
 
     cdef void clear(self) noexcept nogil                # forget the line, and zero the direction
-    cdef double room(self, double sign) noexcept nogil  # the longest step that the bounds allow
+    cdef double room(self, double step) noexcept nogil  # how many such steps the bounds allow
     cdef double slope(self) noexcept nogil              # at x
     cdef double rise(self, double step) noexcept nogil  # of f; infinite where f is not finite
     # The gradient at the step, until the next probe. NULL if the run must pause for it.

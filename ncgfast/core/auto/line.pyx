@@ -1,7 +1,7 @@
 """Probes of f along a line, for the scaling, the noise estimate and the check."""
 
 cimport cython
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan
 from libc.string cimport memset
 
 from ncgfast.core.runtime.tape cimport must_probe, record
@@ -14,18 +14,23 @@ cdef class Line:
 
     cdef void clear(self) noexcept nogil:
         self.evaluator.abandon()
-        self.tape.count, self.tape.paused = 0, False
+        self.tape.count, self.tape.paused, self.ahead = 0, False, NAN
         memset(self.state.direction, 0, self.state.size * sizeof(double))
 
-    cdef double room(self, double sign) noexcept nogil:
+    cdef double room(self, double step) noexcept nogil:
         cdef const State *s = self.state
-        cdef double move, room = INFINITY
+        cdef double up, down
         cdef Py_ssize_t i
-        for i in range(0 if s.low == NULL else s.n):
-            move = sign * s.direction[i]
-            if move:
-                room = min(room, ((s.high[i] if move > 0 else s.low[i]) - s.x[i]) / move)
-        return room
+        if isnan(self.ahead):
+            self.ahead = self.behind = INFINITY
+            for i in range(0 if s.low == NULL else s.n):
+                if s.direction[i]:
+                    up, down = s.high[i] - s.x[i], s.x[i] - s.low[i]
+                    if s.direction[i] < 0:
+                        up, down = down, up
+                    self.ahead = min(self.ahead, up / fabs(s.direction[i]))
+                    self.behind = min(self.behind, down / fabs(s.direction[i]))
+        return (self.ahead if step > 0 else self.behind) / fabs(step)
 
     cdef double slope(self) noexcept nogil:
         cdef const State *s = self.state

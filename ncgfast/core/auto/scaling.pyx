@@ -5,7 +5,7 @@ variables, or no gradient, each axis is probed. With many, all are probed at onc
 """
 
 cimport cython
-from libc.math cimport INFINITY, copysign, exp, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 
 from ncgfast.core.auto.line cimport scattered
 from ncgfast.core.method.state cimport inward, last_digits, noise_of
@@ -84,9 +84,10 @@ cdef inline double half_width(const State *s, Py_ssize_t i) noexcept nogil:
     return MOST_UNIT if s.low == NULL else min((s.high[i] - s.low[i]) / 2, MOST_UNIT)
 
 
-cdef inline double change_of(const State *s, const double *gradient, Py_ssize_t i) noexcept nogil:
+cdef inline double change_of(const State *s, const double *units, const double *gradient,
+                             Py_ssize_t i) noexcept nogil:
     """In an entry of the gradient, times its unit. It is no less than rounding could hide."""
-    return fabs(s.direction[i]) * max(
+    return units[i] * (s.direction[i] != 0) * max(
         fabs(gradient[i] - s.gradient[i]), s.precision * fabs(s.gradient[i]))
 
 
@@ -146,7 +147,7 @@ cdef class Scaling(Workspace):
             return
         for i in range(s.n):
             if not inward(s, i):
-                s.direction[i] = copysign(self.units[i], scattered(i + self.turn * s.n))
+                s.direction[i] = self.units[i] * scattered(i + self.turn * s.n)
 
     cdef Shape shape(self, double step, bint is_centred) noexcept nogil:
         """The other way, if the bounds leave no room. Without a gradient it takes a second value:
@@ -257,7 +258,7 @@ cdef class Scaling(Workspace):
         self.units[i] = usable(unit)
 
     cdef void equilibrate(self) noexcept nogil:
-        """After Bradley and Murray. All variables move by their units, with random signs. Where
+        """After Bradley and Murray. All variables move by about their units, at random. Where
         that changes an entry of the gradient by more than the others, its unit is too large."""
         cdef State *s = self.state
         cdef double near = max(1, 1 / self.units[0])
@@ -269,7 +270,7 @@ cdef class Scaling(Workspace):
         if self.line.tape.paused:
             return
         for i in range(0 if gradient == NULL else s.n):
-            change = log(change_of(s, gradient, i))
+            change = log(change_of(s, self.units, gradient, i))
             if isfinite(change):
                 logs, squares, count = logs + change, squares + change * change, count + 1
         if count == 0:
@@ -281,7 +282,7 @@ cdef class Scaling(Workspace):
         s.depth = typical / shape.length * growth * growth
         for i in range(s.n):
             # A small change may be chance, so a unit shrinks at once, but grows only slowly.
-            change, factor = change_of(s, gradient, i) / typical, 1
+            change, factor = change_of(s, self.units, gradient, i) / typical, 1
             if 0 < change < CHANCE:
                 factor = sqrt(CHANCE / change)
             elif 0 < change < INFINITY:

@@ -167,7 +167,7 @@ cdef class Memory(Workspace):
         # NaN here, which sets the diagonal aside until the next restart.
         self.misfit = 0.9 * self.misfit + 0.1 * log((sBs / ss) * (yMy / yy))
         self.lessons += 1
-        cdef double pace = n / (1 + self.lessons / SETTLING) ** 3
+        cdef double age = 1 + self.lessons / SETTLING, pace = n / (age * age * age)
         cdef double growth = yMy / sy, per_s = pace / sBs, per_y = pace / yMy
         for i in range(n):
             entry = growth * B[i] * sqrt(

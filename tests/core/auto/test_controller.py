@@ -126,7 +126,8 @@ def test_a_small_gradient_is_not_yet_a_minimum(fun, x0, least, with_jac):
 
 def test_a_start_on_a_plateau():
     run = minimize(lambda x: 1 - np.exp(-((x[0] - 3) ** 2)), [9])
-    assert run.fun < 1e-12 or not run.success
+    assert run.success
+    assert run.fun < 1e-12
 
 
 @pytest.mark.parametrize("with_jac", [True, False])
@@ -162,7 +163,8 @@ def test_probes_stay_near_where_f_is_flat():
 
 def test_a_gradient_whose_square_underflows():
     run = minimize(lambda x: (1e-170 * (x @ x), 2e-170 * x), [1, 2], jac=True)
-    assert abs(run.x).max() < 1e-5 or not run.success
+    assert run.success
+    assert abs(run.x).max() < 1e-5
 
 
 @pytest.mark.parametrize("memory", [None, 0])
@@ -265,7 +267,8 @@ def test_noise_that_was_louder_on_the_way_is_measured_again():
 
     for start in 3, 5, 9:
         run = minimize(fun, [start, -start])
-        assert run.fun < -300 + 1e-3 or not run.success
+        assert run.success
+        assert run.fun < -300 + 1e-3
 
 
 def least_squares(curve, truth, x0):

@@ -98,7 +98,7 @@ def test_result_comes_from_x_itself(method, maxiter):
 
 @pytest.mark.parametrize("options", [{}, {"memory": 0}, {"beta": "hz", "line_search": "wolfe"}])
 def test_steps_meet_the_strong_wolfe_conditions(options):
-    """With a gtol, the search makes every step. Without, the verdict's probes may make some."""
+    """With a gtol, the search makes every step. Without, the check's probes may make some."""
     points = [np.array([-1.2, 1, 0.5])]
     run = ncgfast.minimize(
         rosen,
