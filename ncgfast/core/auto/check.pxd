@@ -12,6 +12,7 @@ from ncgfast.core.runtime.workspace cimport Workspace
 cdef class Check(Workspace):
     cdef Finding finding        # a lower point is `walk.step` along the state's direction
     cdef bint is_regular        # f is a parabola along every line
+    cdef bint is_rough          # along some line f bends more than its gradient explains
     cdef bint has_flat_axis     # which may only have too small a unit
     cdef Hessian hessian
     cdef Walk walk

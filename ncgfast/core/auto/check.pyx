@@ -63,7 +63,7 @@ cdef class Check(Workspace):
         self.walk.worth, self.walk.least_bend = worth, max(worth, NOISES * noise_of(s))
         self.depth = self.settling.curvature if s.units == NULL else s.depth
         self.finding, self.is_regular = NOTHING, True
-        self.responds = self.has_flat_axis = False
+        self.responds = self.is_rough = self.has_flat_axis = False
         self.hessian.clear()
         if self.hessian.is_whole:
             self.lines = 2 * s.n
@@ -125,6 +125,7 @@ cdef Finding examine(Check self) noexcept nogil:
 
     cdef bint is_level = not pair.is_parabola and self.walk.ahead.bend == self.walk.back.bend == 0
     self.is_regular = self.is_regular and pair.is_parabola
+    self.is_rough = self.is_rough or side.bend and not 0 < share < MOST_SHARE
     self.responds = self.responds or not is_level
     if is_level and pair.is_axis:
         pair.is_level = True

@@ -178,7 +178,7 @@ cdef class Controller(Run):
             return self.jump()
         # Anything odd may come of noise or of poor units, until those have been measured here.
         if self.check.has_flat_axis and self.scaled_at != s.nit or self.measured_f != s.f and (
-                finding != NOTHING or not (self.check.is_regular or self.check.hessian.is_whole)):
+                finding != NOTHING or self.check.is_rough):
             return self.measure()
         # Some probe may have fallen into a feature far narrower than a unit.
         if s.f - self.evaluator.lowest() > 2 * worth and self.rounds < MOST_ROUNDS:
