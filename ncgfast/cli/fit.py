@@ -12,6 +12,7 @@ import numpy as np
 
 from ncgfast._text import counted
 from ncgfast.cli import fit_reports as reports
+from ncgfast.cli.fit_groups import fit_groups
 from ncgfast.objectives.losses import LOSSES
 from ncgfast.robust.fit import DROPPING, fit_data
 from ncgfast.robust.inputs import coefficient_names
@@ -21,7 +22,6 @@ from ncgfast.runtime.extras import require
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.tables.dates import FORMATS
 from ncgfast.tables.export import rows_with_results
-from ncgfast.tables.groups import fit_groups
 from ncgfast.tables.model import Model, build_model
 from ncgfast.tables.request import Request
 from ncgfast.tables.sources import read_text
