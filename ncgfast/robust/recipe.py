@@ -41,10 +41,17 @@ class Recipe:
     singular: str
     # As scikit-learn expects: a fit with too few rows interpolates, and `predict` never warns.
     interpolates: bool = False
+    least_scale: float = 0.0
 
     @classmethod
     def checked(
-        cls, intercept: Any, seed: Any, efficiency: Any, small_sample: Any, **choices: Any
+        cls,
+        intercept: Any,
+        seed: Any,
+        efficiency: Any,
+        small_sample: Any,
+        least_scale: Any = None,
+        **choices: Any,
     ) -> "Recipe":
         for name, value in choices.items():
             if not isinstance(value, str) or value not in _CHOICES[name]:
@@ -54,11 +61,15 @@ class Recipe:
                 f"efficiency must be from {LEAST_EFFICIENCY} to {MOST_EFFICIENCY}, "
                 f"not {efficiency!r}"
             )
+        floor = 0.0 if least_scale is None else as_number("least_scale", least_scale)
+        if not 0 <= floor < np.inf:
+            raise ValueError(f"least_scale must be finite and at least 0, not {least_scale!r}")
         return cls(
             intercept=bool(intercept),
             seed=as_integer("seed", seed, 0),
             efficiency=float(efficiency),
             small_sample=bool(small_sample),
+            least_scale=floor,
             **choices,
         )
 
