@@ -4,6 +4,8 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
@@ -12,6 +14,10 @@ from scipy.optimize import rosen
 import ncgfast
 
 STORED = Path(__file__).parent / "stored"
+
+
+def load(name):
+    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
 
 
 def test_a_sweep_opens_and_resumes(tmp_path):
@@ -26,21 +32,21 @@ def test_a_sweep_opens_and_resumes(tmp_path):
 
 
 def test_a_pickled_loss():
-    loss = pickle.loads((STORED / "tukey-1.pickle").read_bytes())
+    loss = load("tukey-1")
     assert loss([1]) == ncgfast.Tukey([[1], [2]], [3, 4], c=5, scale=2, weights=[1, 3])([1])
 
 
 def test_a_pickled_fit():
-    fit = pickle.loads((STORED / "fit-unversioned.pickle").read_bytes())
+    fit = load("fit-unversioned")
     assert_allclose(fit.predict([[0], [10]]), [1, 21], atol=0.2)
     assert fit.outliers.tolist() == [7]
     assert_equal(vars(pickle.loads(pickle.dumps(fit))), vars(fit))
-    with pytest.raises(ValueError, match="format 3"):
-        fit.__setstate__({"version": 3})
+    with pytest.raises(ValueError, match="format 99"):
+        fit.__setstate__({"version": 99})
 
 
 def test_an_old_fit_has_the_new_methods_or_says_why_not():
-    fit = pickle.loads((STORED / "fit-unversioned.pickle").read_bytes())
+    fit = load("fit-unversioned")
     assert fit.r_squared is None
     assert "kept no R squared" in fit.summary()
     assert_allclose(fit.predict_interval([0]), fit.conf_int()[:1])
@@ -49,19 +55,19 @@ def test_an_old_fit_has_the_new_methods_or_says_why_not():
 
 
 def test_pickled_results():
-    run = pickle.loads((STORED / "result-1.pickle").read_bytes())
+    run = load("result-1")
     assert run.status is ncgfast.Status.OUT_OF_ITERATIONS
     assert (run.options.beta, run.options.p, run.options.gtol) == ("hz", 0.5, 1e-5)
     assert "beta='hz'" in repr(run.options)
     assert run.history.fun[-1] == run.fun == pytest.approx(rosen(run.x))
     assert ncgfast.theory.certify(run, 1e4).holds
-    runs = pickle.loads((STORED / "batch-1.pickle").read_bytes())
+    runs = load("batch-1")
     assert runs.options.method == "auto"
     assert_allclose(runs.fun, ncgfast.Tukey(*ncgfast.make_regression(10, 2, count=3))(runs.x))
 
 
 def test_pickled_generated_instances():
-    instances = pickle.loads((STORED / "generated-1.pickle").read_bytes())
+    instances = load("generated-1")
     assert instances == ncgfast.Generated("tukey", 3, m=10, n=2, seed=4)
     assert len(ncgfast.sweep(instances, progress=False)["fun"]) == 3
 
@@ -81,3 +87,52 @@ def test_pickled_generated_instances():
 def test_pickled_references_to_public_names(name):
     module, _, public = name.rpartition(".")
     assert pickle.loads(f"cncgfast.{module}\n{public}\n.".encode()) is getattr(ncgfast, public)
+
+
+def test_a_weighted_fit():
+    fit = load("weighted-fit-2")
+    assert_allclose(
+        [fit.params, fit.stderr], [[0.93163795, 2.00579744], [0.12100658, 0.0119835]], 1e-6
+    )
+    assert fit.outliers.tolist() == [7]
+    assert "small_sample=True" in fit.notes[0]
+    assert fit.notes[0] in " ".join(fit.summary().split())
+    assert len(fit.plot(Figure()).axes) >= 3
+
+
+def test_a_formula_fit():
+    fit = load("formula-fit-2")
+    assert list(fit.names) == ["intercept", "center(x)", "g[T.b]"]
+    assert_allclose(fit.predict(pd.DataFrame({"x": [30.0], "g": ["b"]})), 66.27531834)
+
+
+def test_a_batch_of_fits():
+    fits = load("batch-of-fits-1")
+    assert_allclose(fits.params[:2], [[0.95651352, 2.00280082], [-0.95651352, -2.00280082]])
+    assert fits.success.tolist() == [True, True, False]
+    assert not fits.exact.any()
+    assert len(fits.to_frame()) == 3
+
+
+def test_a_result_with_hess_inv():
+    inverse = load("result-with-hess-inv-1").hess_inv
+    expected = [[0.8742986285, 1.7548398904], [1.7548398904, 3.5372916346]]
+    assert_allclose(inverse.todense(), expected)
+    assert_allclose(inverse @ [1, 0], expected[0])
+
+
+def test_sweeps_of_a_function_resume(tmp_path):
+    centres = np.array([[np.nan, np.nan]] * 8 + [[1, 2], [3, 4]])
+
+    def resume(name, data, power=2):
+        out = shutil.copytree(STORED / name, tmp_path / name, dirs_exist_ok=True)
+        max(out.glob("chunk-*")).unlink()
+        given = {"vectorized": True, "data": data, "out": out, "progress": False}
+        return ncgfast.sweep(lambda x, c: np.sum((x - c) ** power, axis=1), [0, 0], **given)
+
+    with pytest.warns(RuntimeWarning, match="release 0.2.0"):
+        assert resume("function-sweep-2", centres[::-1])["success"].sum() == 2
+        with pytest.raises(ValueError, match="another function"):
+            resume("function-sweep-2", centres[::-1], power=4)
+        with pytest.warns(RuntimeWarning, match="only by values that are NaN"):
+            assert resume("blank-sweep-2", centres)["success"].sum() == 2

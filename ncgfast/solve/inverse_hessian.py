@@ -10,16 +10,15 @@ from scipy.sparse.linalg import LinearOperator
 from ncgfast.core.method.memory import Memory
 
 Array = NDArray[np.float64]
+BLOCK = 64  # columns at a time
 
 
 class InverseHessian(LinearOperator):
     """It served to choose directions, and is too rough a basis for standard errors."""
 
-    dtype, ndim = np.dtype(np.float64), 2
-
     def __init__(self, memory: Memory, n: int) -> None:
-        # The base class's checks would take longer than a small solve.
-        self._memory, self.shape = memory, (n, n)
+        super().__init__(np.float64, (n, n))
+        self._memory = memory
 
     @cached_property
     def _pairs(self) -> tuple[list[tuple[Array, Array]], Any]:
@@ -40,6 +39,11 @@ class InverseHessian(LinearOperator):
         """The changes of gradient, likewise."""
         return np.reshape([y for _, y in self._pairs[0]], (-1, self.shape[0]))
 
+    @property
+    def n_corrs(self) -> int:
+        """How many pairs there are, likewise."""
+        return len(self._pairs[0])
+
     def _matmat(self, vectors: Array) -> Array:
         pairs, diagonal = self._pairs
         rows, shares = np.array(vectors.T, float), []
@@ -58,6 +62,15 @@ class InverseHessian(LinearOperator):
         """The n by n matrix."""
         return self._matmat(np.eye(self.shape[0]))
 
+    def diagonal(self) -> Array:
+        """As of an array, but without room for all n by n entries."""
+        n = self.shape[0]
+        blocks = (np.eye(n, min(BLOCK, n - first), -first) for first in range(0, n, BLOCK))
+        return np.concatenate([np.sum(block * self._matmat(block), axis=0) for block in blocks])
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.todense()[index]
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """Programs written for BFGS expect an array."""
         return np.asarray(self.todense(), dtype)
@@ -68,4 +81,5 @@ class InverseHessian(LinearOperator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (version := state["version"]) != 1:
             raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
-        self.shape, self._pairs = state["shape"], state["pairs"]
+        super().__init__(np.float64, state["shape"])
+        self._pairs = state["pairs"]

@@ -10,13 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
+# Python 3.14 would evaluate a callback's annotations, which may name what was never imported.
+_UNEVALUATED: dict[str, Any] = {}
+if sys.version_info >= (3, 14):
+    import annotationlib
+
+    _UNEVALUATED["annotation_format"] = annotationlib.Format.STRING
+
 
 def _wants_result(callback: Any) -> bool:
     """Whether a callback has SciPy's newer form, ``callback(intermediate_result)``."""
     if not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
     try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        return set(inspect.signature(callback, **_UNEVALUATED).parameters) == {
+            "intermediate_result"
+        }
     except (TypeError, ValueError):  # some built-in functions have no signature
         return False
 

@@ -4,6 +4,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,12 @@ def _translated(options: dict[str, Any], n: int) -> dict[str, Any]:
     return ours
 
 
+def _first_two(fun: Callable[..., Any], *arguments: Any) -> Any:
+    """SciPy ignores whatever follows the value and the gradient."""
+    returned = fun(*arguments)
+    return returned[:2] if isinstance(returned, (tuple, list)) else returned
+
+
 def scipy_method(
     fun: Callable[..., Any],
     x0: ArrayLike,
@@ -72,7 +79,8 @@ def scipy_method(
     constraints
         Refused.
     gtol : float, optional
-        By default `tol`. It bounds the gradient's `norm`: its largest entry, unless that is set.
+        By default `tol`, which is also met if no fall worth having is left. It bounds the
+        gradient's `norm`: its largest entry, unless that is set.
         With neither, f is minimised until no decrease worth having is left.
     maxiter : int, optional
         By default 200 n, and at least 15,000.
@@ -97,7 +105,7 @@ def scipy_method(
             warnings.warn(f"ncgfast does not use {name}", RuntimeWarning, stacklevel=3)
     # For jac=True SciPy splits fun in two, which hides that each value brings its gradient.
     if type(fun).__name__ == "MemoizeJac" and getattr(jac, "__self__", None) is fun:
-        fun, jac = jac.__self__.fun, True
+        fun, jac = partial(_first_two, jac.__self__.fun), True
     if isinstance(fun, RegressionLoss):
         if jac is None or jac == fun.gradient:
             jac = eps = None  # the compiled loop has the gradient at hand
@@ -114,18 +122,24 @@ def scipy_method(
         if listener:
             listener(state.x, state.fun, state.jac, state.nit)
 
-    result = minimize(
+    solve = partial(
+        minimize,
         fun,
-        start,
-        args,
-        jac,
+        args=args,
+        jac=jac,
         bounds=bounds,
         callback=record if return_all else callback,
         eps=None if jac else eps,
-        gtol=tol if gtol is None else gtol,
         norm=norm,
         **_translated(options | {"maxiter": limit}, start.size),
     )
+    result = solve(start, gtol=tol if gtol is None else gtol)
+    if result.status == Status.LINE_SEARCH_FAILED and gtol is None and tol is not None:
+        # In SciPy, tol also stands for a fall too small to go on for. So let the check decide.
+        checked = solve(result.x)
+        for count in "nit", "nfev", "njev", "nrestart":
+            checked[count] = result[count] = checked[count] + result[count]
+        result = checked if checked.success else result
     result.message = _SCIPY_WORDS.get(result.status, "") + result.message
     if return_all:
         result.allvecs = iterates

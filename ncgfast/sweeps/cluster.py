@@ -24,16 +24,34 @@ Solved = Generator[tuple[int, NDArray[Any], Build], None, None]
 _DISCONNECTED = OSError, asyncio.CancelledError, concurrent.futures.CancelledError
 
 
+class _TaskError(Exception):
+    """Carries what a chunk raised, such as an OSError of the user's, past those of the cluster."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+
+def count_workers(client: Any) -> int:
+    """The threads of the cluster that are there now."""
+    distributed = require("distributed", "dask")
+    if not isinstance(client, distributed.Client):
+        raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
+    try:
+        return sum(client.nthreads().values())
+    except Exception:  # solving will say what is wrong with the cluster
+        return 0
+
+
 def solve_on(client: Any, chunks: Iterator[Chunk], settings: list[Setting], threads: int) -> Solved:
     """Yield each chunk's first instance, outcomes and build, as they finish.
 
     Dask runs the chunks of a lost worker again. What it cannot mend is a ConnectionError.
     """
     distributed = require("distributed", "dask")
-    if not isinstance(client, distributed.Client):
-        raise TypeError(f"client must be a dask.distributed.Client, not {client!r}")
     try:
         yield from _feed(client, chunks, settings, threads)
+    except _TaskError as failure:
+        raise failure.error from failure.error.__cause__
     except distributed.KilledWorker as error:
         raise ConnectionError(
             "a chunk killed several workers, perhaps for lack of memory: lower chunk_size"
@@ -67,6 +85,9 @@ def _feed(client: Any, chunks: Iterator[Chunk], settings: list[Setting], threads
             if not pending:
                 return
             for future in _take_all(finished):
+                error = future.exception() if future.status == "error" else None
+                if error and not isinstance(error, require("distributed", "dask").KilledWorker):
+                    raise _TaskError(error.with_traceback(future.traceback()))
                 outcomes, *build = future.result()
                 yield pending.pop(future), outcomes, Build(*build)
     finally:

@@ -34,8 +34,11 @@ CHUNK_INSTANCES, CHUNK_ENTRIES, CHUNK_ROWS = 1000, 2**22, 50_000
 SHARING_INSTANCES = 32
 # Each chunk ends with calls that few runs share.
 VECTORIZED_INSTANCES = 10_000
+# So that the workers of a cluster finish at about the same time.
+CHUNKS_A_WORKER = 2
 # A function is known by its values for so many instances, to digits that no processor changes.
 MARKED_INSTANCES, MARKED_DIGITS, NUDGE = 8, 9, 0.01
+SAMPLED_INSTANCES = 16
 
 
 def outcome_type(kept: int) -> np.dtype[Any]:
@@ -170,12 +173,14 @@ class Instances:
     def starts(self) -> NDArray[np.float64]:
         return as_start(self._x0, is_batch=True)
 
-    def default_chunk_size(self, width: int, threads: int) -> int:
-        """For `width` settings, and `threads` at work on each chunk."""
+    def default_chunk_size(self, width: int, threads: int, workers: int) -> int:
+        """For `width` settings, and `threads` at work on each chunk of so many `workers`."""
         size = CHUNK_ENTRIES // max(1, self.entries, self.kept * width)
         if isinstance(self.objective, RegressionLoss) and not _varies(self.objective.A, 2):
             size = max(size, SHARING_INSTANCES * threads)
         most = VECTORIZED_INSTANCES if self.arguments.get("vectorized") else CHUNK_INSTANCES
+        if workers > 1:
+            most = min(most, -(-self.count // (CHUNKS_A_WORKER * workers)))
         return max(1, min(size, most, CHUNK_ROWS // width))
 
     def chunks(self, spans: list[range], size: int) -> Iterator[Chunk]:
@@ -216,7 +221,8 @@ class Instances:
             described = {name: _fingerprint(value) for name, value in arguments.items()}
             described["loss"] = type(source).__name__
         else:
-            described = {"values": self._first_values()}
+            first = self._values(0, min(self.count, MARKED_INSTANCES))
+            described = {"values": _marks(first), "samples": _marks(self._samples())}
         # How the function is called changes no row.
         extras = {k: v for k, v in self.arguments.items() if k not in ("vectorized", "width")}
         extras.update({"bounds": self.box} if self.box else {})
@@ -224,17 +230,33 @@ class Instances:
         extras["x0"] = self.starts
         return described | {name: _fingerprint(value) for name, value in extras.items()}
 
-    def _first_values(self) -> list[str]:
-        """Code has no fingerprint, so f stands for it: at the first starts, and beside them, since
-        many functions agree at a start of 0."""
-        chunk = self._chunk(0, min(self.count, MARKED_INSTANCES))
+    def _samples(self) -> NDArray[np.float64]:
+        """Values from all over the instances, since the first may be a blank border. Where all
+        those are NaN, the first that are not."""
+        spread = np.unique(np.linspace(0, self.count - 1, SAMPLED_INSTANCES).astype(int))
+        values = np.hstack([self._values(int(first), 1) for first in spread])
+        for first in range(0, self.count, CHUNK_INSTANCES):
+            if np.isfinite(values).any():
+                break
+            values = self._values(first, min(CHUNK_INSTANCES, self.count - first))
+            values = values[:, np.isfinite(values).any(axis=0)][:, :MARKED_INSTANCES]
+        return values
+
+    def _values(self, first: int, count: int) -> NDArray[np.float64]:
+        """Code has no fingerprint, so f stands for it: at the starts of these instances, and in a
+        second row beside them, since many functions agree at a start of 0."""
+        chunk = self._chunk(first, count)
         arguments, starts = getattr(chunk, "arguments", {}), chunk.starts
         nudges = np.where(starts == 0, 1, starts) * NUDGE / np.arange(1, starts.shape[-1] + 1)
-        values = [
-            minimize_batch(self.objective, points, maxiter=0, gtol=0, **arguments).fun
+        runs = (
+            minimize_batch(self.objective, points, maxiter=0, gtol=0, **arguments)
             for points in (starts, starts + nudges)
-        ]
-        return [f"{value:.{MARKED_DIGITS}g}" for value in np.concatenate(values)]
+        )
+        return np.array([run.fun for run in runs])
+
+
+def _marks(values: NDArray[np.float64]) -> list[str]:
+    return [f"{value:.{MARKED_DIGITS}g}" for value in values.flat]
 
 
 def _shape(x0: Any) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from ncgfast._checks import as_integer
 from ncgfast.objectives.c_callbacks import as_c_objective
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.sweeps.builds import local_build, warn_if_foreign
-from ncgfast.sweeps.cluster import solve_on
+from ncgfast.sweeps.cluster import count_workers, solve_on
 from ncgfast.sweeps.grid import expand
 from ncgfast.sweeps.instances import Instances
 from ncgfast.sweeps.store import Store
@@ -91,8 +91,9 @@ def sweep(
     threads = (
         1 if threads is None and (client is not None or is_python) else resolve_threads(threads)
     )
+    workers = 1 if client is None else count_workers(client)
     if chunk_size is None:
-        chunk_size = instances.default_chunk_size(len(settings), threads)
+        chunk_size = instances.default_chunk_size(len(settings), threads, workers)
     chunk_size = as_integer("chunk_size", chunk_size, 1)
     table = Table(instances.count, settings, names, instances.kept)
 

@@ -31,7 +31,9 @@ class _LayoutPickler(cloudpickle.Pickler):
 
     def reducer_override(self, value: Any) -> Any:
         if hasattr(value, "ctypes") and hasattr(value, "__wrapped__") and type(value) is not type:
-            return _compiled, (cloudpickle.dumps((value._sig, value.__wrapped__)),)
+            compiler = value._compiler
+            options = {**compiler.targetoptions, "locals": compiler.locals}
+            return _compiled, (cloudpickle.dumps((value._sig, options, value.__wrapped__)),)
         if type(value) is np.ndarray and value.ndim >= 2 and value.dtype.kind == "f":
             buffer, strides = _laid_out(value)
             return np.ndarray, (value.shape, value.dtype, buffer, 0, strides)
@@ -43,8 +45,8 @@ def _compiled(recipe: bytes) -> Any:
     """A numba cfunc, which each worker compiles for itself, once."""
     import numba
 
-    signature, function = pickle.loads(recipe)
-    return numba.cfunc(signature)(function)
+    signature, *options, function = pickle.loads(recipe)  # a client of 0.2.0 sends no options
+    return numba.cfunc(signature, **dict(*options))(function)
 
 
 def _laid_out(matrix: NDArray[Any]) -> tuple[NDArray[Any], tuple[int, ...]]:

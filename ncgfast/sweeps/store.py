@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -37,10 +38,22 @@ class Store:
         try:
             Manifest.read(folder / MANIFEST)
         except (FileNotFoundError, DamagedManifestError):
-            manifest = _recover(paths, sweep, chunk_size) or _begin(folder, paths, sweep)
+            manifest = (
+                _recover(paths, sweep, chunk_size)
+                or _recover(paths, _unsampled(sweep), chunk_size)
+                or _begin(folder, paths, sweep)
+            )
             files.write(folder / MANIFEST, manifest.encode(), replace=folder / MANIFEST in paths)
         store = cls(folder)
-        store._require(sweep)
+        stored = store.manifest.sweep["data"]
+        store._require(sweep if "samples" in stored else _unsampled(sweep))
+        if "samples" not in stored and set(stored.get("values", ())) == {"nan"}:
+            warnings.warn(
+                f"{folder} knows its function only by values that are NaN, so it cannot tell "
+                "whether this is the same one. If in doubt, choose another folder",
+                RuntimeWarning,
+                stacklevel=3,
+            )
         return store
 
     @property
@@ -87,9 +100,16 @@ class Store:
             files.write(self.folder / MANIFEST, self.manifest.encode())
 
 
+def _unsampled(sweep: dict[str, Any]) -> dict[str, Any]:
+    """As release 0.2.0 described it, with a function's first values alone."""
+    return sweep | {"data": {k: v for k, v in sweep["data"].items() if k != "samples"}}
+
+
 def _what_differs(stored: dict[str, Any], given: dict[str, Any]) -> str:
     names = sorted(name for name in stored | given if stored.get(name) != given.get(name))
-    return "data, or another function" if "values" in names else f"data ({', '.join(names)})"
+    if {"values", "samples"} & set(names):
+        return "data, or another function"
+    return f"data ({', '.join(names)})"
 
 
 def _chunks(paths: Iterable[Path]) -> Iterator[tuple[Path, int, bytes]]:

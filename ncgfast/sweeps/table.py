@@ -95,10 +95,18 @@ class Table:
             lines.append(
                 [str(setting.get(name, "")) for name in self.names]
                 + [f"{np.count_nonzero(runs['success'])}/{self.count}"]
-                + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev", "fun")]
+                + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev")]
+                + [_mean_of_finite(runs["fun"])]
             )
         counts = {
             status: np.count_nonzero(self.columns["status"] == int(status)) for status in CAUSES
         }
         causes = [f"{counts[status]} {why}" for status, why in CAUSES.items() if counts[status]]
         return "\n".join([align(lines), *causes])
+
+
+def _mean_of_finite(values: NDArray[Any]) -> str:
+    finite = np.isfinite(values)
+    count = np.count_nonzero(finite)
+    mean = f"{values.mean(where=finite):.5g}" if count else "nan"
+    return mean if count == len(values) else f"{mean} (of {count})"

@@ -1,10 +1,13 @@
 """Inputs that trip other optimisers."""
 
 import _thread
+import gc
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -143,16 +146,44 @@ def test_exceptions_reach_the_caller(solve):
     assert solve(rosen, START, rosen_der).success
 
 
+@contextmanager
+def interrupted():
+    """Python drops an interrupt that lands in a callback of the garbage collector. Hypothesis and
+    JAX have such callbacks, and late in the suite a collection can outlast the timer."""
+    gc.disable()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(0.2, _thread.interrupt_main).start()
+            yield
+    finally:
+        gc.enable()
+
+
 @pytest.mark.parametrize("call", [minimize, ncgfast.minimize_batch])
 def test_ctrl_c(call):
     # Steps this short would take hours to converge.
     A, b = ncgfast.make_regression(5000, 60)
     objective = ncgfast.SmoothedBiweight(A * 1e-4, b, scale=10)
     x0 = np.zeros(60 if call is minimize else (4, 60))
-    with pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.2, _thread.interrupt_main).start()
-        call(objective, x0, method="gd", step_rule="unit", gtol=0, maxiter=10**9, threads=2)
+    endless = {"gtol": 0, "maxiter": 10**12, "maxtime": 20}
+    with interrupted():
+        call(objective, x0, method="gd", step_rule="unit", threads=2, **endless)
     assert np.all(call(objective, x0, threads=2).success)
+
+
+@pytest.mark.parametrize("call", [minimize, ncgfast.minimize_batch])
+def test_ctrl_c_in_a_function_that_never_runs_python(call):
+    @numba.njit
+    def fun(x, calls):
+        calls[0] += 1
+        return 1e-12 * np.sum(x * x), 2e-12 * x
+
+    calls, most = np.zeros(1), 10**7
+    fun(np.ones(2), calls)
+    options = {"method": "gd", "step_rule": "unit", "maxfun": most, "gtol": 0, "maxiter": most}
+    with interrupted():
+        call(fun, np.ones(2), args=(calls,), jac=True, **options)
+    assert calls[0] < most - 1
 
 
 def test_nesting_and_shared_objectives(solve):

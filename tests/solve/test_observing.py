@@ -1,6 +1,7 @@
 """The live line, and what an exception carries."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -61,3 +62,13 @@ def test_a_compiled_loss_carries_its_last_iterate():
         minimize(loss, np.zeros(30), callback=interrupt)
     assert_allclose(caught.value.best.x, points[-1])
     assert caught.value.best.fun == pytest.approx(loss(points[-1]))
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_a_callback_whose_annotation_names_nothing():
+    seen = []
+
+    def callback(intermediate_result: NeverImported):  # noqa: F821
+        seen.append(intermediate_result.nit)
+
+    assert minimize(rosen, [-1.2, 1], callback=callback).nit == seen[-1]

@@ -142,3 +142,29 @@ def test_a_compiled_loss_with_any_gradient():
         run = solve(loss, jac=jac, options={"eps": 1e-8})
         assert run.success
         assert run.fun == pytest.approx(expected.fun)
+
+
+def test_hess_inv_serves_programs_written_for_bfgs_and_l_bfgs_b():
+    run = minimize(rosen, np.zeros(70), jac=rosen_der, method=ncgfast.scipy_method)
+    dense = run.hess_inv.todense()
+    assert run.hess_inv[0, 1] == dense[0, 1]
+    assert_allclose(run.hess_inv.diagonal(), np.diag(dense))
+    assert_allclose(run.hess_inv @ np.ones(70), dense.sum(axis=1))
+    assert run.hess_inv.n_corrs == len(run.hess_inv.sk) == 20
+
+
+def test_a_third_value_is_ignored():
+    def fun(x):
+        return rosen(x), rosen_der(x), "more"
+
+    run = minimize(fun, [-1.2, 1], jac=True, method=ncgfast.scipy_method)
+    assert_allclose(run.x, 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("jac", [rosen_der, None])
+def test_a_tol_below_rounding_is_met_at_the_minimum(jac):
+    given = {"x0": [-1.2, 1, 0.5], "method": ncgfast.scipy_method, "tol": 1e-15}
+    run = minimize(lambda x: rosen(x) + 1, jac=jac, **given)
+    assert run.success
+    assert_allclose(run.x, 1, atol=1e-6)
+    assert not minimize(rosen, jac=lambda x: rosen_der(x) + 1, **given).success

@@ -32,15 +32,42 @@ def test_a_stored_sweep_keeps_x_resumes_and_refuses_others(tmp_path):
             sweep(fun, [0, 0], {"memory": [0, 5]}, **given | changes)
 
 
-def test_on_a_cluster():
-    @numba.cfunc("float64(intc, CPointer(float64), voidptr)")
-    def compiled(n, x, data):
-        return (x[0] - numba.carray(data, 1, np.float64)[0]) ** 2
+@pytest.mark.parametrize(
+    ("blank", "inside"),
+    [(np.nan, slice(10, -10)), (0, slice(10, -10)), (np.nan, slice(2001, 2004))],
+)
+def test_a_blank_border_does_not_hide_another_function(blank, inside, tmp_path):
+    centres = np.full((3000, 2), blank, float)
+    centres[inside] = 1.5
+    given = {"vectorized": True, "data": centres, "out": tmp_path, "progress": False}
+    runs = sweep(lambda x, c: np.sum(c * (x - c) ** 2, axis=1), [0, 0], **given)
+    same(runs, sweep(lambda x, c: np.sum(c * (x - c) ** 2, axis=1), [0, 0], **given))
+    with pytest.raises(ValueError, match="another function"):
+        sweep(lambda x, c: np.sum(c * (x - 2 * c) ** 2, axis=1), [0, 0], **given)
+
+
+def test_the_summary_passes_over_rows_of_nan(capsys):
+    centres = np.array([[1, 1], [np.nan, 1], [3, 3]])
+    sweep(bowl(2), [0, 0], **GIVEN | {"data": centres})
+    assert "10 (of 2)" in capsys.readouterr().out
+
+
+def test_on_a_cluster(tmp_path):
+    @numba.cfunc("float64(intc, CPointer(float64), voidptr)", error_model="numpy")
+    def compiled(n, x, data):  # at x0 it divides by 0, which is an error without that option
+        return (x[0] - numba.carray(data, 1, np.float64)[0]) ** 2 + 1 / (1 / x[0] ** 2) - x[0] ** 2
+
+    def missing(x):
+        raise FileNotFoundError("no such mesh")
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, **local) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
         same(sweep(bowl(1), [0, 0], client=client, **GIVEN), sweep(bowl(1), [0, 0], **GIVEN))
         runs = sweep(compiled, [0], data=CENTRES, keep_x=True, client=client)
+        with pytest.raises(FileNotFoundError, match="no such mesh"):
+            sweep(missing, [0], client=client)
+        sweep(bowl(1), [0, 0], client=client, out=tmp_path, **GIVEN | {"chunk_size": None})
+    assert len(list(tmp_path.glob("chunk-*"))) == 4
     assert_allclose(runs["x_0"], CENTRES[:, 0], atol=1e-6)
 
 

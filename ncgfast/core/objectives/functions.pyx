@@ -1,6 +1,7 @@
 """Servers for what is known only point by point: functions in C and Python, and bounded losses."""
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN
 from libc.string cimport memcpy
 
@@ -108,6 +109,7 @@ cdef class PythonServer(Server):
     cdef int call(self, PointEvaluator asker) except -1:
         if asker.index != self.index:
             self.index, self.args, self.has_answered = asker.index, self.args_of(asker.index), False
+        PyErr_CheckSignals()    # a compiled function, as from numba.njit, never looks for Ctrl-C
         try:
             self.answer(asker)
         except (ArithmeticError, ValueError) as error:

@@ -4,12 +4,18 @@ from cpython.exc cimport PyErr_CheckSignals
 
 cdef extern from * nogil:
     """
+    /* A clock that nobody can set. */
+    #ifdef _WIN32
+    #include <windows.h>
+    static double ncg_seconds(void) { return GetTickCount64() * 1e-3; }
+    #else
     #include <time.h>
     static double ncg_seconds(void) {
         struct timespec now;
-        timespec_get(&now, TIME_UTC);
+        clock_gettime(CLOCK_MONOTONIC, &now);
         return now.tv_sec + now.tv_nsec * 1e-9;
     }
+    #endif
     """
     double ncg_seconds()
 
