@@ -1,16 +1,17 @@
 """The rows of data, without the comments, repeated headings and footnotes among them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import compress
 from typing import Any
 
 from ncgfast._text import counted, on_lines
-from ncgfast.tables.cells import is_number, is_word, trim
-from ncgfast.tables.layout import Layout, excerpt, fits, is_comment, used_width
+from ncgfast.tables.cells import COMMENT_MARK, is_comment, is_number, is_word, trim
+from ncgfast.tables.layout import Layout, end_above, excerpt, fits, used_width
 from ncgfast.tables.request import Note
-from ncgfast.tables.rows import Block, split_blocks
-from ncgfast.tables.totals import total_label
+from ncgfast.tables.rows import Block, split_blocks, split_top
+from ncgfast.tables.totals import may_hold_totals, total_label
 
 FOOTNOTES_SHOWN = 3
 
@@ -27,13 +28,18 @@ class Body:
         self.remarks: dict[str, list[int]] = defaultdict(list)
         self.footnotes: list[tuple[int, list[str]]] = []
         self.joined: list[int] = []
+        # How a line starts if it may be empty, a comment or the heading.
+        starts = [re.escape(next(filter(None, cells))) for cells in layout.repeats]
+        blank = rf'[\s"\u200b\ufeff{re.escape(layout.delimiter)}]'
+        self.odd_start = re.compile(
+            rf"\n(?:(?!\n){blank})*(?:{'|'.join([COMMENT_MARK.pattern, *starts])}|\n)"
+        )
 
     def __iter__(self) -> Iterator[Block]:
         layout = self.layout
         held: list[Block] = []  # footnotes may start in the last block but one
-        for block in split_blocks(
-            self.text, layout.first_line, layout.delimiter, self.read_in_bulk
-        ):
+        bulk = self._in_bulk if self.read_in_bulk else None
+        for block in split_blocks(self.text, layout.first_line, layout.delimiter, bulk):
             held.append(block)
             while len(held) > (0 if block.bulk else 2):
                 yield self._sift(held.pop(0))
@@ -56,16 +62,21 @@ class Body:
                 f"{self.joined[0]}; if those are ditto marks, rows are lost"
             )
 
+    def _in_bulk(self, piece: str) -> Any:
+        """Only a piece in which there is nothing to pass over."""
+        if self.odd_start.search(f"\n{piece}") or may_hold_totals(piece):
+            return None
+        last = split_top([piece[piece.rfind("\n", 0, -1) + 1 :]], 0, self.layout.delimiter)
+        is_data = last and not self._is_prose(last[0].cells, True)  # so no footnotes start here
+        return self.read_in_bulk(piece) if self.read_in_bulk and is_data else None
+
     def _sift(self, block: Block) -> Block:
         """Most rows show by their length and their first cell that they are in order."""
         if block.bulk:
             return block
-        firsts = {"", *(cells[0] for cells in self.layout.repeats)}
         rows = [
             cells
-            if len(cells) == self.width
-            and (first := cells[0].strip()) not in firsts
-            and first[0] not in "#%/"
+            if len(cells) == self.width and not self.odd_start.match(f"\n{cells[0]}\n")
             else self._mend(line, cells)
             for line, cells in zip(block.lines, block.rows, strict=True)
         ]
@@ -83,7 +94,7 @@ class Body:
             self.remarks["skipped {}, where the heading comes again"].append(line)
             return []
         if (is_comment(cells) and not self.hashes_are_labels) or (
-            cells[0].startswith("#") and not is_fit
+            COMMENT_MARK.match(cells[0]) and not is_fit
         ):
             self._refuse_other_header(line, cells)
             self.remarks["skipped {}, as comments"].append(line)
@@ -96,20 +107,23 @@ class Body:
         ):
             self.remarks["ignored the words after the last column on {}"].append(line)
         elif not is_fit:
-            raise ValueError(
-                f"line {line} has {counted(len(cells), 'cell')}, but the table has {self.width} "
-                f"columns; look for a missing or an unquoted {self.layout.delimiter!r}"
+            problem = (
+                f"has {counted(len(cells), 'cell')}, but the table has {self.width} columns; "
+                f"look for a missing or an unquoted {self.layout.delimiter!r}"
+                if any(map(is_number, cells))
+                else f"is no row of the table, but {excerpt(cells)}"
             )
+            raise ValueError(f"line {line} {problem}; {end_above(line)}")
         return cells[: self.width] + [""] * (self.width - len(cells))
 
     def _refuse_other_header(self, line: int, cells: list[str]) -> None:
-        names = list(filter(None, [cells[0].lstrip("#%/ "), *cells[1:]]))
+        names = list(filter(None, [COMMENT_MARK.sub("", cells[0], count=1), *cells[1:]]))
         own = list(filter(None, self.layout.names))
         is_alike = len(names) == len(own) and 2 * len(set(names) & set(own)) >= len(own)
         if is_alike and names != own and all(map(is_word, names)):
             raise ValueError(
-                f"line {line} seems to start another table, of {excerpt(names)}: split the file "
-                f"there, or for that table set --skip {line - 1}"
+                f"line {line} seems to start another table, of {excerpt(names)}: for that one "
+                f"set --skip {line - 1}; {end_above(line)}"
             )
 
     def _without_footnotes(self, block: Block) -> Block:

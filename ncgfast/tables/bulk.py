@@ -1,8 +1,9 @@
 """pandas' compiled reader, for the pieces of a large table that hold nothing but regular rows.
 
-It takes a piece only where it must agree with the careful way of `body` and `columns`.
+It takes a piece only where it must agree with the careful way of `rows` and `columns`.
 """
 
+import csv
 import io
 from typing import Any
 
@@ -10,69 +11,81 @@ import numpy as np
 
 from ncgfast.tables.columns import Collector
 from ncgfast.tables.layout import Layout
-from ncgfast.tables.totals import may_hold_totals
 
-COMMENT_STARTS = ("%", "//")
+# Before pandas 3.1, its usual conversion is exact only for so many digits, without an exponent.
+EXACT_DIGITS = 15
+PANDAS_NO_INTEGER = str(-(2**63))
 
 
-def read_in_bulk(
-    piece: str, layout: Layout, collectors: dict[int, Collector], decimal: str | None
-) -> tuple[str, dict[int, Any]] | None:
-    """The decimal mark, and each column as an array of numbers or a list of texts."""
+def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -> Any:
+    """Each column as an array of numbers, or as a list of texts; or None."""
     import pandas as pd  # slow to import, and small tables do without it
 
-    marks = {mark for collector in collectors.values() for mark in collector.proved}
-    marks |= {decimal} if decimal else set()
-    if not marks and (layout.delimiter == "," or "." not in piece):
-        marks = {"."}
-    plain = [j for j, collector in collectors.items() if collector.is_plain]
-    if len(marks) != 1 or marks == {layout.delimiter} or not plain or _has_remarks(piece):
+    data = piece.encode()
+    codes = np.frombuffer(data, np.uint8)
+    if not _is_regular(codes, layout) or PANDAS_NO_INTEGER in piece:
         return None
-    (mark,), data = marks, piece.encode()
-    if not _is_regular(data, layout):
-        return None
+    has_commas = any("," in collector.proved for collector in collectors.values())
+    mark = "," if has_commas and layout.delimiter != "," else "."
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    is_long = not is_exact and _has_long_numbers(codes, mark)
+    precision: Any = {"float_precision": "round_trip"} if is_long else {}
+    # A column stays text until it has proved the mark, so that no evidence is lost.
+    plain = [
+        j for j, c in collectors.items() if c.is_plain and (mark in c.proved or mark not in piece)
+    ]
+    if is_long and mark == "," and "." in piece:  # the exact conversion would take either mark
+        plain = []
     try:
         frame = pd.read_csv(
             io.BytesIO(data),
             sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
             header=None,
             usecols=list(collectors),
-            dtype={j: float if j in plain else object for j in collectors},
+            dtype=dict.fromkeys(collectors.keys() - plain, object),
             na_values={j: [*collectors[j].gaps, ""] for j in plain},
             keep_default_na=False,
             decimal=mark,
             skipinitialspace=True,
-            skip_blank_lines=False,
+            low_memory=False,
+            **precision,
         )
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
-    numbers = frame[plain].to_numpy()
-    if np.isinf(numbers).any() or np.isnan(numbers).all(axis=1).any():
+    if any(frame[j].dtype.kind not in "if" for j in plain):
         return None
-    return mark, {j: frame[j].to_numpy() if j in plain else frame[j].tolist() for j in collectors}
+    numbers = {j: frame[j].to_numpy(float) for j in plain}
+    if any(np.isinf(values).any() for values in numbers.values()):
+        return None
+    return numbers | {j: frame[j].tolist() for j in collectors.keys() - plain}
 
 
-def _has_remarks(piece: str) -> bool:
-    has_comment = "#" in piece or any(
-        start[0] in piece and f"\n{start}" in f"\n{piece}" for start in COMMENT_STARTS
-    )
-    return has_comment or may_hold_totals(piece)
+def _has_long_numbers(codes: np.ndarray, mark: str) -> bool:
+    others = np.flatnonzero((codes - ord("0") > 9) & (codes != ord(mark)))
+    lengths = np.diff(others, prepend=-1) - 1
+    return bool(lengths.max() > EXACT_DIGITS or lengths[(codes[others] | 32) == ord("e")].any())
 
 
-def _is_regular(data: bytes, layout: Layout) -> bool:
-    """Whether each line is one row with a cell for each name. pandas would pad a short one."""
-    if not (data.endswith(b"\n") and layout.delimiter.isascii()):
+def _is_regular(codes: np.ndarray, layout: Layout) -> bool:
+    """Whether each line is one row with a cell for each name, and quotes hold whole cells.
+    pandas would pad a short row, and read on after a closing quote."""
+    if codes[-1] != ord("\n") or not layout.delimiter.isascii():
         return False
-    codes = np.frombuffer(data, np.uint8)
-    ends = np.flatnonzero(codes == ord("\n"))
+    is_end, is_quote = codes == ord("\n"), codes == ord('"')
+    is_edge = is_end | (codes == ord(layout.delimiter))
     if layout.delimiter == " ":
-        is_blank = codes <= ord(" ")
-        breaks, expected = np.flatnonzero(is_blank[1:] > is_blank[:-1]) + 1, len(layout.names)
-    else:
-        breaks, expected = np.flatnonzero(codes == ord(layout.delimiter)), len(layout.names) - 1
-    if b'"' in data:
-        is_quoted = np.logical_xor.accumulate(codes == ord('"'))
-        if is_quoted[ends].any():
+        is_edge |= codes == ord("\t")
+    if is_quote.any():
+        quotes = np.flatnonzero(is_quote)
+        beside = np.r_[quotes[::2] - 1, quotes[1::2] + 1]
+        is_quoted = np.logical_xor.accumulate(is_quote)
+        if (is_quoted & is_end).any() or not (is_edge[beside] | is_quote[beside]).all():
             return False
-        breaks = breaks[~is_quoted[breaks]]
-    return bool((np.diff(np.searchsorted(breaks, ends, "right"), prepend=0) == expected).all())
+        is_edge &= ~is_quoted
+    if layout.delimiter == " ":
+        is_edge = np.r_[False, is_edge[1:] > is_edge[:-1]]
+    edges = np.flatnonzero(is_edge)
+    counts = np.diff(np.searchsorted(edges, np.flatnonzero(is_end), "right"), prepend=0)
+    return bool((counts == len(layout.names)).all()) and bool(
+        np.diff(edges, prepend=0).max() < csv.field_size_limit()
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncgfast._text import listed
 from ncgfast.robust.inputs import MOST_COEFFICIENTS
-from ncgfast.tables.cells import MISSING_TEXT, fold
+from ncgfast.tables.cells import fold, is_missing
 from ncgfast.tables.columns import PLAIN, Column
 from ncgfast.tables.request import Note, Request
 
@@ -31,7 +31,7 @@ class Categories:
         texts = [*column.distinct(), *enumerate(map("{:.15g}".format, numbers), len(column.texts))]
         spellings: dict[tuple[str, str], dict[int, str]] = {}
         for code, text in texts:
-            if text.lower() not in MISSING_TEXT and text not in request.na:
+            if not is_missing(text, request.na, among_words=True):
                 spaced = " ".join(text.split())
                 key = fold(text), spaced if request.keep_case else ""
                 spellings.setdefault(key, {})[code] = spaced

@@ -1,19 +1,17 @@
 """Columns, block by block. Plain numbers are read at once; other cells are kept as text."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from itertools import compress, filterfalse
+from typing import Any
 
 import numpy as np
 
-from ncgfast.tables.cells import lacks_number, trim
+from ncgfast.tables.cells import APART, DOUBTFUL, is_missing, plain_numbers, trim
 
 PLAIN, EMPTY = -1, 0  # the codes of a number whose text is not kept, and of no text
-# 1.234 and 1,234 may each be a fraction or a whole number.
-DOUBTFUL = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
-APART = "\0"  # no cell holds it
 CELL_SHOWN = 60
 
 
@@ -27,7 +25,7 @@ class Column:
     doubts: np.ndarray  # that mark's character code, where it may instead group digits
     codes: np.ndarray  # the other cells' places in `texts`
     texts: list[str]
-    mark: str | None  # the decimal mark, if some rows were read in bulk and so have no doubts
+    dates: dict[int, date]  # by the code of their text, those that the file stores as dates
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -52,7 +50,7 @@ class Column:
     def without(self, rows: np.ndarray) -> "Column":
         arrays = self.lines, self.values, self.doubts, self.codes
         lines, values, doubts, codes = (np.delete(array, rows) for array in arrays)
-        return Column(self.name, lines, values, doubts, codes, self.texts, self.mark)
+        return replace(self, lines=lines, values=values, doubts=doubts, codes=codes)
 
 
 class Collector:
@@ -62,34 +60,42 @@ class Collector:
         self.keeps_all_text, self.na = keeps_all_text, na
         self.parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self.known: dict[str, int] = {"": EMPTY}
-        self.mark: str | None = None
+        self.dates: dict[int, date] = {}
         self.proved: set[str] = set()  # decimal marks
         self.is_plain = not keeps_all_text  # so far it holds only plain numbers, and these:
         self.gaps: set[str] = set()
 
-    def add(self, cells: list[str] | np.ndarray, mark: str | None = None) -> None:
-        """Texts; or numbers that were read with that decimal mark."""
-        doubts, codes = np.zeros(len(cells), np.uint8), np.full(len(cells), PLAIN, np.int32)
+    def add(self, cells: list[str]) -> None:
+        doubts = np.zeros(len(cells), np.uint8)
+        is_read = cells and not self.keeps_all_text
+        values = self._read(cells, doubts) if is_read else np.full(len(cells), np.nan)
+        self._keep(values, doubts, compress(cells, np.isnan(values).tolist()))
+
+    def add_stored(self, cells: list[Any] | np.ndarray) -> None:
+        """Cells that have their types. An array holds numbers, with NaN for none."""
         if isinstance(cells, np.ndarray):
-            values, self.mark = cells, mark
-            codes[np.isnan(values)] = EMPTY
+            values = np.where(np.isfinite(cells), cells, np.nan)
+            odd = cells[np.isnan(values)].tolist()
         else:
-            is_read = cells and not self.keeps_all_text
-            values = self._read(cells, doubts) if is_read else np.full(len(cells), np.nan)
-            is_odd = np.isnan(values)
-            odd = compress(cells, is_odd.tolist())
-            codes[is_odd] = [self.known.setdefault(cell, len(self.known)) for cell in odd]
+            kinds = () if self.keeps_all_text else (int, float)
+            values = np.array([cell if type(cell) in kinds else np.nan for cell in cells], float)
+            odd = list(compress(cells, np.isnan(values).tolist()))
+        self._keep(values, np.zeros(len(cells), np.uint8), map(shown, odd))
+        self.dates |= {self.known[shown(cell)]: cell for cell in odd if isinstance(cell, date)}
+
+    def _keep(self, values: np.ndarray, doubts: np.ndarray, odd: Iterator[str]) -> None:
+        codes = np.full(len(values), PLAIN, np.int32)
+        codes[np.isnan(values)] = [self.known.setdefault(cell, len(self.known)) for cell in odd]
         self.parts.append((values, doubts, codes))
 
     def _read(self, cells: list[str], doubts: np.ndarray) -> np.ndarray:
-        whole = APART.join(cells).replace("_", "?")  # which float() would take for a digit group
-        readings = {".": _plain_numbers(whole)} if "." in whole or "," not in whole else {}
-        if "," in whole:
-            readings[","] = _plain_numbers(whole.replace(".", "?").replace(",", "."))
+        whole = APART.join(cells)
+        marks = [mark for mark in ".," if mark in whole] or ["."]
+        readings = {mark: plain_numbers(whole, mark) for mark in marks}
         is_odd = np.logical_and.reduce([np.isnan(values) for values in readings.values()])
         for cell in set(compress(cells, is_odd.tolist())) if self.is_plain else ():
             self.gaps.add(cell.lstrip())
-            self.is_plain &= lacks_number(trim(cell)) or trim(cell) in self.na
+            self.is_plain &= is_missing(trim(cell), self.na)
         for mark, values in readings.items():
             if mark in whole and mark not in self.proved:
                 self._find_witness(cells, mark, values, doubts)
@@ -99,7 +105,7 @@ class Collector:
     def finish(self, name: str, lines: np.ndarray) -> Column:
         values, doubts, codes = map(np.concatenate, zip(*self.parts, strict=True))
         self.parts.clear()
-        return Column(name, lines, values, doubts, codes, list(map(trim, self.known)), self.mark)
+        return Column(name, lines, values, doubts, codes, list(map(trim, self.known)), self.dates)
 
     def _find_witness(
         self, cells: Sequence[str], mark: str, values: np.ndarray, doubts: np.ndarray
@@ -116,18 +122,8 @@ class Collector:
             values[marked[texts.index(witness)]] = np.nan
 
 
-def _plain_numbers(whole: str) -> np.ndarray:
-    cells = whole.split(APART)
-    try:
-        values = np.array(cells, float)
-    except ValueError:
-        values = np.array(list(map(_plain_number, cells)))
-    values[np.isinf(values)] = np.nan
-    return values
-
-
-def _plain_number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return np.nan
+def shown(cell: Any) -> str:
+    """A stored cell as a name or a label."""
+    if isinstance(cell, float):  # a workbook has no integers, and 2020 may be a column's name
+        return repr(cell).removesuffix(".0")
+    return "" if cell is None else " ".join(str(cell).replace(APART, "").split())

@@ -10,7 +10,9 @@ BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
     (codecs.BOM_UTF8,): "utf-8",
 }
-DOS_END_OF_FILE = b"\x1a"
+PADDING = b"\0\x1a"  # at the end; the second is DOS's end of file
+# Instruments pad their titles with NUL. With this sign in its place, it makes no number.
+NUL = "\N{SYMBOL FOR NULL}".encode()
 
 
 def to_utf8(data: bytes, encoding: str | None, note: Note) -> bytes:
@@ -18,9 +20,7 @@ def to_utf8(data: bytes, encoding: str | None, note: Note) -> bytes:
     encoding = encoding or _marked_encoding(data)
     if encoding or not data.isascii():
         data = _decode(data, encoding, note).lstrip("\ufeff").encode(errors="replace")
-    if b"\0" in data:
-        raise ValueError("the file holds NUL bytes, so it is not a text table")
-    return data.rstrip(DOS_END_OF_FILE)
+    return data.rstrip(PADDING).replace(b"\0", NUL)
 
 
 def _decode(data: bytes, encoding: str | None, note: Note) -> str:
@@ -41,7 +41,7 @@ def _marked_encoding(data: bytes) -> str | None:
             return encoding
     # In UTF-16 without a mark, every digit has a zero byte, always on the same side.
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > min(len(data), 4096) / 8:
+    if abs(even - odd) > min(len(data), 4096) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

@@ -6,9 +6,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ncgfast.tables.body import Body
 from ncgfast.tables.cells import FORMULA_STARTS, fold, read_number, trim
 from ncgfast.tables.model import Model
+from ncgfast.tables.sources import all_rows
 
 
 def write_csv(stream: TextIO, rows: Iterable[Iterable[Any]]) -> None:
@@ -28,30 +28,18 @@ def rows_with_results(
     yield header
     table = np.full((len(model.lines), len(results)), np.nan)
     table[model.rows] = np.column_stack([*results.values()])
-    with_commas, done = _with_decimal_commas(model), 0
-    for block in Body(text, layout):
-        for line, row in zip(block.lines, block.rows, strict=True):
-            if done < len(table) and line == model.lines[done]:  # else it is a total
-                cells = list(map(trim, row))
-                for j in with_commas:
-                    cells[j] = _with_point(cells[j])
-                yield cells + table[done].tolist()
-                done += 1
+    with_commas, done = [j for j, mark in model.marks.items() if mark == ","], 0
+    for line, row in all_rows(text, layout):
+        if done < len(table) and line == model.lines[done]:  # else it is a total
+            cells = [trim(cell) if isinstance(cell, str) else cell for cell in row]
+            for j in with_commas:
+                cells[j] = _with_point(cells[j])
+            yield cells + table[done].tolist()
+            done += 1
 
 
-def _with_decimal_commas(model: Model) -> list[int]:
-    """Columns that were not read are taken to be like those that were."""
-    usual = "," if "," in model.marks.values() else "."
-    columns = range(len(model.layout.names))
-    return [
-        j
-        for j in columns
-        if model.marks.get(j, usual) == "," and (j in model.marks or model.layout.holds_numbers(j))
-    ]
-
-
-def _with_point(cell: str) -> str:
-    number = read_number(cell)
+def _with_point(cell: Any) -> Any:
+    number = read_number(cell) if isinstance(cell, str) else None
     if number is None or (number.is_certain and number.mark == "."):
         return cell
     return cell.replace(".", "").replace(",", ".")

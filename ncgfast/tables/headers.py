@@ -7,15 +7,14 @@ from functools import cached_property
 from itertools import islice, pairwise
 
 from ncgfast._text import counted
-from ncgfast.robust.inputs import MOST_COEFFICIENTS
-from ncgfast.tables.cells import fold, is_number, is_word
+from ncgfast.tables.cells import COMMENT_MARK, fold, is_comment, is_number, is_word
 from ncgfast.tables.layout import (
     JUDGED_CELLS,
     NO_HEADER,
     Layout,
+    end_above,
     excerpt,
     fits,
-    is_comment,
     no_such_column,
     used_width,
 )
@@ -24,12 +23,9 @@ from ncgfast.tables.rows import Row, split_top, top_lines
 
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
-# Text columns are left out, so a table may be wider than a fit. Past the first limit, it is not
-# worth reading unless the predictors are named.
-MOST_CANDIDATES, MOST_COLUMNS = 2000, 1_000_000
+MOST_COLUMNS = 1_000_000
 # Rows that hold the response's name, and are tried as the header; rows between it and the data.
 MOST_HEADERS, MOST_SUBHEADINGS = 20, 3
-COMMENT_MARK = re.compile(r"(#+|%+|//)(?! of )\s*")
 # Between spaces, a unit is no name, and neither is what only a sentence would hold.
 UNIT = re.compile(r"\(.*\)|\[.*\]")
 LINKING_WORDS = {"vs", "vs.", "versus", "against", "of", "and", "the", "="}
@@ -98,17 +94,18 @@ def find_layout(text: bytes, request: Request, note: Note) -> Layout:
         raise _explain_absence(tops, request.response)
     header = max(headers, key=lambda header: (*_merit(header, request), _has_predictors(header)))
     if not header.is_sound:
-        line, cells = next(row for row in header.data if row.cells not in header.fitting)
+        rows = (row for row in header.below if row.line >= header.data[0].line)
+        line, cells = next(row for row in rows if row.cells not in header.fitting)
         raise ValueError(
             f"the names do not fit the cells: line {header.row.line} has {len(header.names)} "
             f"names, but line {line} has {counted(len(cells), 'cell')}; mend it, or {NO_HEADER}"
+            + (f"; {end_above(line)}" if line > header.data[0].line else "")
         )
     if header.rival not in (None, header.row.line):
         raise ValueError(
             f"lines {header.rival} and {header.row.line} could both be the header: set --skip to "
             "the number of lines above the right one"
         )
-    _check_candidates(header.names, request)
     _check_numbers_as_names(header, request, note)
     if header.row.line > first_line:
         note(f"the header is on line {header.row.line}; what stands above it was skipped")
@@ -162,7 +159,8 @@ def _readings(
 ) -> Iterator[_Header]:
     names = row.cells
     mark = COMMENT_MARK.match(names[0])
-    if mark and fold(names[0]) not in map(fold, request.names):
+    is_name = names[0][1:].startswith(" of ") or fold(names[0]) in map(fold, request.names)
+    if mark and not is_name:
         if rest := names[0][mark.end() :]:
             names = [rest, *names[1:]]
         elif delimiter == " ":
@@ -175,7 +173,7 @@ def _readings(
         yield plain
     if plain.is_sound or not names:
         return
-    if names[0].endswith(":") or names[0] in ("#", "%"):  # a label, such as "Data:"
+    if names[0].endswith(":") or COMMENT_MARK.fullmatch(names[0]):  # a label, such as "Data:"
         yield _Header(delimiter, row, names[1:], below)
     if delimiter == " ":  # aligned columns, whose names hold single spaces
         spaced = re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% "))
@@ -265,7 +263,6 @@ def _without_header(tops: dict[str, list[Row]], request: Request, note: Note) ->
     if first_line > tops[delimiter][0].line:
         note(f"the data start on line {first_line}; what stands above it was skipped")
     names = [str(number) for number in range(1, len(rows[0].cells) + 1)]
-    _check_candidates(names, request)
     heading = [cells for line, cells in tops[delimiter] if line < first_line]
     sample = [cells for line, cells in rows if line >= first_line and cells not in heading]
     return Layout(delimiter, names, first_line, sample, heading)
@@ -288,15 +285,6 @@ def _check_width(lines: list[str], delimiters: str | list[str]) -> None:
         cells = [len(line.split()) if d == " " else line.count(d) + 1 for d in delimiters]
         if max(cells) > MOST_COLUMNS:
             raise ValueError(f"a line has {max(cells)} cells, but the limit is {MOST_COLUMNS}")
-
-
-def _check_candidates(names: list[str], request: Request) -> None:
-    count = sum(map(bool, names))
-    if count > MOST_CANDIDATES and not 0 < len(request.predictors or ()) <= MOST_CANDIDATES:
-        raise ValueError(
-            f"the table has {counted(count, 'column')}, but a fit has at most "
-            f"{MOST_COEFFICIENTS} coefficients; choose some with --predictors"
-        )
 
 
 def _count_numbers(cells: list[str]) -> int:

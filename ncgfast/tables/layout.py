@@ -20,7 +20,7 @@ class Layout:
     first_line: int  # of the data
     sample: list[list[str]]  # the first rows
     repeats: list[list[str]] = field(default_factory=list)  # the heading, which may come again
-    _kinds: dict[int, bool] = field(default_factory=dict)
+    _leads: dict[int, int] = field(default_factory=dict)
 
     def find(self, name: str) -> int:
         """The position of a column. An exact match wins over a folded one. A column may stand
@@ -36,13 +36,18 @@ class Layout:
             )
         return found[0]
 
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample if column < len(row)]
+
     def holds_numbers(self, column: int) -> bool:
         """Whether words are not the majority of what the first rows have there."""
-        if column not in self._kinds:
-            cells = Counter(row[column] for row in self.sample if column < len(row))
-            votes = (count * (is_number(cell) - is_word(cell)) for cell, count in cells.items())
-            self._kinds[column] = sum(votes) >= 0
-        return self._kinds[column]
+        return self.lead_of_numbers(column) >= 0
+
+    def lead_of_numbers(self, column: int) -> int:
+        if column not in self._leads:
+            cells = Counter(self.cells(column)).items()
+            self._leads[column] = sum(n * (1 if is_number(c) else -is_word(c)) for c, n in cells)
+        return self._leads[column]
 
     def in_number_columns(self, cells: list[str]) -> list[str]:
         return [cells[j] for j in self.number_columns if j < len(cells)]
@@ -69,9 +74,8 @@ def used_width(cells: list[str]) -> int:
     return len(cells) - next((j for j, cell in enumerate(reversed(cells)) if cell), len(cells))
 
 
-def is_comment(cells: list[str]) -> bool:
-    """#3 may be a label, and so may the first word of a row that a comment fills by chance."""
-    return cells[0].startswith(("# ", "##", "% ", "//")) or cells[0] in ("#", "%")
+def end_above(line: int) -> str:
+    return f"if the table ends there, set --last-line {line - 1} to read that far"
 
 
 def no_such_column(name: str, names: list[str]) -> ValueError:

@@ -8,8 +8,10 @@ from ncgfast._text import listed
 from ncgfast.robust.inputs import Data, coefficient_names
 from ncgfast.runtime.machine import require_memory
 from ncgfast.tables.categories import MISSING, Categories
+from ncgfast.tables.decoding import NUL
 from ncgfast.tables.headers import find_layout
 from ncgfast.tables.layout import Layout
+from ncgfast.tables.parquet import Parquet
 from ncgfast.tables.request import Note, Request
 from ncgfast.tables.variables import Variables, read_variables
 
@@ -27,7 +29,12 @@ class Model:
 
 
 def build_model(text: bytes, request: Request, note: Note) -> Model:
-    layout = find_layout(text, request, note)
+    try:
+        layout = text.layout if isinstance(text, Parquet) else find_layout(text, request, note)
+    except ValueError as error:
+        if NUL not in text:
+            raise
+        raise ValueError(f"the file holds NUL bytes, and may be no text table: {error}") from None
     variables = read_variables(text, layout, request, note)
     roles, numbers = variables.roles, variables.numbers
     if not roles.predictors:

@@ -1,13 +1,15 @@
 """From columns to numbers: missing values, flags, units and decimal marks."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from ncgfast._text import counted, on_lines
-from ncgfast.tables.cells import Number, lacks_number, read_number
+from ncgfast.tables.cells import Number, is_missing, read_number
 from ncgfast.tables.columns import PLAIN, Column
+from ncgfast.tables.layout import end_above
 from ncgfast.tables.request import Note, Request
 
 # What weather services and others write for a missing value.
@@ -26,9 +28,9 @@ class Reading:
 
     @classmethod
     def of(cls, column: Column, request: Request) -> "Reading":
-        reading, missing = cls(column, {}, []), set(map(str.strip, request.na))
+        reading = cls(column, {}, [])
         for code, text in column.distinct():
-            if text in missing or lacks_number(text):
+            if is_missing(text, request.na):
                 continue
             if number := read_number(text):
                 reading.numbers[code] = number
@@ -61,6 +63,15 @@ class Reading:
         certain = [(n.mark, code) for code, n in self.numbers.items() if n.mark and n.is_certain]
         return dict(reversed(certain))
 
+    @cached_property
+    def units(self) -> dict[str, int]:
+        """The code of the first text with each. Letters on every number are no mere flags."""
+        units = {"": PLAIN} if (self.column.codes == PLAIN).any() else {}
+        for code, number in self.numbers.items():
+            is_unit = not self.bare_count and number.flag.strip("([])").isalpha()
+            units.setdefault(number.unit or (number.flag if is_unit else ""), code)
+        return units
+
     def values(self, mark: str) -> np.ndarray:
         """With that decimal mark. Words are NaN."""
         column, known = self.column, np.full(len(self.column.texts) + 1, np.nan)
@@ -74,20 +85,28 @@ class Reading:
 
 
 def read_numbers(
-    readings: dict[int, Reading], delimiter: str, request: Request, note: Note
+    readings: dict[int, Reading],
+    delimiter: str,
+    others: Callable[[], list[Column]],
+    request: Request,
+    note: Note,
 ) -> tuple[dict[int, np.ndarray], dict[int, str]]:
-    """The values of each column, with NaN for missing ones; and each one's decimal mark."""
-    in_file = {mark for reading in readings.values() for mark in reading.proofs}
-    codes = [n.value for n in map(read_number, request.na) if n and not n.flag]
+    """The values of each column, with NaN for missing ones; and each one's decimal mark.
+    `others` reads the rest of the table, should its evidence be needed."""
+
+    @cache
+    def in_table() -> set[str]:
+        every = [*readings.values(), *(Reading.of(column, request) for column in others())]
+        return {mark for one in every if one.holds_numbers(True) for mark in one.proofs}
+
+    codes = np.array([n.value for n in map(read_number, request.na) if n and not n.flag])
+    with np.errstate(over="ignore"):
+        codes = np.r_[codes, codes.astype(np.float32)]  # as a Parquet file may store them
     values, marks = {}, {}
     for j, reading in readings.items():
-        _check_words(reading, request, note)
         _check_units(reading, note)
-        marks[j] = (
-            request.decimal
-            or reading.column.mark
-            or _decimal_mark(reading, delimiter, in_file, note)
-        )
+        _check_words(reading, readings.values(), request, note)
+        marks[j] = request.decimal or _decimal_mark(reading, delimiter, in_table, note)
         for other, code in reading.proofs.items():
             if other != marks[j]:
                 raise ValueError(
@@ -100,12 +119,15 @@ def read_numbers(
     return values, marks
 
 
-def _check_words(reading: Reading, request: Request, note: Note) -> None:
+def _check_words(reading: Reading, every: Iterable[Reading], request: Request, note: Note) -> None:
     column = reading.column
     if reading.words:
+        row = column.first(reading.words[0])
+        if row and all(other.column.codes[row] in other.words for other in every):
+            raise ValueError(f"{column.place(row)} is no number; {end_above(column.lines[row])}")
         raise ValueError(
-            f"{column.place(column.first(reading.words[0]))} is not a finite number; correct the "
-            "cell, list it after --na if it means none, or leave the column out with --exclude"
+            f"{column.place(row)} is not a finite number; correct the cell, list it after --na if "
+            "it means none, or leave the column out with --exclude"
         )
     if not reading.flagged:
         return
@@ -122,27 +144,28 @@ def _check_words(reading: Reading, request: Request, note: Note) -> None:
 
 def _check_units(reading: Reading, note: Note) -> None:
     """A unit can be dropped only if every number in the column has the same one."""
-    column = reading.column
-    firsts = {number.unit: code for code, number in reversed(reading.numbers.items())}
-    if not any(firsts):
-        return
-    if (column.codes == PLAIN).any():
-        firsts.setdefault("", PLAIN)
-    if len(firsts) > 1:
-        one, another, *_ = sorted(map(column.first, firsts.values()))
-        raise ValueError(f"{column.place(another)} has another unit than line {column.lines[one]}")
-    note(f"column {column.name!r} is in units of {next(iter(firsts))}")
+    column, units = reading.column, reading.units
+    if len(units) > 1:
+        one, another, *_ = sorted(map(column.first, units.values()))
+        raise ValueError(
+            f"{column.place(another)} has another unit than line {column.lines[one]}; "
+            "write the column in one unit, or leave it out with --exclude"
+        )
+    if any(units):
+        note(f"column {column.name!r} is in units of {next(iter(units))}")
 
 
-def _decimal_mark(reading: Reading, delimiter: str, in_file: set[str], note: Note) -> str:
+def _decimal_mark(
+    reading: Reading, delimiter: str, in_table: Callable[[], set[str]], note: Note
+) -> str:
     """Ask the column's own cells, then the other columns, then the delimiter."""
     column = reading.column
     if reading.proofs:
         return min(reading.proofs, key=lambda mark: column.first(reading.proofs[mark]))
     doubtful = {n.mark: code for code, n in reversed(reading.numbers.items()) if not n.is_certain}
     if not doubtful:
-        return min(in_file) if len(in_file) == 1 else "."
-    own = min(doubtful)  # a comma, if there is one
+        return "."
+    own, in_file = min(doubtful), in_table()  # a comma, if there is one
     row, fraction = column.first(doubtful[own]), reading.numbers[doubtful[own]].value
     point, comma = (fraction if mark == own else 1000 * fraction for mark in ".,")
     if len(in_file) == 1:
@@ -163,7 +186,7 @@ def _decimal_mark(reading: Reading, delimiter: str, in_file: set[str], note: Not
 def _suspect_codes(column: Column, values: np.ndarray, note: Note) -> None:
     """A usual code is suspect if it lies farther from the other values than they spread."""
     for code in np.fmin.reduce(values), np.fmax.reduce(values):
-        if code in USUAL_CODES or abs(code) >= HUGE_CODE:
+        if float(f"{code:.7g}") in USUAL_CODES or abs(code) >= HUGE_CODE:
             others = values[(values != code) & ~np.isnan(values)]
             if not len(others) or np.abs(others / 2 - code / 2).min() > np.ptp(others / 4):
                 note(

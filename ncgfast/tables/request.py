@@ -23,6 +23,7 @@ class Request:
     delimiter: str | None = None
     decimal: str | None = None
     skip: int | None = None
+    last_line: int | None = None
     header: bool = True
     na: Sequence[str] = ()
     date_order: str | None = None

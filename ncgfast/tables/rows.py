@@ -38,6 +38,10 @@ def _open(text: bytes, first_line: int) -> io.TextIOWrapper:
     return stream
 
 
+def up_to(text: bytes, last_line: int | None) -> bytes:
+    return text if last_line is None else "".join(islice(_open(text, 1), last_line)).encode()
+
+
 def top_lines(text: bytes, first_line: int) -> list[str]:
     stream = _open(text, first_line)
     return [*stream.readlines(TOP_CHARACTERS), *islice(stream, 3)][:TOP_LINES]

@@ -1,4 +1,4 @@
-"""From a file of any kind to a text table in UTF-8."""
+"""From a file of any kind to its table: text in UTF-8, a Sheet, or a Parquet file."""
 
 import bz2
 import gzip
@@ -6,13 +6,18 @@ import io
 import lzma
 import re
 import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
-from ncgfast.runtime.machine import memory
+from ncgfast.tables.body import Body
 from ncgfast.tables.decoding import to_utf8
+from ncgfast.tables.layout import Layout
+from ncgfast.tables.limits import check_size
+from ncgfast.tables.parquet import Parquet
 from ncgfast.tables.request import Note, Request
-from ncgfast.tables.typed import parquet_as_csv, workbook_as_csv
+from ncgfast.tables.rows import up_to
+from ncgfast.tables.workbooks import Sheet, read_sheet
 
 # By the file's first bytes, so that its name does not matter.
 COMPRESSIONS: dict[bytes, Any] = {
@@ -23,41 +28,50 @@ COMPRESSIONS: dict[bytes, Any] = {
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 PARQUET = b"PAR1"
 MOST_LINE_BYTES = 2**24
-# The text, its numbers and the fit must all have room.
-SHARE_OF_MEMORY = 0.25
 PIECE_BYTES = 2**22
+TELLING_BYTES = 2**25  # so much of a file shows how large the whole will be
 
 
 def read_text(stream: IO[bytes], request: Request, note: Note) -> tuple[bytes, Request]:
     """The text, and the request with whatever the kind of file settles."""
-    data = _read_all(stream)
+    data = _read_all(stream, stream)
     for start, module in COMPRESSIONS.items():
         if re.match(start, data):
             try:
-                data = _read_all(module.open(io.BytesIO(data)))
+                data = _read_all(module.open(packed := io.BytesIO(data)), packed)
             except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
                 raise ValueError(f"the compressed file is damaged: {error}") from None
     if data.startswith(WORKBOOKS):
-        return workbook_as_csv(data, request, note), replace(request, delimiter=",")
+        return read_sheet(data, request, note), replace(request, delimiter=",")
     if request.sheet is not None:
         raise ValueError("--sheet is for workbooks, and this file is none")
     if data.startswith(PARQUET) and b"\0" in data:
-        return parquet_as_csv(data, request, note), replace(request, delimiter=",", skip=0)
-    return to_utf8(data, request.encoding, note), request
+        return Parquet(data).open(request, note), request
+    return up_to(to_utf8(data, request.encoding, note), request.last_line), request
 
 
-def _read_all(stream: IO[bytes]) -> bytes:
+def all_rows(text: bytes, layout: Layout) -> Iterator[tuple[int, Sequence[Any]]]:
+    """Each row of data with its line."""
+    if isinstance(text, Parquet):
+        yield from zip(text.lines, text.rows(), strict=True)
+        return
+    for block in Body(text, layout):
+        for line, cells in zip(block.lines, block.rows, strict=True):
+            yield line, text.rows[line - 1] if isinstance(text, Sheet) else cells
+
+
+def _read_all(stream: IO[bytes], file: IO[bytes]) -> bytes:
     """In pieces, so that an endless line or an endless file is refused before it is all read."""
-    whole, unbroken = io.BytesIO(), 0
+    whole, unbroken, length = io.BytesIO(), 0, 0
+    if file.seekable():
+        start, length = file.tell(), file.seek(0, io.SEEK_END)
+        file.seek(start)
     while piece := stream.read(PIECE_BYTES):
         whole.write(piece)
         last_end = max(piece.rfind(b"\n"), piece.rfind(b"\r"))
         unbroken = unbroken + len(piece) if last_end < 0 else len(piece) - last_end
         if unbroken > MOST_LINE_BYTES and whole.getbuffer()[:4] != PARQUET:
             raise ValueError(f"a line is longer than the limit, {MOST_LINE_BYTES // 2**20} MiB")
-        if whole.tell() > SHARE_OF_MEMORY * memory():
-            raise MemoryError(
-                f"the table is over {whole.tell() / 1e9:.3g} GB, a quarter of the memory: "
-                "fit a sample of its rows"
-            )
+        is_telling = length and whole.tell() >= TELLING_BYTES
+        check_size(whole.tell() * (length / file.tell() if is_telling else 1))
     return whole.getvalue()

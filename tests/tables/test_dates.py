@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from table_checks import read
 
@@ -62,3 +63,42 @@ def test_seasons_are_categories():
 def test_two_digits_do_not_tell_the_century():
     with pytest.raises(ValueError, match="four digits"):
         days(["12/31/68", "12/31/69"])
+
+
+def test_a_short_year_may_be_first():
+    cells = ["24.05.01", "24.05.02"]
+    with pytest.raises(ValueError, match="--date-order ymd or --date-order dmy"):
+        days(cells)
+    assert (days(cells, date_order="ymd"), days(cells, date_order="dmy")) == ([0, 1], [0, 365])
+
+
+def test_another_column_tells_the_order():
+    text = "y,t,end,due\n1,01/02/2024,13/02/2024,\n2,01/03/2024,01/04/2024,{}\n"
+    assert read(text.format("2024-01-05"), ["t"])[0].data.X[:, 0].tolist() == [0, 29]
+    with pytest.raises(ValueError, match="--date-order"):
+        read(text.format("01/13/2024"), ["t"])
+
+
+@pytest.mark.parametrize(
+    "cells", ["Oct-21|Jan-22", "October 21|January 22", "Q4 2021|Q1 2022", "4Q2021|1Q2022"]
+)
+def test_months_and_quarters_before_the_year(cells):
+    assert days(cells.split("|")) == [0, 92]
+
+
+@pytest.mark.parametrize("cells", [["Jan-21", "Jan-22"], ["Jan 30", "Jan 31", "Feb 01"]])
+def test_a_day_without_a_year_is_no_year(cells):
+    with pytest.raises(ValueError, match="a day or a year"):
+        days(cells)
+    assert 365 in np.diff(days(cells, date_order="my"))
+
+
+def test_a_month_that_lost_its_zero():
+    with pytest.raises(ValueError, match=r"line 3.*'2020\.1' may have lost a last 0"):
+        days(["2020.09", "2020.1", "2020.11"], dates=["t"])
+    assert days(["2020.1", "2020.2", "2020.10"], dates=["t"]) == [0, 31, 274]
+
+
+def test_times_of_day_are_refused_by_name():
+    with pytest.raises(ValueError, match="times of day, which are not read"):
+        days(["09:00:00", "9:10", "9:20 pm"])

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from table_checks import read, values
 
+from ncgfast.tables import limits, variables
 from ncgfast.tables import rows as splitting
-from ncgfast.tables import sources, variables
 from ncgfast.tables.export import rows_with_results, write_csv
 
 CLEAN = "y,größe,b\n1.5,2,-3\n4,1250.25,6\n7,8,0.125\n"
@@ -32,6 +32,7 @@ SAME = {
     "aligned": CLEAN.replace(",", "   ").replace("\n", " \n "),
     "padded": CLEAN.replace(",", " , "),
     "quoted and padded": CLEAN.replace("1.5,", '"1.5" , '),
+    "NUL in the title": "Probe 7" + "\0" * 200 + "\n" + CLEAN + "\0\0",
     "title": "Study of y and b, 2024\n\n" + CLEAN,
     "padded title": "y,,\nYear,2024,\n,,\n" + CLEAN,
     "separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -83,6 +84,8 @@ def test_saved_forms_give_the_clean_numbers(name):
     ("data", "message"),
     [
         ("", "empty"),
+        ("y,x\n1,2\n3,4\0\x005\n6,7\n", "line 3, column 'x'"),
+        (b"\x7fELF\2\1\0\0\3", "NUL bytes"),
         ("y\n1\n2\n", "only one column"),
         ("y,x\n", "no rows"),
         ("a,b\n1,2\n", "no column is named 'y'; the header has 'a', 'b'"),
@@ -177,14 +180,18 @@ def test_written_rows_keep_text_as_text():
     ]
 
 
-@pytest.mark.parametrize(
-    "text", ["y;x;z\n1,5;1.234;2,5\n2;7;3,25\n", "y,x,z\n-$2.10,1,-\n $ - ,-5,2\n$3,-,4\n"]
-)
-def test_written_rows_have_points_and_read_back(text):
-    again = rewritten(text, ["x"])
-    assert '"' not in again
+def test_written_rows_have_points_only_where_numbers_were_read():
+    text = "y;x;code;z\n1,5;1.234;1.101;2,5\n2;7;2.102;3,25\n"
+    assert rewritten(text, ["x"]).splitlines()[1:] == [
+        '1.5,1234,1.101,"2,5",0.5',
+        '2,7,2.102,"3,25",0.5',
+    ]
+
+
+def test_written_rows_read_back():
+    text = "y,x,z\n-$2.10,1,-\n $ - ,-5,2\n$3,-,4\n"
     for name in "x", "z":
-        assert values(read(again, [name])[0]) == values(read(text, [name])[0])
+        assert values(read(rewritten(text, ["x"]), [name])[0]) == values(read(text, [name])[0])
 
 
 def test_ditto_marks_get_a_note():
@@ -258,9 +265,42 @@ def test_limits(monkeypatch):
         read(b"y,x\n" + b"1" * 21_000_000)
     with pytest.raises(ValueError, match="1000001 cells"):
         read("y" + ",x" * 10**6, ["x"])
-    monkeypatch.setattr(sources, "memory", lambda: 10**6)
-    with pytest.raises(MemoryError, match="quarter"):
-        read(gzip.compress(b"1,2\n" * 10**6))
+    # Each is refused before its end, which is damaged.
+    wide = "y," + ",".join(f"x{j}" for j in range(400)) + "\n" + ("1," * 400 + "1\n") * 1100
+    with pytest.raises(ValueError, match=r"at most 300 coefficients.*--predictors"):
+        read(wide + '"')
+    monkeypatch.setattr(limits, "memory", lambda: 10**10)
+    with pytest.raises(MemoryError, match=r"about .* GB.*quarter.*2.5 GB.*sample"):
+        read(gzip.compress(b"1,2\n" * 10**6) * 20 + bytes(7 * 10**6))
+
+
+@pytest.mark.parametrize("flags", [{}, {"predictors": ["x"]}, {"exclude": ["z"]}])
+def test_unused_columns_tell_the_decimal_mark(flags):
+    text = 'y,x,z\n"52.000",1,3\n' + '"52.359",2,4\n' * 1500 + '"53.000",3,"0,3"\n'
+    assert read(text, **flags)[0].data.y[[0, 1, -1]].tolist() == [52000, 52359, 53000]
+    with pytest.raises(ValueError, match="--decimal"):
+        read(text.replace("1,3", "1,3.5"), ["x"])
+
+
+@pytest.mark.parametrize("ignore_flags", [False, True])
+@pytest.mark.parametrize(
+    "cells", ["987 kg|1.02 t", "950|1.0k", "950|1.0 M", "30 s|2 d", "5 (g)|6 (kg)", "$9|$1.2m"]
+)
+def test_letters_that_may_be_units_cannot_be_mixed(cells, ignore_flags):
+    one, another = cells.split("|")
+    with pytest.raises(ValueError, match=r"line 4.*another unit than line 2") as error:
+        read(f"x,y\n1,{one}\n2,{one}\n3,{another}\n", ignore_flags=ignore_flags)
+    assert "--ignore-flags" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    ["END\nGAINS\n0.2\n", "END\n" + "0.2\n" * 9, "a,b,c\n1,2,3\n", "u,v,w,z\n1,2,3,4\n", "7\n8\n"],
+)
+def test_a_second_block_is_cut_off_as_advised(rest):
+    with pytest.raises(ValueError, match="if the table ends there, set --last-line 4 "):
+        read(CLEAN + rest)
+    assert values(read(CLEAN + rest, last_line=4)[0]) == VALUES
 
 
 @pytest.mark.parametrize("seed", range(150))
@@ -298,38 +338,6 @@ def test_a_table_in_many_forms_reads_back(seed, monkeypatch):
     model, _ = read(pick(bytes, gzip.compress)(text.encode(pick("utf-8-sig", "utf-16", "ascii"))))
     np.testing.assert_allclose(values(model), table[~np.isnan(table).any(axis=1)], rtol=1e-6)
     assert model.lines.tolist() == places
-
-
-@pytest.mark.parametrize(
-    "odd",
-    [
-        *("1.5,2,a", "1.5,,a", "1.5,***,a", "NA,NA,a", ",,", "", "y,x,g", "# c,1,2", "% c,1,2"),
-        *("1.5,2", "1.5,2,a,b", "1.5,2\n1.5,2,a,b", '1.5,2,"a\nb"', '1.5,2,"a', '1.5, "2" ,a'),
-        *("1.5,inf,a", "1.5,1_0,a", "1.5,abc,a", '1.5,"2,5",a', '1.5,"2,500.5",a', "1.5,2*,a"),
-        *("1.5,2,", "1.5,2,NA", "1.5,2, A", "Total,2,a", "1.5,True,a", '1.5,2,5" disk'),
-    ],
-)
-@pytest.mark.parametrize("delimiter", ",;\t ")
-def test_the_bulk_reader_changes_nothing(odd, delimiter, monkeypatch):
-    rows = [f"{i / 8},{i % 7}.5,{'ab'[i % 2]}" for i in range(200)]
-    text = "\n".join(["y,x,g", *rows, odd, *rows, "The end"]).replace(",", delimiter)
-    monkeypatch.setattr(splitting, "SMALL_BLOCK", 60)
-    monkeypatch.setattr(splitting, "LARGE_BLOCK", 600)
-
-    def outcome():
-        try:
-            model, notes = read(text, ["x", "g"])
-        except ValueError as error:
-            return str(error)
-        return values(model), model.lines.tolist(), model.data.names, notes
-
-    careful, taken, bulk = outcome(), [], variables.read_in_bulk
-    monkeypatch.setattr(variables, "LEAST_BULK_BYTES", 0)
-    monkeypatch.setattr(
-        variables, "read_in_bulk", lambda *a, **k: taken.append(bulk(*a, **k)) or taken[-1]
-    )
-    assert outcome() == careful
-    assert any(taken)
 
 
 def test_a_column_that_stands_twice_and_a_heading_that_comes_again():

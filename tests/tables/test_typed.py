@@ -1,10 +1,17 @@
 import io
 from datetime import date, timedelta
+from decimal import Decimal
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from table_checks import read, values
+
+from ncgfast.tables import limits
+from ncgfast.tables.export import rows_with_results
+from ncgfast.tables.request import Request
+from ncgfast.tables.sources import read_text
 
 
 def workbook(merged=None, **sheets):
@@ -58,3 +65,58 @@ def test_parquet():
 def test_a_merged_label_belongs_to_all_its_rows():
     book = workbook("A2:A3", data=[["g", "y"], ["a", 1], [None, 2], ["b", 3]])
     assert values(read(book, ["g"])[0]) == [[1, 0], [2, 0], [3, 1]]
+
+
+def written(data, *arguments):
+    model, source = read(data, *arguments)[0], read_text(io.BytesIO(data), Request("y"), print)[0]
+    return [row[:-1] for row in rows_with_results(source, model, {"w": np.ones(len(model.rows))})]
+
+
+@pytest.mark.parametrize("flags", [{}, {"decimal": ","}])
+def test_a_stored_number_is_not_parsed_again(flags):
+    book = workbook(data=[["y", "x"], [1.101, 2.202], [1.111, 0.5], ["1,15", 3.303]])
+    assert values(read(book, **flags)[0]) == [[1.101, 2.202], [1.111, 0.5], [1.15, 3.303]]
+    assert written(book)[1:] == [[1.101, 2.202], [1.111, 0.5], ["1.15", 3.303]]
+
+
+def test_a_stored_number_tells_no_decimal_mark():
+    with pytest.raises(ValueError, match="--decimal"):
+        read(workbook(data=[["y", "x"], [0.5, 1.5], ["1,150", 2.5]]))
+
+
+@pytest.mark.parametrize("order", [None, "dmy"])
+def test_a_stored_date_is_not_parsed_again(order):
+    book = workbook(data=[["y", "t"], [1, date(2024, 1, 2)], [2, "13/01/2024"]])
+    assert values(read(book, ["t"], date_order=order)[0]) == [[1, 0], [2, 11]]
+
+
+@pytest.mark.parametrize("place", ["Z1048576", "XFD1048576", "A1048576"])
+def test_a_far_cell_is_named(place):
+    book, file = openpyxl.load_workbook(io.BytesIO(workbook(data=ROWS))), io.BytesIO()
+    book["data"][place] = "note"
+    book.save(file)
+    with pytest.raises(ValueError, match=f"reaches to {place}"):
+        read(file.getvalue())
+
+
+def test_every_row_of_parquet_is_data():
+    labels = ["# hi", "y", "x" * 200_000, "Total", "mean"]
+    frame = pd.DataFrame({"label": labels, "y": [1, 2, 3, 6, 3], "x": Decimal("1.101")})
+    assert values(read(frame.to_parquet(), decimal=",")[0]) == [[y, 1.101] for y in frame["y"]]
+    assert written(frame.to_parquet())[1:] == frame.to_numpy().tolist()
+    assert read(frame.to_parquet(), last_line=3)[0].lines.tolist() == [2, 3]
+
+
+def test_odd_numbers_in_parquet():
+    frame = pd.DataFrame({"y": np.float32([1, -999.9, np.nan, 2]), "x": [1, 2, 3, 4]})
+    assert values(read(frame.to_parquet(), na=["-999.9"])[0]) == [[1, 1], [2, 4]]
+    with pytest.raises(ValueError, match="line 5, column 'x': 'inf' is not a finite"):
+        read(frame.replace(4, np.inf).to_parquet())
+    with pytest.raises(ValueError, match="no rows"):
+        read(frame[:0].to_parquet())
+
+
+def test_too_many_rows_of_parquet(monkeypatch):
+    monkeypatch.setattr(limits, "memory", lambda: 10**6)
+    with pytest.raises(MemoryError, match=r"quarter of the memory.*sample"):
+        read(pd.DataFrame({"y": np.zeros(10**5), "x": 1}).to_parquet())
