@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -14,9 +13,10 @@ from ncgfast._text import counted
 from ncgfast.cli import fit_reports as reports
 from ncgfast.cli.fit_groups import fit_groups
 from ncgfast.objectives.losses import LOSSES
-from ncgfast.robust.fit import DROPPING, fit_data
+from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
+from ncgfast.robust.fit import fit_with_notes
 from ncgfast.robust.inputs import coefficient_names
-from ncgfast.robust.notes import LEFT_OUT, REMEDY, has_few_rows
+from ncgfast.robust.notes import Kind, Remedies, has_few_rows
 from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.runtime.extras import require
 from ncgfast.runtime.threads import resolve_threads
@@ -28,6 +28,7 @@ from ncgfast.tables.sources import read_text
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+REMEDIES = Remedies(few_rows="use --small-sample", dependent="drop it")
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:
@@ -50,6 +51,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     add("--by", metavar="COLUMN", help="make a fit for each of its values, and print them as CSV")
     add("--no-intercept", dest="intercept", action="store_false", help="fit through the origin")
     add("--small-sample", action="store_true", help="correct the intervals for few rows")
+    add("--least-scale", type=float, metavar="SCALE", help="a floor, for whole numbers")
     add("--loss", choices=list(LOSSES), default="tukey", help="default: %(default)s")
     add("--seed", type=int, default=0, help="of the random search; default: %(default)s")
     add("--threads", type=int, help="default: all that the process may use")
@@ -60,6 +62,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     add("--delimiter", type=_delimiter, help="one character, 'tab' or 'space'")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark")
     add("--skip", type=_line_count, metavar="LINES", help="pass over so many lines first")
+    add("--last-line", type=_line_count, metavar="LINE", help="where the table ends")
     add("--no-header", dest="header", action="store_false", help="columns go by number, from 1")
     add(
         "--na", nargs="+", action="extend", default=[], metavar="TEXT", help="-999 or M; --na=-1e30"
@@ -95,23 +98,16 @@ class _Job:
         return build_model(text, request, self.note)
 
     def fit_whole(self, model: Model, recipe: Recipe) -> None:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("default")
-                warnings.showwarning = lambda message, *_: self.note(f"warning: {message}")
-                fit = fit_data(model.data, recipe, resolve_threads(self.arguments.threads))
-        except ValueError as error:
-            raise ValueError(str(error).removesuffix(DROPPING)) from None
+        threads = resolve_threads(self.arguments.threads)
+        fit, notes = fit_with_notes(model.data, recipe, threads, REMEDIES)
         # The summary has the notes on the fit. What was left out goes with the reader's.
-        has_summary, kept = not (self.arguments.json or self.arguments.rows), []
-        for remark in (remark.replace(REMEDY, "--small-sample") for remark in fit.notes):
-            if has_summary and not remark.startswith(LEFT_OUT):
-                kept.append(remark)
-            elif f"warning: {remark}" not in self.notes:
-                self.note(remark)
+        has_summary = not (self.arguments.json or self.arguments.rows)
+        for kind, text in notes:
+            if kind is Kind.ALARM:
+                self.note(f"warning: {text}")
+            elif kind is Kind.LEFT_OUT or not has_summary:
+                self.note(text)
         if self.arguments.plot:
-            from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
-
             figure = require("matplotlib.figure", "plot").Figure(**SIZE)
             draw_diagnostic(fit, figure, "line in the file", model.lines[model.rows])
             figure.savefig(self.arguments.plot, dpi=150)
@@ -120,13 +116,14 @@ class _Job:
         elif self.arguments.rows:
             self.print_rows(model, fit.fitted, fit.weights)
         else:
+            kept = [text for kind, text in notes if kind is not Kind.LEFT_OUT]
             reports.print_summary(replace(fit, notes=kept), model)
 
     def fit_by_group(self, model: Model, recipe: Recipe) -> None:
         assert model.groups is not None
         names = coefficient_names(model.data.names, recipe.intercept)
         batches = list(fit_groups(model.data, model.groups, recipe, self.arguments.threads))
-        records = reports.describe_groups(batches, model, recipe.tuning.cutoff)
+        records = reports.describe_groups(batches, model)
         self.note_on_groups(records, recipe)
         if self.arguments.json:
             self.print_json(model, names, {"by": model.groups.name, "groups": records})
@@ -152,7 +149,7 @@ class _Job:
             if record["success"]
         )
         if few:
-            remedy = "" if recipe.small_sample else ": use --small-sample"
+            remedy = "" if recipe.small_sample else f": {REMEDIES.few_rows}"
             self.note(
                 f"with so few rows, the intervals are too short in {counted(few, 'group')}{remedy}"
             )
@@ -183,6 +180,7 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.seed,
         USUAL_EFFICIENCY,
         arguments.small_sample,
+        arguments.least_scale,
         loss=arguments.loss,
         missing="raise",
         singular="drop" if drops else "raise",

@@ -41,20 +41,17 @@ def describe_fit(fit: RobustFit, model: Model) -> Record:
     }
 
 
-def describe_groups(batches: list[GroupFits], model: Model, cutoff: float) -> list[Record]:
+def describe_groups(batches: list[GroupFits], model: Model) -> list[Record]:
     """A record for each group, in the order of their names. Those that are numbers go by size."""
     assert model.groups is not None
-    records, data = {}, model.data
+    records = {}
     for groups, rows, fits in batches:
-        assert fits.fitted is not None and fits.weights is not None
+        assert fits.weights is not None
         limits, pvalues, freedom = fits.conf_int(), fits.pvalues, fits.degrees_of_freedom
         messages, success = fits.message, fits.success
-        roots = 1 if data.weights is None else np.sqrt(data.weights[rows])
-        with np.errstate(all="ignore"):
-            sizes = np.abs(data.y[rows] - fits.fitted) * roots / fits.scale[:, None]
-        outlying = (fits.weights == 0) | ((fits.weights < 1) & (sizes >= cutoff))
+        lightest = np.argsort(fits.weights, axis=1)  # outliers weigh the least
         for i, group in enumerate(groups.tolist()):
-            outliers = model.rows[rows[i, outlying[i]]]
+            outliers = model.rows[np.sort(rows[i, lightest[i, : fits.outlier_count[i]]])]
             records[group] = {
                 "group": model.groups.levels[group],
                 "success": success[i],

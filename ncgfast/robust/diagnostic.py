@@ -1,7 +1,7 @@
 """The diagnostic plot of a robust fit.
 
 Each axis is set by the rows that are not outliers. A point that lies far beyond them is drawn at
-the edge, as a triangle, so that it cannot squeeze the rest.
+the edge, so that it cannot squeeze the rest. Its mark points to where it lies.
 """
 
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ncgfast.robust.frames import Array
-from ncgfast.robust.result import RobustFit
+from ncgfast.robust.record import FitRecord, scaled_residuals
 
 SIZE: dict[str, Any] = {"figsize": (10, 8), "layout": "constrained"}
-LABELLED_OUTLIERS = 8
+LABELLED_OUTLIERS = 20
 # As shares of the other rows' range: how far an axis reaches for an outlier, and its margin.
 REACH, MARGIN = 0.5, 0.06
-# In shares of a panel: labels that would be nearer than this are left out.
-LABEL_ROOM = 0.05
+# The width and height of a label, in shares of a panel; and its height in points.
+LABEL_ROOM, LABEL_HEIGHT = (0.07, 0.04), 9
 # Rows with a leverage over this many times the mean are far out among the predictors.
 HIGH_LEVERAGE = 3
 MANY_ROWS = 2000
@@ -35,15 +35,11 @@ class _Rows:
     residuals: Array  # in scales
 
 
-def draw_diagnostic(fit: RobustFit, figure: Any, numbering: str, numbers: NDArray[Any]) -> None:
+def draw_diagnostic(fit: FitRecord, figure: Any, numbering: str, numbers: NDArray[Any]) -> None:
     """`numbers` label the rows, and `numbering` says what they are."""
     used = ~np.isnan(fit.weights)
     outlying = np.isin(np.arange(len(used)), fit.outliers)
-    roots = 1 if fit.given_weights is None else np.sqrt(fit.given_weights)
-    with np.errstate(over="ignore"):
-        residuals = np.where(
-            outlying | bool(fit.scale), fit.residuals * roots / (fit.scale or 1), 0
-        )
+    residuals = np.where(outlying | bool(fit.scale), scaled_residuals(fit), 0)
     rows = _Rows(numbers[used], outlying[used], residuals[used])
     response = fit.response or "y"
     (by_fit, by_quantile), (by_leverage, last) = figure.subplots(2, 2)
@@ -65,6 +61,8 @@ def draw_diagnostic(fit: RobustFit, figure: Any, numbering: str, numbers: NDArra
         _line(last, fit, rows, used)
         last.set_ylabel(response, parse_math=False)
     title = f"Robust fit of {response}, scale {fit.scale:.4g}; labels give the {numbering}"
+    if len(fit.outliers) > LABELLED_OUTLIERS:
+        title += f" of the {LABELLED_OUTLIERS} worst outliers"
     figure.suptitle(title, parse_math=False)
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -73,7 +71,7 @@ def draw_diagnostic(fit: RobustFit, figure: Any, numbering: str, numbers: NDArra
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4)
 
 
-def _residuals_against(axes: Any, fit: RobustFit, rows: _Rows, x: Array, name: str) -> None:
+def _residuals_against(axes: Any, fit: FitRecord, rows: _Rows, x: Array, name: str) -> None:
     cutoff = fit.cutoff if fit.scale else 0
     axes.axhline(0, **_GUIDE)
     for level in (-cutoff, cutoff) if cutoff else ():
@@ -92,7 +90,7 @@ def _quantiles(axes: Any, rows: _Rows) -> None:
     axes.set(xlabel="normal quantile", ylabel="residual, without the outliers")
 
 
-def _line(axes: Any, fit: RobustFit, rows: _Rows, used: NDArray[np.bool_]) -> None:
+def _line(axes: Any, fit: FitRecord, rows: _Rows, used: NDArray[np.bool_]) -> None:
     assert fit.predictor is not None
     x, y = fit.predictor[used], fit.fitted[used] + fit.residuals[used]
     windows = _window(x, x[~rows.outlying]), _window(y, y[~rows.outlying])
@@ -111,37 +109,52 @@ def _window(values: Array, usual: Array) -> tuple[float, float]:
 
 
 def _scatter(axes: Any, rows: _Rows, points: tuple[Array, Array], windows: Any) -> None:
-    (x, y), (across, up) = points, windows
-    shown_x, shown_y = np.clip(x, *across), np.clip(y, *up)
-    beyond = {"^": y > shown_y, "v": y < shown_y}
-    beyond |= {">": (x > shown_x) & (y == shown_y), "<": (x < shown_x) & (y == shown_y)}
-    inside, style = (x == shown_x) & (y == shown_y), _density(len(x))
-    others, count = ~rows.outlying, rows.outlying.sum()
-    axes.plot(
-        shown_x[others], shown_y[others], "C0.", label=f"other rows ({others.sum()})", **style
-    )
-    chosen = inside & rows.outlying
-    axes.plot(x[chosen], y[chosen], "C3x", label=f"outliers ({count} in all)", **style)
-    for marker, chosen in beyond.items():
-        if chosen.any():
-            label = "outliers beyond the edge"
-            axes.plot(shown_x[chosen], shown_y[chosen], f"C3{marker}", label=label, **style)
+    actual = np.column_stack(points)
+    shown = np.clip(actual, *np.transpose(windows))
+    ways = (actual > shown).astype(int) - (actual < shown)
+    others, count, style = ~rows.outlying, rows.outlying.sum(), _density(len(shown))
+    axes.plot(*shown[others].T, "C0.", label=f"other rows ({others.sum()})", **style)
+    inside = rows.outlying & ~ways.any(axis=1)
+    axes.plot(*shown[inside].T, "C3x", label=f"outliers ({count} in all)", **style)
+    for way in np.unique(ways[ways.any(axis=1)], axis=0):
+        chosen, label = (ways == way).all(axis=1), "outliers beyond the edge"
+        axes.plot(*shown[chosen].T, "C3", ls="", label=label, **_pointer(*way) | style)
     spans = [(high - low) or abs(low) or 1 for low, high in windows]
     for setter, (low, high), span in zip(
         (axes.set_xlim, axes.set_ylim), windows, spans, strict=True
     ):
         setter(low - MARGIN * span, high + MARGIN * span)
-    _label(axes, rows, np.column_stack([shown_x, shown_y]), np.array(spans))
+    _label(axes, rows, shown, (shown - np.transpose(windows)[0]) / spans)
 
 
-def _label(axes: Any, rows: _Rows, places: Array, spans: Array) -> None:
+def _pointer(right: int, up: int) -> dict[str, Any]:
+    """Into a corner it is a dart, since a turned triangle would point three ways."""
+    if not (right and up):
+        return {"marker": {(0, 1): "^", (0, -1): "v", (1, 0): ">", (-1, 0): "<"}[right, up]}
+    dart = np.array([(1, 1), (-1, 0.2), (-0.1, -0.1), (0.2, -1), (1, 1)])
+    return {"marker": dart * (right, up), "markersize": 9}
+
+
+def _label(axes: Any, rows: _Rows, places: Array, shares: Array) -> None:
+    """`shares` are the places, from 0 to 1. Labels that would overlap are stacked inwards."""
     taken: list[Array] = []
-    worst = np.argsort(-np.abs(rows.residuals), kind="stable")[:LABELLED_OUTLIERS]
-    for row in worst[rows.outlying[worst]]:
-        if all((np.abs(places[row] - place) > LABEL_ROOM * spans).any() for place in taken):
-            taken.append(places[row])
-            text = str(rows.numbers[row])
-            axes.annotate(text, places[row], (4, -9), textcoords="offset points", fontsize=8)
+    outliers = np.flatnonzero(rows.outlying)
+    for row in outliers[np.argsort(-np.abs(rows.residuals[outliers]))[:LABELLED_OUTLIERS]]:
+        right, up = np.where(shares[row] > 0.5, -1, 1)
+        slots = shares[row] + np.outer(range(2 * len(taken) + 1), (0, up * LABEL_ROOM[1]))
+        gaps = np.abs(slots[:, None] - np.reshape(taken, (-1, 2))) / LABEL_ROOM
+        line = int((gaps.max(axis=2).round(6) >= 1).all(axis=1).argmax())
+        taken.append(slots[line])
+        axes.annotate(
+            str(rows.numbers[row]),
+            places[row],
+            (7 * right, up * line * LABEL_HEIGHT),
+            textcoords="offset points",
+            ha="left" if right > 0 else "right",
+            va="center",
+            fontsize=8,
+            in_layout=False,
+        )
 
 
 def _density(count: int) -> dict[str, Any]:

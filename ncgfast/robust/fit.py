@@ -12,13 +12,11 @@ from ncgfast.robust.dependence import find_ties
 from ncgfast.robust.driver import Figures, new_fitter
 from ncgfast.robust.formulas import read_formula
 from ncgfast.robust.inputs import Data, as_data, coefficient_names
-from ncgfast.robust.notes import write_notes
+from ncgfast.robust.notes import Kind, Note, Remedies, write_notes
 from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.status import MESSAGES, FitStatus
 from ncgfast.runtime.threads import resolve_threads
-
-DROPPING = ', or pass singular="drop"'
 
 
 def robust_fit(
@@ -35,6 +33,7 @@ def robust_fit(
     small_sample: bool = False,
     missing: str = "raise",
     singular: str | None = None,
+    least_scale: float | None = None,
 ) -> RobustFit:
     """Fit a linear regression that outliers cannot drag: Yohai's MM-estimator.
 
@@ -66,6 +65,9 @@ def robust_fit(
     singular : "raise" or "drop"
         What to do about a column that depends on those before it. The default is "raise", but
         "drop" with a formula. A dropped column has the coefficient 0 and a NaN standard error.
+    least_scale : float, optional
+        A floor for the scale, in the unit of y. Data in whole numbers need one, such as 0.5, lest
+        the rows that happen to be equal make an exact fit.
 
     Returns
     -------
@@ -81,9 +83,8 @@ def robust_fit(
     has_formula = isinstance(X, str)
     if singular is None:
         singular = "drop" if has_formula else "raise"
-    recipe = Recipe.checked(
-        intercept, seed, efficiency, small_sample, loss=loss, missing=missing, singular=singular
-    )
+    choices = {"loss": loss, "missing": missing, "singular": singular}
+    recipe = Recipe.checked(intercept, seed, efficiency, small_sample, least_scale, **choices)
     threads = resolve_threads(threads)
     if not has_formula:
         return fit_data(as_data(X, y, weights, names, missing == "drop"), recipe, threads)
@@ -95,23 +96,27 @@ def robust_fit(
 
 
 def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
+    fit, notes = fit_with_notes(data, recipe, threads, Remedies())
+    for note in notes:
+        if note.kind is Kind.ALARM:
+            warnings.warn(note.text, RuntimeWarning, stacklevel=3)
+    return fit
+
+
+def fit_with_notes(
+    data: Data, recipe: Recipe, threads: int, remedies: Remedies
+) -> tuple[RobustFit, list[Note]]:
+    """The fit holds its notes as plain strings. Here they come with their kinds too."""
     names = coefficient_names(data.names, recipe.intercept)
     out = Figures.blank(1, len(data.y), len(names), keep_rows=True)
     with new_fitter(len(data.y), len(names), recipe, Watch(), threads) as fitter:
         fitter.fit(data.X, data.y, data.weights, out, 0, 1)
-        status, rows, _, outliers = out.counts[0].tolist()
+        status, rows = FitStatus(out.counts[0, 0]), int(out.counts[0, 1])
         if status > FitStatus.NOT_CONVERGED:
-            raise ValueError(_explain(FitStatus(status), names, fitter.culprit, rows, data))
+            raise ValueError(_explain(status, names, fitter.culprit, rows, data, remedies))
         details = fitter.details()
     assert out.fitted is not None and out.weights is not None
     scale, r_squared = out.measures[0].tolist()
-    alarms = [MESSAGES[FitStatus(status)]] if status else []
-    if scale == 0:
-        alarms = [
-            f"exact fit: {rows - outliers} of {rows} rows lie on one plane, so the scale is 0"
-        ]
-    for alarm in alarms:
-        warnings.warn(alarm, RuntimeWarning, stacklevel=3)
     with np.errstate(over="ignore", invalid="ignore"):
         root = scale * details.root
         covariance, residuals = np.einsum("ik,jk->ij", root, root), data.y - out.fitted[0]
@@ -132,8 +137,8 @@ def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
         intercept=recipe.intercept,
         loss=recipe.loss,
         labels=data.labels,
+        needs_labels=data.needs_labels,
         response=data.response,
-        notes=alarms,
         r_squared=r_squared,
         efficiency=recipe.efficiency,
         small_sample=recipe.small_sample,
@@ -144,11 +149,14 @@ def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
         ties=ties,
         predictor=data.X[:, 0].copy() if len(data.names) == 1 else None,
     )
-    fit.notes.extend(write_notes(fit, data, details))
-    return fit
+    notes = write_notes(fit, status, data, details, remedies)
+    fit.notes.extend(note.text for note in notes)
+    return fit, notes
 
 
-def _explain(status: FitStatus, names: list[str], culprit: int, rows: int, data: Data) -> str:
+def _explain(
+    status: FitStatus, names: list[str], culprit: int, rows: int, data: Data, remedies: Remedies
+) -> str:
     message = MESSAGES[status].format(column=f"column {names[culprit]!r}")
     if status == FitStatus.TOO_FEW_ROWS:
         gaps = np.isnan(data.X).sum(axis=0)
@@ -157,5 +165,5 @@ def _explain(status: FitStatus, names: list[str], culprit: int, rows: int, data:
     if status == FitStatus.OUT_OF_RANGE and data.weights is not None:
         return f"{message}, or that of the weights"
     if status == FitStatus.DEPENDENT:
-        return f"{message}: drop it{DROPPING}"
+        return f"{message}: {remedies.dependent}"
     return message

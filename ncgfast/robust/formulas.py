@@ -3,14 +3,18 @@
 import math
 import pickle
 import re
-import warnings
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ncgfast.robust.frames import Array, as_frame
+from ncgfast._text import listed
+from ncgfast.robust.factors import Factor
+from ncgfast.robust.formula_frames import Source, to_pandas
+from ncgfast.robust.frames import Array, Frame, as_frame
 from ncgfast.robust.inputs import (
     MOST_COEFFICIENTS,
     Data,
@@ -24,9 +28,10 @@ from ncgfast.runtime.extras import require
 INTERCEPT = "Intercept"  # formulaic's name
 _LEVEL = re.compile(r"\[.*?\](?=:|$)")
 _CALL = re.compile(r"\b\w+\(([^(),]*).*?\)+(?=:|$)")  # with its first argument
-_CATEGORICAL = re.compile(r"\bC\(([^(),]*).*?\)+")
-TRIED_ROWS = 2
-NUMBERS = "decimal", "integer", "floating", "mixed-integer-float"  # as pandas infers them
+# pandas swaps the process's warning filters in most calls, and two threads would leave them changed.
+# A Dask frame is computed before this is taken, since its tasks may want it too.
+_IN_PANDAS = threading.RLock()
+Mask = NDArray[np.bool_]
 
 
 def is_in_term(column: str, term: str) -> bool:
@@ -41,158 +46,255 @@ def read_formula(text: str, table: Any, weights: Any, allows_nan: bool) -> tuple
     That is pickled at once, so that a stored fit opens whatever becomes of formulaic.
     """
     require("formulaic", "formula")
-    frame = _as_pandas(table, text)
-    weighing = weights if isinstance(weights, str) else None
-    formula = _parse(text, [name for name in frame if name != weighing])
-    written = f"{text} {formula.rhs}"  # with what a dot stands for
-    used = [name for name in frame if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", written)]
-    complete = _complete_rows(frame[used], allows_nan)
+    table, weights = as_frame("the frame", table) or table, as_frame("weights", weights) or weights
+    with _IN_PANDAS:
+        return _learn(text, Source(table), weights, allows_nan)
+
+
+def _learn(text: str, source: Source, weights: Any, allows_nan: bool) -> tuple[Data, bool, bytes]:
+    formula = _parse(text, source.labels, weights if isinstance(weights, str) else None)
+    factors = _factors([*formula.lhs, *formula.rhs], source.labels)
+    given, frame = _read(source, factors)
+    kept = np.ones(len(frame), bool)
     if weights is not None:
-        if weighing is not None:
-            _require_columns(frame, [weighing])
-            weights = frame[weighing].to_numpy()
-        weights, series = as_vector("weights", weights, len(frame), allows_nan)
-        require_one_index({"the frame": as_frame("the frame", table), "weights": series})
-        complete &= weights > 0
-    rows = frame[used][complete]
-    for name in rows.select_dtypes("category"):
-        rows = rows.assign(**{name: rows[name].cat.remove_unused_categories()})
-    _refuse_odd_terms(formula.rhs, rows)
-    with _plain_errors():
-        left, right = formula.get_model_matrix(rows, context={}, na_action="ignore")
-    if left.shape[1] != 1:
-        raise ValueError(f"the response must be one column of numbers, not {list(left)[:5]}")
-    X, y = (side.__wrapped__.astype(float).reindex(frame.index) for side in (right, left))
-    for side in () if allows_nan else (X, y):  # such as the logarithm of a negative number
-        _complete_rows(side[complete], allows_nan, "the formula gives NaN")
-    data = as_data(X.drop(columns=INTERCEPT, errors="ignore"), y, weights, None, allows_nan=True)
-    data.baselines = dict(_baselines(right.model_spec, data.names))
-    return data, INTERCEPT in X, pickle.dumps(_describe(text, right, rows))
+        column = source.select([weights]) if isinstance(weights, str) else weights
+        weights, series = as_vector("weights", column, len(frame), allows_nan)
+        require_one_index({"the frame": given, "weights": series})
+        kept = weights > 0
+    states: dict[str, Any] = {}
+    values = {factor.text: _evaluate(factor, frame, states) for factor in factors}
+    kept &= _complete_rows(frame, factors, values, allows_nan)
+    if not kept.any():
+        raise ValueError("no row has a value for every term of the formula, and a weight above 0")
+    levels = {name: _levels(cells[kept]) for name, cells in values.items() if _is_category(cells)}
+    _refuse_many_dummies([*formula.lhs, *formula.rhs], levels, int(kept.sum()))
+    # Now that the levels are known, a column stays categorical only for code that may need that.
+    in_code = {name for f in factors if f.is_code for name in set(f.columns) - f.coded}
+    frame = frame.astype({n: object for n in frame.select_dtypes("category") if n not in in_code})
+    _, y = _matrix(_new_spec(formula.lhs, states, levels), frame, factors, kept)
+    right, X = _matrix(_new_spec(formula.rhs, states, levels), frame, factors, kept)
+    if y.shape[1] != 1:
+        raise ValueError(f"the response must be one column of numbers, not {list(y)[:5]}")
+    _refuse_unseen(right, {name: cells[kept] for name, cells in values.items()})
+    data = as_data(X, y, weights, None, allows_nan=True)
+    data.baselines = dict(_baselines(right, data.names))
+    has_intercept = len(right.column_names) > X.shape[1]
+    return data, has_intercept, pickle.dumps(_describe(right, frame))
 
 
-def _parse(text: str, names: list[str]) -> Any:
-    from formulaic import Formula, SimpleFormula
-
-    with _plain_errors():
-        formula = Formula.from_spec(text, context={"__formulaic_variables_available__": names})
-    if not all(isinstance(getattr(formula, side, None), SimpleFormula) for side in ("lhs", "rhs")):
-        raise ValueError(f'a formula must read like "y ~ a + b", not {text!r}')
-    return formula
-
-
-def _describe(text: str, matrix: Any, rows: Any) -> dict[str, Any]:
-    spec = matrix.model_spec
-    sources = spec.variables_by_source.get("data", [])  # "x.abs" stands for x
-    needed = [name for name in rows if any(f"{s}.".startswith(f"{name}.") for s in sources)]
-    try:
-        with _plain_errors():
-            alone = spec.get_model_matrix(rows[:TRIED_ROWS], context={}).to_numpy(float)
-        goes_by_row = np.allclose(alone, matrix.to_numpy(float)[:TRIED_ROWS], 1e-9, 0, True)
-    except ValueError:
-        goes_by_row = False
-    is_category = {name: rows[name].dtype.kind == "O" for name in needed}
-    return {"text": text, "spec": spec, "is_category": is_category, "goes_by_row": goes_by_row}
+def _describe(spec: Any, frame: Any) -> dict[str, Any]:
+    factors = _factors(spec.formula, list(frame))
+    types = {name: frame[name].dtype for factor in factors for name in factor.columns}
+    return {
+        "spec": spec,
+        "is_category": {name: dtype.kind == "O" for name, dtype in types.items()},
+        "orders": {n: list(t.categories) for n, t in types.items() if getattr(t, "ordered", False)},
+    }
 
 
 def encode(encoding: bytes, table: Any) -> Array:
     """The columns of a fit's formula, for new rows."""
     require("formulaic", "formula")
-    stored = pickle.loads(encoding)
-    if not stored["goes_by_row"]:
-        raise ValueError(
-            "a term of the formula, such as x.mean(), depends on the other rows, and would mean "
-            "something else for new ones: use center(x) or scale(x), or compute that column first"
-        )
-    frame, needed = _as_pandas(table, stored["text"]), list(stored["is_category"])
-    _require_columns(frame, needed)
-    _complete_rows(frame[needed], allows_nan=False)
+    table = as_frame("the frame", table) or table
+    with _IN_PANDAS:
+        return _repeat(pickle.loads(encoding), Source(table))
+
+
+def _repeat(stored: dict[str, Any], source: Source) -> Array:
+    import pandas as pd
+
+    spec, is_category = stored["spec"], stored["is_category"]
+    factors = _factors(spec.formula, {*is_category, *source.labels})
+    for factor in factors:
+        if not factor.goes_by_row:
+            raise ValueError(
+                f"the term {factor.text} may depend on the other rows, as x.mean() does, and would "
+                "mean something else for new ones: use center(x) or scale(x), or compute that "
+                "column first"
+            )
+    _, frame = _read(source, factors)
     # formulaic would copy a number into every dummy.
-    frame = frame.astype({name: object for name in needed if stored["is_category"][name]})
+    frame = frame.astype({name: object for name in frame if is_category.get(name)})
+    for name, order in stored.get("orders", {}).items():  # which format 2 lacks
+        _require_seen(name, frame[name], order)
+        frame[name] = pd.Categorical(frame[name], order, ordered=True)
+    values = {factor.text: _evaluate(factor, frame, spec.transform_state) for factor in factors}
+    kept = _complete_rows(frame, factors, values, allows_nan=False)
+    _refuse_unseen(spec, values)
+    _, X = _matrix(spec, frame, factors, kept)
+    if "orders" not in stored:  # format 2 took any column of this name for the intercept
+        X = X.drop(columns=INTERCEPT, errors="ignore")
+    return as_columns("X", X)[0]
+
+
+def _parse(text: str, labels: list[str], weights: str | None) -> Any:
+    from formulaic import Formula, SimpleFormula
+
+    def parse(dot: list[str]) -> Any:
+        with _plain_errors():
+            return Formula.from_spec(text, context={"__formulaic_variables_available__": dot})
+
+    formula = parse(labels)
+    if not all(isinstance(getattr(formula, side, None), SimpleFormula) for side in ("lhs", "rhs")):
+        raise ValueError(f'a formula must read like "y ~ a + b", not {text!r}')
+    taken = {weights, *(name for f in _factors(formula.lhs, labels) for name in f.columns)}
+    return parse([label for label in labels if label not in taken])
+
+
+def _factors(terms: Any, labels: Collection[str]) -> list[Factor]:
+    found = {f.expr: f for term in terms for f in term.factors if f.eval_method.value != "literal"}
     with _plain_errors():
-        columns = stored["spec"].get_model_matrix(frame, context={}).__wrapped__
-    return as_columns("X", columns.drop(columns=INTERCEPT, errors="ignore"))[0]
+        return [Factor(factor, labels) for factor in found.values()]
+
+
+def _read(source: Source, factors: list[Factor]) -> tuple[Frame, Any]:
+    """The columns in use: as they were given, and for formulaic."""
+    names = [name for f in factors for name in (f.columns if f.is_code else [f.text])]
+    if clashes := sorted({name for factor in factors for name in factor.functions} & set(names)):
+        raise ValueError(
+            f"the formula uses {clashes[0]!r} both as a column and as a function: rename the column"
+        )
+    given = source.select(list(dict.fromkeys(names)))
+    return given, to_pandas(given, {name for factor in factors for name in factor.coded})
+
+
+def _evaluate(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
+    """A factor on all rows: a categorical series, or else a frame. Transforms such as center
+    keep in `states` what they learn."""
+    import pandas as pd
+    from formulaic.materializers import PandasMaterializer
+    from formulaic.utils.stateful_transforms import stateful_eval
+
+    # Only where rows are linked does a gap hold a place. Elsewhere x.astype(int) would fail on it.
+    rows = frame.dropna(subset=factor.columns) if factor.goes_by_row else frame
+    with _plain_errors(factor.text):
+        if factor.is_code:
+            scope = PandasMaterializer(rows, _skipping_gaps()).layered_context
+            value = stateful_eval(factor.text, scope, None, states, None)
+        else:
+            value = rows[factor.text]
+        metadata = getattr(value, "__formulaic_metadata__", None)
+        value = getattr(value, "__wrapped__", value)
+        is_category = isinstance(value, (pd.Series, pd.Categorical)) and value.dtype.kind == "O"
+        if is_category or (metadata and metadata.kind.value == "categorical"):
+            cells = pd.Series(value).astype("category")
+        else:
+            cells = pd.DataFrame(value)
+        cells = cells.set_axis(rows.index).reindex(frame.index)
+    if not _is_category(cells) and any(dtype.kind in "mM" for dtype in cells.dtypes):
+        as_columns("the frame", cells.iloc[:, 0].rename(factor.text))  # which says what to do
+    return cells
+
+
+def _skipping_gaps() -> dict[str, Any]:
+    """formulaic's scalings, but learning from finite values only: lag(x) starts with a gap."""
+    from formulaic.transforms import TRANSFORMS, stateful_transform
+
+    def skipping(transform: Any) -> Any:
+        def apply(data: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
+            data = np.asarray(data, float)
+            if not _state:
+                transform(data[np.c_[np.isfinite(data)].all(1)], *args, _state=_state, **options)
+            return transform(data, *args, _state=_state, **options)
+
+        return stateful_transform(apply)
+
+    return {name: skipping(TRANSFORMS[name]) for name in ("center", "scale", "standardize")}
+
+
+def _is_category(cells: Any) -> bool:
+    return bool(cells.ndim == 1)
+
+
+def _levels(cells: Any) -> list[Any]:
+    return list(cells.cat.remove_unused_categories().cat.categories)
+
+
+def _complete_rows(
+    frame: Any, factors: list[Factor], values: dict[str, Any], allows_nan: bool
+) -> Mask:
+    """The columns count as well as the terms, since x > 0 hides a gap in x."""
+    own = [frame[name] for factor in factors for name in factor.unshifted]
+    parts = [("the frame has a null or NaN", cells.name, cells) for cells in own]
+    parts += [("the formula gives NaN", name, cells) for name, cells in values.items()]
+    complete = np.ones(len(frame), bool)
+    for fault, name, cells in parts:
+        gaps = np.c_[cells.isna().to_numpy(bool)].any(axis=1)
+        if gaps.any() and not allows_nan:
+            raise ValueError(
+                f"{fault} in row {gaps.argmax()}, column {name!r}: "
+                'drop or fill that row; a fit can do so with missing="drop"'
+            )
+        if gaps.all() and len(gaps):
+            raise ValueError(f"{fault} in every row of column {name!r}")
+        complete &= ~gaps
+    return complete
+
+
+def _new_spec(terms: Any, states: dict[str, Any], levels: dict[str, list[Any]]) -> Any:
+    from formulaic import ModelSpec
+    from formulaic.parser.types import Factor as Parsed
+
+    own = {factor.expr for term in terms for factor in term.factors} & set(levels)
+    encoders = {name: (Parsed.Kind.CATEGORICAL, {"categories": levels[name]}) for name in own}
+    return ModelSpec(terms, na_action="ignore", transform_state=states, encoder_state=encoders)
+
+
+def _matrix(spec: Any, frame: Any, factors: list[Factor], kept: Mask) -> tuple[Any, Any]:
+    """The finished `spec`, and its columns without the intercept. Rows not `kept` are NaN."""
+    import pandas as pd
+    from formulaic.materializers import PandasMaterializer
+
+    rows, dropped = frame, set(np.flatnonzero(~kept).tolist())
+    if all(factor.goes_by_row for factor in factors):  # as in _evaluate
+        rows, dropped = frame[kept].reset_index(drop=True), set()
+    with _plain_errors():
+        # As an array, since in a frame the intercept would replace a column of its name.
+        matrix = PandasMaterializer(rows).get_model_matrix(spec.update(output="numpy"), dropped)
+        spec, columns = matrix.model_spec, np.full((len(frame), matrix.shape[1]), np.nan)
+        columns[kept] = matrix.__wrapped__
+    is_own = [
+        name != INTERCEPT or part.term.degree > 0
+        for part in spec.structure
+        for name in part.columns
+    ]
+    return spec, pd.DataFrame(columns, columns=spec.column_names).loc[:, is_own]
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
+def _plain_errors(term: str = "") -> Iterator[None]:
+    """A formula is the user's code, and may raise anything."""
+    try:
+        with np.errstate(all="ignore"):
             yield
-        except (FormulaicError, SyntaxError, TypeError) as error:
-            hint = "; a power is written **" if "xor" in str(error) or "for ^" in str(error) else ""
-            raise ValueError(
-                f"the formula, which sees only the frame's columns and np, failed: {error}{hint}"
-            ) from error
-    for warning in caught:
-        if issubclass(warning.category, DataMismatchWarning):  # it would predict the baseline
-            levels = re.search(r"\{.*\}", str(warning.message))
-            raise ValueError(f"the fit never saw the categories {levels[0] if levels else ''}")
-
-
-def _as_pandas(table: Any, text: str) -> Any:
-    """With its rows numbered from 0, and types that formulaic takes for what they are."""
-    import narwhals.stable.v2 as nw
-    import pandas as pd
-
-    if isinstance(table, Mapping):
-        table = pd.DataFrame([table] if not any(map(np.ndim, table.values())) else dict(table))
-    frame = as_frame("the frame", table)
-    if frame is not None and frame.is_series and frame.index is not None:
-        frame = as_frame("the frame", frame.native.to_frame().T.infer_objects())
-    if frame is None or frame.is_series or frame.labels is None:
-        raise TypeError(f"a formula needs a data frame or a dict, not {type(table).__name__}")
-    if len(set(frame.labels)) < len(frame.labels):
-        raise ValueError("several columns of the frame have one name: rename them")
-    columns, named_in_c = {}, {name.strip("` ") for name in _CATEGORICAL.findall(text)}
-    for label, column in zip(frame.labels, map(frame.column_at, frame.positions), strict=True):
-        cells = pd.Series(column.to_numpy() if frame.index is None else column.to_native().array)
-        if isinstance(column.dtype, (nw.Categorical, nw.Enum)):
-            cells = cells.astype("category")
-        elif pd.api.types.infer_dtype(cells) == "string":
-            cells = cells.astype(object)
-        elif pd.api.types.infer_dtype(cells) in NUMBERS and label not in named_in_c:
-            # Integers would overflow in a square, and decimals would become categories.
-            cells = pd.Series(cells.to_numpy(float, na_value=np.nan))
-        elif cells.dtype.kind in "iu":
-            cells = cells.astype("Int64" if cells.hasnans else np.int64)
-        columns[label] = cells
-    return pd.DataFrame(columns)
-
-
-def _require_columns(frame: Any, names: list[str]) -> None:
-    if lacking := [name for name in names if name not in frame]:
-        raise ValueError(f"the frame lacks the columns {lacking}")
-
-
-def _complete_rows(frame: Any, allows_nan: bool, fault: str = "the frame has a null or NaN") -> Any:
-    """formulaic would take a missing category for the baseline."""
-    gaps = frame.isna().to_numpy(bool)
-    if gaps.any() and not allows_nan:
-        row, j = np.argwhere(gaps)[0]
+    except MemoryError:
+        raise
+    except Exception as error:
+        place = f" at {term}" if term else ""
+        hint = "; a power is written **" if "xor" in str(error) or "for ^" in str(error) else ""
         raise ValueError(
-            f"{fault} in row {frame.index[row]}, column {frame.columns[j]!r}: "
-            'drop or fill that row; a fit can do so with missing="drop"'
-        )
-    return ~gaps.any(axis=1)
+            f"the formula, which sees only the frame's columns and np, failed{place}: {error}{hint}"
+        ) from error
 
 
-def _refuse_odd_terms(terms: Any, frame: Any) -> None:
-    """Dates; and too many categories, before their dummies fill the memory."""
+def _refuse_unseen(spec: Any, values: dict[str, Any]) -> None:
+    """formulaic would only warn, and take them for the baseline."""
+    for name, (_, state) in spec.encoder_state.items():
+        if "categories" in state and name in values:
+            _require_seen(name, values[name], state["categories"])
 
-    def count_levels(factor: str) -> int:
-        name = _CATEGORICAL.sub(r"\1", factor).strip("` ")
-        is_categorical = name in frame and (name != factor or frame[name].dtype.kind == "O")
-        return max(1, frame[name].nunique() - 1) if is_categorical else 1
 
+def _require_seen(name: str, cells: Any, levels: list[Any]) -> None:
+    if unseen := set(np.ravel(cells.dropna().drop_duplicates()).tolist()).difference(levels):
+        shown = listed(sorted(map(repr, unseen)))
+        raise ValueError(f"the fit never saw the categories {shown} of {name}")
+
+
+def _refuse_many_dummies(terms: Any, levels: dict[str, list[Any]], rows: int) -> None:
+    """Before they fill the memory."""
     for term in terms:
-        for name in (factor.expr for factor in term.factors):
-            if name in frame and frame[name].dtype.kind in "mM":
-                as_columns("the frame", frame[name])  # which says what to do about them
-        count = math.prod(count_levels(factor.expr) for factor in term.factors)
-        if count > 1 and count >= min(MOST_COEFFICIENTS + 1, len(frame) - 1):
+        count = math.prod(max(1, len(levels.get(f.expr, ())) - 1) for f in term.factors)
+        if count > 1 and count >= min(MOST_COEFFICIENTS + 1, rows - 1):
             raise ValueError(
                 f"the term {term} makes {count} dummies of its categories, but a fit has at most "
                 f"{MOST_COEFFICIENTS} coefficients, and fewer than rows. Are they numbers as text?"

@@ -1,5 +1,6 @@
 """The one door for data frames and series, whichever library made them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -119,10 +120,7 @@ def _numbers(name: str, label: str | int, column: "nw.Series[Any]") -> np.ndarra
             "convert them to numbers in a unit of your choice, such as days"
         )
     if isinstance(dtype, (nw.Categorical, nw.Enum)):
-        raise TypeError(
-            f"{name} has categories in column {label!r}: "
-            "make dummies of them, or cast them to numbers if they are amounts"
-        )
+        return _amounts(f"{name} has categories in column {label!r}", column)
     if dtype.is_nested():
         raise TypeError(f"{name} has {dtype} values in column {label!r}, not single numbers")
     values = column.to_numpy()
@@ -135,3 +133,15 @@ def _numbers(name: str, label: str | int, column: "nw.Series[Any]") -> np.ndarra
                 f"{name} has {cell!r} in row {row}, column {label!r}, which is not a number"
             )
     return values
+
+
+def _amounts(subject: str, column: "nw.Series[Any]") -> np.ndarray:
+    """Categories that are numbers, as those numbers."""
+    import pandas as pd  # slow to import
+
+    cells = pd.Series(column.to_list(), dtype=object)
+    advice = "make dummies of them, or cast them to numbers if they are amounts"
+    if not all(isinstance(level, (Real, Decimal)) for level in cells.dropna().unique()):
+        raise TypeError(f"{subject}: {advice}")
+    warnings.warn(f"{subject}, which are taken as numbers: {advice}", stacklevel=2)
+    return cells.where(cells.notna(), np.nan).to_numpy(float)

@@ -27,6 +27,7 @@ class Data:
     labels: list[str] | None = None  # those of the frame that X came from
     response: str | None = None
     baselines: dict[str, str] = field(default_factory=dict)  # for a dummy, the level that has none
+    needs_labels: bool = True  # as for a fit
 
 
 def as_data(X: Any, y: Any, weights: Any, names: Sequence[str] | None, allows_nan: bool) -> Data:
@@ -39,6 +40,7 @@ def as_data(X: Any, y: Any, weights: Any, names: Sequence[str] | None, allows_na
     require_one_index(frames)
     names, labels = name_columns(columns.shape[1], names, frame)
     data = Data(columns, response, weights, names, labels)
+    data.needs_labels = frame is not None and not frame.is_series
     data.response = series.labels[0] if series and series.labels else None
     return data
 
@@ -86,7 +88,8 @@ def refuse_negative(weights: Array) -> None:
 def as_vector(name: str, value: Any, m: int, allows_nan: bool) -> tuple[Array, Frame | None]:
     columns, frame = as_columns(name, value, allows_nan)
     if columns.shape != (m, 1):
-        raise ValueError(f"{name} must have shape ({m},), as X has {m} rows, not {np.shape(value)}")
+        shape = np.shape(frame.native if frame else value)
+        raise ValueError(f"{name} must have shape ({m},), as X has {m} rows, not {shape}")
     return columns[:, 0], frame
 
 

@@ -1,5 +1,6 @@
 """Find a fit's columns, by their names, in the data that it is to predict from."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,10 +14,10 @@ def made_up_names(count: int) -> list[str]:
     return [f"x{j}" for j in range(count)]
 
 
-def match_columns(X: Any, names: list[str], labels: list[str] | None) -> Any:
-    """X in the fit's order. It is left as it is only if it or the fit has no names.
+def match_columns(X: Any, names: list[str], labels: list[str] | None, needs_labels: bool) -> Any:
+    """X in the fit's order. It is left as it is only if it has none of the fit's names.
 
-    `names` are those of the slopes, and `labels` those of the frame that was fitted.
+    `names` are those of the slopes, and `labels` those of the frame or series that was fitted.
     """
     if isinstance(X, Mapping):
         if lacking := [name for name in labels or names if name not in X]:
@@ -26,17 +27,24 @@ def match_columns(X: Any, names: list[str], labels: list[str] | None) -> Any:
     if frame is None or (not labels and names == made_up_names(len(names))):
         return frame or X
     wanted = labels or names
+    # Between two data frames, other names mean other columns.
+    is_strict = needs_labels and bool(labels) and not frame.is_series
     is_row = frame.is_series and _is_row(frame, wanted)
     if is_row:
         frame = frame.as_row()
     for known in wanted, names:
         if not frame.lacks(known):
             return frame.select(known)
-    # pandas numbers what has no names. After a fit on a frame, such a frame has lost them.
-    is_numbered = frame.labels == [str(j) for j in range(len(wanted))]
-    if frame.labels is None or (is_numbered and (is_row or not labels)):
+    if frame.labels is None:
         return frame
-    return frame.select(wanted)
+    if is_strict or len(frame.labels) != len(wanted) or {*wanted, *names} & set(frame.labels):
+        return frame.select(wanted)  # which names those that it lacks
+    if frame.labels != [str(j) for j in range(len(wanted))]:  # pandas numbers what has no names
+        warnings.warn(
+            f"X has none of the fit's names, so its columns {frame.labels} are taken for {wanted}",
+            stacklevel=4,
+        )
+    return frame
 
 
 def _is_row(series: Frame, wanted: list[str]) -> bool:

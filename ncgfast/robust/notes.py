@@ -1,27 +1,70 @@
 """What the reader of a fit should know: what was left out, and what not to trust."""
 
 from collections.abc import Iterator
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from ncgfast._text import counted, listed
 from ncgfast.core.robust.fitter import Category, Details
 from ncgfast.robust.inputs import Data
-from ncgfast.robust.result import RobustFit
+from ncgfast.robust.record import FitRecord
+from ncgfast.robust.spreads import odd_spreads
+from ncgfast.robust.status import MESSAGES, FitStatus
 
 # Below these, simulated 95% intervals cover less than about 93%: the degrees of freedom and the
 # rows for each coefficient; and the effective number of rows that one coefficient rests on.
 LEAST_PLAIN, LEAST_CORRECTED, LEAST_SUPPORT = (25, 10), (6, 3), 10
-REMEDY, LEFT_OUT = "small_sample=True", "left out"
 MOST_CATEGORIES = 5
 
 
-def write_notes(fit: RobustFit, data: Data, details: Details) -> Iterator[str]:
+class Kind(Enum):
+    ALARM = auto()  # worth a warning as well
+    LEFT_OUT = auto()  # of rows or columns
+    DOUBT = auto()
+
+
+class Note(NamedTuple):
+    kind: Kind
+    text: str
+
+
+class Remedies(NamedTuple):
+    """What messages advise, in the words of the caller's interface. By default that is Python."""
+
+    few_rows: str = "use small_sample=True"
+    dependent: str = 'drop it, or pass singular="drop"'
+
+
+def write_notes(
+    fit: FitRecord, status: FitStatus, data: Data, details: Details, remedies: Remedies
+) -> list[Note]:
+    texts = {
+        Kind.ALARM: _alarms(fit, status),
+        Kind.LEFT_OUT: _omissions(fit),
+        Kind.DOUBT: _doubts(fit, data, details, remedies),
+    }
+    return [Note(kind, text) for kind in texts for text in texts[kind]]
+
+
+def _alarms(fit: FitRecord, status: FitStatus) -> Iterator[str]:
+    if fit.scale == 0:
+        share = f"{fit.rows_used - len(fit.outliers)} of {fit.rows_used}"
+        yield f"exact fit: {share} rows lie on one plane, so the scale is 0"
+    elif status:
+        yield MESSAGES[status]
+
+
+def _omissions(fit: FitRecord) -> Iterator[str]:
     if left_out := len(fit.weights) - fit.rows_used:
-        reason = "NaN" if data.weights is None else "NaN or a weight of 0"
-        yield f"{LEFT_OUT} {counted(left_out, 'row')} with {reason}"
+        reason = "NaN" if fit.given_weights is None else "NaN or a weight of 0"
+        yield f"left out {counted(left_out, 'row')} with {reason}"
     if dropped := _names(fit, np.isnan(fit.stderr)):
-        yield f"{LEFT_OUT} {dropped}: constant, or a combination of the columns before"
+        yield f"left out {dropped}: constant, or a combination of the columns before"
+
+
+def _doubts(fit: FitRecord, data: Data, details: Details, remedies: Remedies) -> Iterator[str]:
     if far := int(details.far.sum()):
         yield (
             f"in {counted(far, 'row')}, a predictor lies over 1e10 times its usual spread from "
@@ -35,8 +78,19 @@ def write_notes(fit: RobustFit, data: Data, details: Details) -> Iterator[str]:
         )
     if len(lost) > MOST_CATEGORIES:
         yield f"the same holds for {len(lost) - MOST_CATEGORIES} more categories"
-    if fit.scale:
-        yield from _doubt_intervals(fit, details)
+    if not fit.scale:
+        return
+    remedy = f": if all rows have the same spread, {remedies.few_rows}"
+    if odd := list(odd_spreads(fit, data.X, details.categories)):
+        group, ratio = min(odd, key=lambda pair: pair[0].rows)
+        trusted = "the corrected intervals" if fit.small_sample else "prediction intervals"
+        yield (
+            f"the spreads differ: the rows of {_describe(group, fit, data)} scatter {ratio:.2g} "
+            f"times as widely as the others, but {trusted} assume one spread. Give weights, "
+            "or fit the categories apart"
+        )
+        remedy = ""  # the correction would pool the spreads
+    yield from _doubt_intervals(fit, details, remedy)
 
 
 def has_few_rows(rows: int, freedom: int, is_corrected: bool) -> bool:
@@ -44,26 +98,26 @@ def has_few_rows(rows: int, freedom: int, is_corrected: bool) -> bool:
     return bool(freedom < least_freedom or rows < least_each * (rows - freedom))
 
 
-def _doubt_intervals(fit: RobustFit, details: Details) -> Iterator[str]:
+def _doubt_intervals(fit: FitRecord, details: Details, remedy: str) -> Iterator[str]:
     rows, freedom = fit.rows_used, fit.degrees_of_freedom
     size = f"with {rows} rows for {counted(rows - freedom, 'coefficient')}"
     if fit.small_sample:
         if has_few_rows(rows, freedom, is_corrected=True):
             yield f"{size}, even the corrected intervals are too short"
     elif has_few_rows(rows, freedom, is_corrected=False):
-        yield f"{size}, the intervals are too short and the p-values too small: use {REMEDY}"
+        yield f"{size}, the intervals are too short and the p-values too small{remedy}"
     elif thin := _names(fit, details.support < LEAST_SUPPORT):
         yield (
             f"only a few rows determine {thin}, so the intervals there are too short and the "
-            f"p-values too small: use {REMEDY}"
+            f"p-values too small{remedy}"
         )
 
 
-def _names(fit: RobustFit, chosen: np.ndarray) -> str:
+def _names(fit: FitRecord, chosen: np.ndarray) -> str:
     return listed([repr(fit.names[j]) for j in chosen.nonzero()[0]])
 
 
-def _describe(group: Category, fit: RobustFit, data: Data) -> str:
+def _describe(group: Category, fit: FitRecord, data: Data) -> str:
     first, last = fit.names[group.first], fit.names[group.last]
     value = data.X[group.example, group.first - fit.intercept]
     if (group.is_baseline or value == 0) and first in data.baselines:

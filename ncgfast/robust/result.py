@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +11,17 @@ from scipy.special import chdtrc, fdtrc
 
 from ncgfast._text import listed
 from ncgfast.robust.dependence import breaks_ties
+from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
 from ncgfast.robust.formulas import encode, is_in_term
 from ncgfast.robust.frames import Array
 from ncgfast.robust.inputs import as_columns, as_vector, refuse_negative
 from ncgfast.robust.matching import match_columns
-from ncgfast.robust.recipe import USUAL_CONSTANTS, USUAL_EFFICIENCY
-from ncgfast.robust.student import Estimates, limits
+from ncgfast.robust.record import FitRecord
+from ncgfast.robust.student import limits
 from ncgfast.robust.summary import summarize
 from ncgfast.runtime.extras import require
 
-VERSION = 2
+VERSION = 3
 OLD_FORMAT = (
     "this fit was stored by release 0.1.0, which kept no R squared, leverages or notes: "
     "fit again to get them"
@@ -40,7 +41,7 @@ class WaldTest(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RobustFit(Estimates):
+class RobustFit(FitRecord):
     """An MM-estimate.
 
     Attributes
@@ -69,50 +70,14 @@ class RobustFit(Estimates):
     'outliers: 1 (rows from 0: 7)'
     """
 
-    names: list[str]
-    params: Array
-    stderr: Array
-    covariance: Array
-    scale: float
-    fitted: Array
-    residuals: Array
-    weights: Array
-    outliers: NDArray[np.intp]
-    intercept: bool
-    loss: str
-    labels: list[str] | None
-    # Format 1 lacks the rest, and gets these defaults.
-    response: str | None = None
-    notes: list[str] = field(default_factory=list)
-    r_squared: float | None = None
-    efficiency: float = USUAL_EFFICIENCY
-    small_sample: bool = False
-    cutoff: float = USUAL_CONSTANTS["tukey"]
-    leverages: Array | None = None
-    covariance_root: Array | None = None  # it keeps the digits that x' V x loses far from x = 0
-    given_weights: Array | None = None
-    predictor: Array | None = None  # the column of X, if it has but one
-    ties: Array | None = None  # of the dropped columns to the others
-    formula: str | None = None
-    encoding: bytes | None = None  # how the formula turns a frame into columns
-
     def __getstate__(self) -> dict[str, Any]:
         return {"version": VERSION, **vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle without a version has the fields of version 1.
-        if (version := state.pop("version", 1)) not in (1, VERSION):
+        if (version := state.pop("version", 1)) not in range(1, VERSION + 1):
             raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
         vars(self).update({"notes": [OLD_FORMAT], **state})
-
-    @property
-    def rows_used(self) -> int:
-        return len(self.weights) - int(np.count_nonzero(np.isnan(self.weights)))
-
-    @property
-    def degrees_of_freedom(self) -> int:
-        """The rows that were used, less the coefficients that were estimated."""
-        return self.rows_used - int(np.count_nonzero(~np.isnan(self.stderr)))
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
@@ -167,8 +132,6 @@ class RobustFit(Estimates):
 
     def plot(self, figure: Any = None) -> Any:
         """Draw four diagnostic panels, on a matplotlib figure or on a new one, and return it."""
-        from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
-
         figure = figure or require("matplotlib.pyplot", "plot").figure(**SIZE)
         draw_diagnostic(self, figure, "row", np.arange(len(self.fitted)))
         return figure
@@ -184,7 +147,7 @@ class RobustFit(Estimates):
         if self.encoding is not None:
             return encode(self.encoding, X)
         names = self.names[self.intercept :]
-        X = match_columns(X, names, self.labels)
+        X = match_columns(X, names, self.labels, self.needs_labels)
         columns, frame = as_columns("X", X)
         is_vector = frame.is_series if frame else np.ndim(X) == 1
         if is_vector and len(names) > 1:

@@ -1,18 +1,16 @@
 """A robust fit as text."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from ncgfast.robust.result import RobustFit
+from ncgfast.robust.record import FitRecord
 
 OUTLIERS_SHOWN = 20
 NOTE_WIDTH = 88
 
 
-def summarize(fit: "RobustFit", numbering: str, outliers: np.ndarray) -> str:
+def summarize(fit: FitRecord, numbering: str, outliers: np.ndarray) -> str:
     """`outliers` are their numbers, and `numbering` says of what."""
     subject = f" of {fit.response}" if fit.response else ""
     lines = [f"MM-estimate{subject} ({fit.loss} loss) from {fit.rows_used} rows", "", *_table(fit)]
@@ -32,7 +30,7 @@ def summarize(fit: "RobustFit", numbering: str, outliers: np.ndarray) -> str:
     return "\n".join(lines)
 
 
-def _table(fit: "RobustFit") -> list[str]:
+def _table(fit: FitRecord) -> list[str]:
     width = max(map(len, fit.names))
     heads = "".join(f"{head:>14}" for head in ("estimate", "std. error", "2.5%", "97.5%"))
     lines = [f"{'':{width}}{heads}{'p-value':>11}"]
@@ -43,7 +41,7 @@ def _table(fit: "RobustFit") -> list[str]:
     return lines
 
 
-def _rule(fit: "RobustFit") -> str:
+def _rule(fit: FitRecord) -> str:
     if fit.scale == 0:
         return "any residual but 0"
     residual = "residual" if fit.given_weights is None else "weighted residual"

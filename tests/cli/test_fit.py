@@ -57,6 +57,27 @@ def test_rows(fit_command, expected):
     np.testing.assert_allclose(rows["weight"], expected.weights, atol=1e-6)
 
 
+def test_advice_names_the_flag_and_leaves_the_users_text_alone(fit_command, tmp_path):
+    file = tmp_path / "rents.csv"
+    pd.read_csv(RENTS).assign(**{"small_sample=True": 1})[:20].to_csv(file, index=False)
+    notes = json.loads(fit_command(file, "--response", "rent", "--json").out)["notes"]
+    assert any("'small_sample=True'" in note for note in notes)
+    assert notes[-1].endswith("use --small-sample")
+
+
+def test_least_scale(fit_command, tmp_path):
+    file, y = tmp_path / "counts.csv", [5] * 24 + [6] * 16
+    pd.DataFrame({"t": range(40), "y": y, "site": "a"}).to_csv(file, index=False)
+    expected = robust_fit(range(40), y, least_scale=0.5)
+    options = "--response", "y", "--least-scale", "0.5", "--json"
+    whole = json.loads(fit_command(file, *options).out)
+    (group,) = json.loads(fit_command(file, *options, "--by", "site").out)["groups"]
+    for record in whole, group:
+        assert record["scale"] == pytest.approx(0.5)
+        np.testing.assert_allclose(record["params"], expected.params)
+    assert expected.params[1] == pytest.approx(np.polyfit(range(40), y, 1)[0], rel=0.1)
+
+
 def test_exact_fit_warns_and_plots_any_name(fit_command, tmp_path):
     file, plot = tmp_path / "line.csv", tmp_path / "line.png"
     file.write_text("$\\y$,x\n" + "".join(f"{2 * x},{x}\n" for x in range(9)) + "1e300,4\n")

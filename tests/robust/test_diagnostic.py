@@ -31,3 +31,14 @@ def test_far_rows_do_not_squeeze_the_rest(far):
 @pytest.mark.parametrize("y", [Y, np.where(X < 27, X, 0), np.ones(30)])
 def test_several_predictors_and_exact_fits(y):
     assert drawn(robust_fit(np.column_stack([X, X**2]), y))[3].get_xlabel() == "row"
+
+
+def test_outliers_in_one_corner_have_a_label_each_and_point_there():
+    by_fit, _, _, line = drawn(robust_fit([*X, 700, 1000], [*Y, 30, 31]))
+    first, second = (label.get_window_extent() for label in by_fit.texts)
+    assert not first.padded(-1).overlaps(second.padded(-1))
+    corner, edge = (
+        next(mark for mark in axes.lines if "beyond" in mark.get_label()) for axes in (by_fit, line)
+    )
+    assert corner.get_marker()[0].tolist() == [1, -1]  # the tip
+    assert edge.get_marker() == ">"

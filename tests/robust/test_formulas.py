@@ -1,5 +1,9 @@
 import pickle
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -111,9 +115,134 @@ def test_integers_do_not_overflow():
         robust_fit("rent ~ I(area^2)", small)
 
 
-def test_a_term_that_depends_on_other_rows_cannot_predict():
-    with pytest.raises(ValueError, match="center"):
-        robust_fit("rent ~ I(area - area.mean())", FLATS).predict(FLATS[:5])
+@pytest.mark.parametrize(
+    "term",
+    [
+        *("I(area - area.mean())", "I(area - area.min())", "I(area / area.max())", "area.rank()"),
+        *("I(area - area.values[0])", "np.cumsum(area)", "np.maximum.accumulate(area)"),
+        *("center(area.cumsum())", "np.arange(len(area))", "area.isin(floor + 50)", "lag(area)"),
+        *("area.clip(upper=area.quantile(0.99))", "area.apply('rank')", "C(area > area.median())"),
+    ],
+)
+def test_a_term_that_depends_on_other_rows_cannot_predict(term):
+    fit = robust_fit(f"rent ~ {term}", FLATS.sort_values("area"), missing="drop")
+    with pytest.raises(ValueError, match="may depend on the other rows"):
+        fit.predict(FLATS[:5])
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        *("np.where(area > 60, area, 0)", "area.clip(40, 90)", "abs(area - 60)", "log(area)"),
+        *(
+            "town.str.len()",
+            "C(town.str[0])",
+            "I(when.dt.month)",
+            "town.isin(['Oslo'])",
+            "Q('area')",
+        ),
+        *("area.apply(lambda v: v**2)", "np.interp(area, [0, 60, 200], [0, 1, 5])", "cr(area, 3)"),
+        *("poly(area, 2)", "scale(area, center=area.median())", "C(floor, contr.sum)", "1"),
+        *("np.minimum(area, 50 * floor)", "I([v**2 for v in area])", "C(floor.astype(int))"),
+        "C(np.where(area > 60, 'big', 'small'))",
+    ],
+)
+def test_a_term_that_goes_by_row_predicts(term):
+    flats = FLATS.assign(when=pd.date_range("2020", periods=90))
+    gappy = flats.assign(**{name: flats[name].where(np.arange(90) != 80) for name in flats})
+    fit = robust_fit(f"rent ~ {term}", gappy, missing="drop")
+    assert fit.rows_used == 89
+    for rows in [7], [60, 3, 3]:
+        assert_allclose(fit.predict(flats.iloc[rows]), fit.fitted[rows])
+
+
+@pytest.mark.parametrize("gaps", ["rent", "area"])
+@pytest.mark.parametrize(
+    ("term", "make"),
+    [
+        ("lag(area)", pd.Series.shift),
+        ("np.cumsum(area)", pd.Series.cumsum),
+        ("area.diff()", pd.Series.diff),
+        ("center(lag(area))", lambda area: area.shift() - area.shift().mean()),
+        ("center(area)", lambda area: area - area.mean()),
+        ("I(1.0 * (area > 60))", lambda area: (area > 60) + 0 * area),
+    ],
+)
+def test_terms_are_made_before_rows_are_dropped(term, make, gaps):
+    flats = FLATS.assign(**{gaps: FLATS[gaps].where(np.arange(90) % 7 != 3)})
+    weights = np.arange(90) % 10 > 0
+    fit = robust_fit(f"rent ~ {term} + town", flats, weights=weights, missing="drop")
+    X = DUMMIES.assign(area=make(flats["area"]))
+    plain = robust_fit(X, flats["rent"], weights=weights, missing="drop")
+    assert_allclose(fit.params, plain.params)
+    assert_allclose(fit.weights, plain.weights, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("library", ["pandas", "arrow", "chunks", "pandas on arrow", "polars"])
+def test_categories_keep_their_nulls_and_their_order(library):
+    order = ["Bodo", "Tromso", "Oslo", "Bergen"]
+    towns = pd.Categorical(FLATS["town"].where(np.arange(90) != 5), order, ordered=True)
+    flats = FLATS.assign(town=towns).reset_index(drop=True)
+    table = pa.table(flats)
+    table = {
+        "pandas": flats,
+        "arrow": table,
+        "chunks": pa.concat_tables([table[:2], table[2:]]),
+        "pandas on arrow": table.to_pandas(types_mapper=pd.ArrowDtype),
+        "polars": pl.from_pandas(flats).cast({"town": pl.String}).cast({"town": pl.Enum(order)}),
+    }[library]
+    with pytest.raises(ValueError, match="row 5, column 'town'"):
+        robust_fit("rent ~ area + town", table)
+    fit = robust_fit("rent ~ area + town", table, missing="drop")
+    assert fit.names[2:] == ["town[T.Oslo]", "town[T.Bergen]"]
+    assert fit.rows_used == 89
+    assert_allclose(fit.predict(table[6:]), fit.fitted[6:])
+    fit = robust_fit("rent ~ I(town > 'Oslo')", table, missing="drop")
+    assert_allclose(fit.predict(FLATS[6:]), fit.fitted[6:])
+
+
+@pytest.mark.parametrize("kind", [lambda table: table, pl.DataFrame, pa.Table.to_pydict])
+def test_unused_columns_are_not_read(kind):
+    junk = {"mass": [None] * 90, "C": [{"a": 1}] * 90, "np": [[1, 2]] * 90, "log": [[1]] * 90}
+    used = {"body mass": FLATS["area"], "town": FLATS["town"], "rent": FLATS["rent"]}
+    table = kind(pa.table(junk | used))
+    fit = robust_fit("rent ~ np.exp(log(`body mass`)) + C(town)", table)
+    assert_allclose(fit.params, PLAIN.params)
+    assert_allclose(fit.predict(table), PLAIN.fitted)
+
+
+@pytest.mark.parametrize("name", ["Intercept", "C", "scale", "np", "Sepal.Length"])
+def test_a_column_may_have_any_name(name):
+    flats = FLATS.rename(columns={"area": name}).drop(columns="floor")
+    for formula in f"rent ~ `{name}` + town", f"rent ~ I(1 * `{name}`) + town", "rent ~ .":
+        fit = robust_fit(formula, flats)
+        assert_allclose(fit.params, PLAIN.params)
+        assert_allclose(fit.predict(flats), PLAIN.fitted)
+    assert len(robust_fit(f"log(`{name}`) ~ .", flats).names) == 4
+
+
+def test_a_clash_is_named():
+    with pytest.raises(ValueError, match="'C' both as a column and as a function"):
+        robust_fit("rent ~ C + C(town)", FLATS.rename(columns={"area": "C"}))
+
+
+def test_threads_predict_as_one_does(request):
+    fit = robust_fit("rent ~ center(area) + town", FLATS)
+
+    def predict(town):
+        try:
+            return fit.predict({"area": 50, "town": town}).item()
+        except ValueError as error:
+            return str(error)
+
+    expected, filters = [predict("Oslo"), predict("Bodo")], list(warnings.filters)
+    request.addfinalizer(partial(sys.setswitchinterval, sys.getswitchinterval()))
+    sys.setswitchinterval(1e-5)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(predict, ["Oslo", "Bodo"] * 50)) == expected * 50
+    assert "never saw" in expected[1]
+    assert warnings.filters == filters
 
 
 def test_a_dot_stands_for_the_other_columns():

@@ -75,13 +75,16 @@ def test_what_is_no_number_is_refused_at_every_door(make, kind):
             fit(X, bad["b"])
 
 
-def test_integer_categories_are_not_slopes():
+def test_integer_categories_are_numbers_with_a_warning():
     codes = pa.array(B).dictionary_encode()
     frames = pd.DataFrame({"b": pd.Categorical(B)}), pa.table({"b": codes})
     for table in *frames, codes, pd.Categorical(B), pd.CategoricalIndex(B):
-        for fit in robust_fit, RobustRegressor().fit:
-            with pytest.raises(TypeError, match="categories"):
-                fit(table, Y)
+        with pytest.warns(UserWarning, match="categories.*taken as numbers"):
+            fit, model = robust_fit(table, Y), RobustRegressor().fit(frames[0], Y)
+        assert_array_equal(fit.params, robust_fit(B, Y).params)
+        assert_allclose(model.coef_, fit.params[1:])
+    with pytest.warns(UserWarning), pytest.raises(ValueError, match="null or NaN in row 7"):
+        robust_fit(pd.Categorical([*B[:-1], None]), Y)
 
 
 def test_a_lazy_frame_is_refused():
@@ -102,7 +105,7 @@ def test_the_other_numbers_of_pandas(dtype):
     assert_array_equal(robust_fit(frame, Y).params, robust_fit(X, Y).params)
 
 
-def test_other_names_are_never_matched_by_position(make):
+def test_names_that_match_in_part_are_refused(make):
     for fit in robust_fit(make(a=A, b=B), Y), robust_fit(X, Y, names=["a", "b"]):
         column = pd.Series([1, 0], name="b")
         for other in make(b=[0], A=[1]), pd.Series({"b": 0, "A": 1}), column, pl.Series(column):
@@ -129,9 +132,20 @@ def test_a_series_is_a_column_or_a_row():
         for same in column, pd.Series(B), pa.chunked_array([B]):
             assert_allclose(fit.predict(same), fit.fitted)
         assert_allclose(fit.predict(frame.iloc[2]), fit.fitted[[2]])
-        for other in frame["a"], pl.Series("a", A), pd.Series({"B": 1}):
-            with pytest.raises(ValueError, match=r"lacks the columns \['b'\]"):
-                fit.predict(other)
+        for other in pd.Series(B, name="c"), pl.Series("c", B), pd.DataFrame({"c": B}):
+            with pytest.warns(UserWarning, match=r"\['c'\] are taken for \['b'\]"):
+                assert_allclose(fit.predict(other), fit.fitted)
+
+
+def test_wholly_other_names_go_by_position_unless_a_frame_was_fitted(make):
+    fit = robust_fit(X, Y, names=["Area", "Age"])
+    for other in make(a=A, b=B), pd.Series({"a": A[0], "b": B[0]}):
+        with pytest.warns(UserWarning, match="none of the fit's names") as caught:
+            assert_allclose(fit.predict(other), fit.fitted[: 8 if len(other) == 8 else 1])
+        assert caught[0].filename == __file__
+    for known, other in (fit, make(a=A)), (robust_fit(make(c=A, d=B), Y), make(a=A, b=B)):
+        with pytest.raises(ValueError, match="lacks"):
+            known.predict(other)
 
 
 def test_repeated_names_are_refused_only_where_they_are_ambiguous():

@@ -148,3 +148,16 @@ def test_two_rows_that_disagree_decide_nothing():
 def test_a_dict_is_matched_by_name():
     fit = robust_fit(np.column_stack([X, X**2]), Y, names=["a", "b"])
     assert_allclose(fit.predict({"b": 9, "a": 3}), fit.fitted[[2]])
+
+
+def test_spreads_that_differ_are_noted_and_the_correction_is_not_advised():
+    random, is_small = np.random.default_rng(1), np.arange(88) >= 80
+    for spread, least, most in (1, 0, 4), (3, 75, 100):
+        Y = random.standard_normal((100, 88)) * np.where(is_small, spread, 1)
+        texts = [" ".join(robust_fit(is_small, y).notes) for y in Y]
+        noted = [text for text in texts if "the spreads differ: the rows of 'x0'" in text]
+        assert least <= len(noted) <= most
+        assert not any("small_sample" in text for text in noted)
+        assert all("same spread" in text for text in texts if "small_sample" in text)
+    weights = np.where(is_small, 1 / 9, 1)
+    assert "differ" not in " ".join(robust_fit(is_small, Y[0], weights=weights).notes)
