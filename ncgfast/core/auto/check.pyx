@@ -311,13 +311,17 @@ cdef bint has_twins(Check self) noexcept nogil:
     """Whether two variables have kept in step, as a symmetry makes them. It may hide a saddle."""
     cdef const State *s = self.state
     cdef Py_ssize_t j, k, size = min(s.n, <Py_ssize_t>TWIN_SAMPLE)
+    cdef Py_ssize_t sample[TWIN_SAMPLE]
     cdef double moves[TWIN_SAMPLE]
-    cdef double move
+    cdef double move, margin
     for k in range(size):
-        moves[k] = -1 if inward(s, k * s.n // size) else move_of(self, k * s.n // size)
+        sample[k] = k * s.n // size
+        moves[k] = INFINITY if inward(s, sample[k]) else move_of(self, sample[k])
     for j in range(s.n):
+        # Variables that all converge to 0 make the same move, but for what is left of each.
         move = move_of(self, j)
+        margin = TWIN / s.n * min(move, fabs(s.x[j] / (self.settling.origin(j) or 1)))
         for k in range(size):
-            if fabs(move - moves[k]) <= TWIN / s.n * move and j != k * s.n // size:
+            if fabs(move - moves[k]) <= margin and j != sample[k]:
                 return True
     return False
