@@ -19,7 +19,7 @@ LABELLED_OUTLIERS = 20
 # As shares of the other rows' range: how far an axis reaches for an outlier, and its margin.
 REACH, MARGIN = 0.5, 0.06
 # The width and height of a label, in shares of a panel; and its height in points.
-LABEL_ROOM, LABEL_HEIGHT = (0.07, 0.04), 9
+LABEL_ROOM, LABEL_HEIGHT = (0.05, 0.04), 10
 # Rows with a leverage over this many times the mean are far out among the predictors.
 HIGH_LEVERAGE = 3
 MANY_ROWS = 2000
@@ -140,17 +140,17 @@ def _label(axes: Any, rows: _Rows, places: Array, shares: Array) -> None:
     taken: list[Array] = []
     outliers = np.flatnonzero(rows.outlying)
     for row in outliers[np.argsort(-np.abs(rows.residuals[outliers]))[:LABELLED_OUTLIERS]]:
-        right, up = np.where(shares[row] > 0.5, -1, 1)
-        slots = shares[row] + np.outer(range(2 * len(taken) + 1), (0, up * LABEL_ROOM[1]))
+        up = -1 if shares[row, 1] > 0.5 else 1
+        slots = shares[row] + np.outer(range(1, 2 * len(taken) + 2), (0, up * LABEL_ROOM[1]))
         gaps = np.abs(slots[:, None] - np.reshape(taken, (-1, 2))) / LABEL_ROOM
         line = int((gaps.max(axis=2).round(6) >= 1).all(axis=1).argmax())
         taken.append(slots[line])
         axes.annotate(
             str(rows.numbers[row]),
             places[row],
-            (7 * right, up * line * LABEL_HEIGHT),
+            (0, up * (line + 1) * LABEL_HEIGHT),
             textcoords="offset points",
-            ha="left" if right > 0 else "right",
+            ha="center",
             va="center",
             fontsize=8,
             in_layout=False,

@@ -62,7 +62,8 @@ class Factor:
     def functions(self) -> set[str]:
         """The names that it calls."""
         nodes = (node for call in self._calls for node in ast.walk(call.func))
-        modules = {_name(node.value) for node in nodes if self._is_in_module(node)}
+        members = (node for node in nodes if isinstance(node, ast.Attribute))
+        modules = {_name(node.value) for node in members if self._is_in_module(node)}
         return modules | {call.func.id for call in self._calls if isinstance(call.func, ast.Name)}
 
     @property
@@ -80,7 +81,7 @@ class Factor:
                 return None
         return name if name in self._labels else None
 
-    def _is_in_module(self, node: Any) -> bool:
+    def _is_in_module(self, node: ast.AST) -> bool:
         """As np.log is, but not scale.abs, where scale can only be a column."""
         match node:
             case ast.Attribute(value=ast.Name(id=module), attr=name):

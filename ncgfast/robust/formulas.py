@@ -23,12 +23,13 @@ from ncgfast.robust.inputs import (
     as_vector,
     require_one_index,
 )
+from ncgfast.robust.transforms import mended_transforms
 from ncgfast.runtime.extras import require
 
 INTERCEPT = "Intercept"  # formulaic's name
 _LEVEL = re.compile(r"\[.*?\](?=:|$)")
 _CALL = re.compile(r"\b\w+\(([^(),]*).*?\)+(?=:|$)")  # with its first argument
-# pandas swaps the process's warning filters in most calls, and two threads would leave them changed.
+# pandas swaps the process's warning filters in many calls, and two threads would mix them up.
 # A Dask frame is computed before this is taken, since its tasks may want it too.
 _IN_PANDAS = threading.RLock()
 Mask = NDArray[np.bool_]
@@ -169,7 +170,7 @@ def _evaluate(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
     rows = frame.dropna(subset=factor.columns) if factor.goes_by_row else frame
     with _plain_errors(factor.text):
         if factor.is_code:
-            scope = PandasMaterializer(rows, _skipping_gaps()).layered_context
+            scope = PandasMaterializer(rows, mended_transforms()).layered_context
             value = stateful_eval(factor.text, scope, None, states, None)
         else:
             value = rows[factor.text]
@@ -184,22 +185,6 @@ def _evaluate(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
     if not _is_category(cells) and any(dtype.kind in "mM" for dtype in cells.dtypes):
         as_columns("the frame", cells.iloc[:, 0].rename(factor.text))  # which says what to do
     return cells
-
-
-def _skipping_gaps() -> dict[str, Any]:
-    """formulaic's scalings, but learning from finite values only: lag(x) starts with a gap."""
-    from formulaic.transforms import TRANSFORMS, stateful_transform
-
-    def skipping(transform: Any) -> Any:
-        def apply(data: Any, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
-            data = np.asarray(data, float)
-            if not _state:
-                transform(data[np.c_[np.isfinite(data)].all(1)], *args, _state=_state, **options)
-            return transform(data, *args, _state=_state, **options)
-
-        return stateful_transform(apply)
-
-    return {name: skipping(TRANSFORMS[name]) for name in ("center", "scale", "standardize")}
 
 
 def _is_category(cells: Any) -> bool:
@@ -250,7 +235,8 @@ def _matrix(spec: Any, frame: Any, factors: list[Factor], kept: Mask) -> tuple[A
         rows, dropped = frame[kept].reset_index(drop=True), set()
     with _plain_errors():
         # As an array, since in a frame the intercept would replace a column of its name.
-        matrix = PandasMaterializer(rows).get_model_matrix(spec.update(output="numpy"), dropped)
+        materializer = PandasMaterializer(rows, mended_transforms())
+        matrix = materializer.get_model_matrix(spec.update(output="numpy"), dropped)
         spec, columns = matrix.model_spec, np.full((len(frame), matrix.shape[1]), np.nan)
         columns[kept] = matrix.__wrapped__
     is_own = [

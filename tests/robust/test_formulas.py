@@ -152,6 +152,7 @@ def test_a_term_that_goes_by_row_predicts(term):
     gappy = flats.assign(**{name: flats[name].where(np.arange(90) != 80) for name in flats})
     fit = robust_fit(f"rent ~ {term}", gappy, missing="drop")
     assert fit.rows_used == 89
+    assert np.isfinite(fit.stderr[:2]).all()
     for rows in [7], [60, 3, 3]:
         assert_allclose(fit.predict(flats.iloc[rows]), fit.fitted[rows])
 
