@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, cbrt, fabs, isfinite, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ncgfast.core.method.state cimport State, inside, inward
 from ncgfast.core.objectives.points cimport VALUE
@@ -38,6 +38,7 @@ cdef class Differences(PointEvaluator):
         PointEvaluator.load(self, index, start, stride)
         self.is_rough, self.error, self.is_offset = not self.starts_central, 0, False
         self.travel, self.was_rough = 0, False
+        memcpy(self.point, self.state.x, self.state.n * sizeof(double))
         memset(self.last, 0, self.state.n * sizeof(Estimate))
 
     cdef bint sharpen(self) noexcept nogil:

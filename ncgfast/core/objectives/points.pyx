@@ -104,9 +104,8 @@ cdef class PointEvaluator(Evaluator):
                 x = s.x[i] + self.trial.step * s.direction[i]
                 if s.low[i] < x < s.high[i]:
                     self.trial.slope += s.previous[i] * s.direction[i]
-                elif not (isfinite(s.previous[i]) or (s.previous[i] > 0) == (x <= s.low[i])
-                          and not isnan(s.previous[i])):
-                    self.trial.slope = NAN      # x log x at 0: no step could lead on from there
+                elif not s.previous[i] * (1 if x <= s.low[i] else -1) > -INFINITY:
+                    self.trial.slope = NAN      # as for x log x at 0: no step could lead on
         return True
 
     cdef bint move(self, double step) noexcept nogil:

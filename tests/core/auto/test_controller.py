@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
-from ncgfast import Status, minimize
+from ncgfast import Status, minimize, minimize_batch
 
 
 def fit(model, with_jac, **options):
@@ -307,3 +307,21 @@ def test_a_valley_that_curves_through_ten_decades():
         lambda p: p[0] / metres**5 / np.expm1(0.014388 / metres / p[1]), [1e-16, 5000], [0, 300]
     )
     assert_allclose(fit(planck, True, bounds=[(0, None), (300, None)]).x, [1e-16, 5000], rtol=1e-4)
+
+
+@pytest.mark.parametrize("n", [3, 20])
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_a_run_leaves_no_trace_on_the_next(n, with_jac):
+    random = np.random.default_rng(0)
+    units = 10 ** (random.uniform(-4, 4, (12, n)) * (random.random((12, 1)) < 0.5))
+    x0 = units * random.standard_normal((12, n))
+    x0[::5] = 0
+
+    def fun(x, unit):
+        value = 100 + rosen(x / unit)
+        return (value, rosen_der(x / unit) / unit) if with_jac else value
+
+    runs = minimize_batch(fun, x0, jac=with_jac, data=units)
+    for i in 4, 5, 11:
+        lone = minimize(fun, x0[i], (units[i],), with_jac)
+        assert (lone.success, lone.nfev, *lone.x) == (True, runs.nfev[i], *runs.x[i])
