@@ -93,18 +93,13 @@ class Body:
         if cells in self.layout.repeats:
             self.remarks["skipped {}, where the heading comes again"].append(line)
             return []
-        if (is_comment(cells) and not self.hashes_are_labels) or (
-            COMMENT_MARK.match(cells[0]) and not is_fit
-        ):
+        is_remark = is_comment(cells) and not self.hashes_are_labels
+        if is_remark or (COMMENT_MARK.match(cells[0]) and not is_fit):
             self._refuse_other_header(line, cells)
             self.remarks["skipped {}, as comments"].append(line)
             return []
         extra = cells[self.width :]
-        if (
-            extra
-            and self.layout.delimiter == " "
-            and all(is_word(cell) or cell == "*" for cell in extra)
-        ):
+        if extra and self.layout.delimiter == " " and all(is_word(c) or c == "*" for c in extra):
             self.remarks["ignored the words after the last column on {}"].append(line)
         elif not is_fit:
             problem = (

@@ -23,7 +23,8 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
 
     data = piece.encode()
     codes = np.frombuffer(data, np.uint8)
-    if not _is_regular(codes, layout) or PANDAS_NO_INTEGER in piece:
+    ends = _cell_ends(codes, layout)
+    if ends is None or PANDAS_NO_INTEGER in piece:
         return None
     has_commas = any("," in collector.proved for collector in collectors.values())
     mark = "," if has_commas and layout.delimiter != "," else "."
@@ -31,9 +32,9 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
     is_long = not is_exact and _has_long_numbers(codes, mark)
     precision: Any = {"float_precision": "round_trip"} if is_long else {}
     # A column stays text until it has proved the mark, so that no evidence is lost.
-    plain = [
-        j for j, c in collectors.items() if c.is_plain and (mark in c.proved or mark not in piece)
-    ]
+    is_marked = np.logical_or.reduceat(codes == ord(mark), np.r_[0, ends[:-1]])
+    is_whole = is_marked.reshape(-1, len(layout.names)).sum(axis=0) == 0
+    plain = [j for j, c in collectors.items() if c.is_plain and (mark in c.proved or is_whole[j])]
     if is_long and mark == "," and "." in piece:  # the exact conversion would take either mark
         plain = []
     try:
@@ -66,26 +67,25 @@ def _has_long_numbers(codes: np.ndarray, mark: str) -> bool:
     return bool(lengths.max() > EXACT_DIGITS or lengths[(codes[others] | 32) == ord("e")].any())
 
 
-def _is_regular(codes: np.ndarray, layout: Layout) -> bool:
-    """Whether each line is one row with a cell for each name, and quotes hold whole cells.
+def _cell_ends(codes: np.ndarray, layout: Layout) -> np.ndarray | None:
+    """None, unless each line is one row with a cell for each name, and quotes hold whole cells.
     pandas would pad a short row, and read on after a closing quote."""
     if codes[-1] != ord("\n") or not layout.delimiter.isascii():
-        return False
+        return None
     is_end, is_quote = codes == ord("\n"), codes == ord('"')
     is_edge = is_end | (codes == ord(layout.delimiter))
     if layout.delimiter == " ":
         is_edge |= codes == ord("\t")
     if is_quote.any():
-        quotes = np.flatnonzero(is_quote)
-        beside = np.r_[quotes[::2] - 1, quotes[1::2] + 1]
         is_quoted = np.logical_xor.accumulate(is_quote)
-        if (is_quoted & is_end).any() or not (is_edge[beside] | is_quote[beside]).all():
-            return False
+        is_bare = ~(is_quoted | is_quote | is_edge)
+        touches = (is_quote[1:] & is_bare[:-1]) | (is_quote[:-1] & is_bare[1:])
+        if (is_quoted & is_end).any() or touches.any():
+            return None
         is_edge &= ~is_quoted
     if layout.delimiter == " ":
         is_edge = np.r_[False, is_edge[1:] > is_edge[:-1]]
     edges = np.flatnonzero(is_edge)
     counts = np.diff(np.searchsorted(edges, np.flatnonzero(is_end), "right"), prepend=0)
-    return bool((counts == len(layout.names)).all()) and bool(
-        np.diff(edges, prepend=0).max() < csv.field_size_limit()
-    )
+    is_short = np.diff(edges, prepend=0).max(initial=0) < csv.field_size_limit()
+    return edges if is_short and (counts == len(layout.names)).all() else None

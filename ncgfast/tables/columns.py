@@ -39,13 +39,11 @@ class Column:
     def first(self, code: int) -> int:
         return int((self.codes == code).argmax())
 
-    def cell(self, row: int) -> str:
-        code = self.codes[row]
-        return f"{self.values[row]:.15g}" if code == PLAIN else self.texts[code]
-
     def place(self, row: int) -> str:
         """Name a cell and its content, for a message."""
-        return f"line {self.lines[row]}, column {self.name!r}: {self.cell(row)[:CELL_SHOWN]!r}"
+        code = self.codes[row]
+        cell = f"{self.values[row]:.15g}" if code == PLAIN else self.texts[code]
+        return f"line {self.lines[row]}, column {self.name!r}: {cell[:CELL_SHOWN]!r}"
 
     def without(self, rows: np.ndarray) -> "Column":
         arrays = self.lines, self.values, self.doubts, self.codes

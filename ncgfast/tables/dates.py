@@ -20,18 +20,17 @@ FORMATS = {
     "ym": ["%y %b", "%y %m"],
 }
 ANY_ORDER = ["%Y %m", "%m %Y", "%Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b"]
-# Spreadsheets write 31-Jan-24 and Jan-24, so beside a month's name the year is last.
-USUAL = ["%Y %m %d", "%y %m %d", *FORMATS["dmy"], *FORMATS["mdy"], "%b %y"]
+USUAL = [*FORMATS["ymd"], *FORMATS["dmy"], *FORMATS["mdy"], "%b %y"]
 MOMENT = re.compile(
     r"(?P<day>.+?)(?:[T ]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-6]\d(?:\.\d+)?))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?"
 )
-PACKED = re.compile(r"(\d{4})(\d\d)(?:(\d\d)(?:([01]\d|2[0-4])([0-5]\d)?)?)?")
+PACKED = re.compile(r"(1\d{3}|2[01]\d\d)(\d\d)(?:(\d\d)(?:([01]\d|2[0-4])([0-5]\d)?)?)?")
 PERIOD = re.compile(r"(\d{4})[ -]?([QTM])(\d\d?)|(?:[QT](\d)|(\d)[QT])[ /-]?(\d{4})")
 CLOCK = re.compile(r"\d{1,3}:[0-5]\d(:[0-6]\d([.,]\d+)?)? ?([AaPp][Mm])?")
 SHORT_MONTH = re.compile(r"\d{4}[.,]\d")
-SEPARATORS = re.compile(r"[-/., ]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
+SEPARATORS = re.compile(r"(?:(?<=[Ss]ep)t)?[-/.,' ]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
 SEASON = re.compile(r"\d\d(\d\d) (\d\d)")
 # Two digits stand for 1969 to 2068. From this year on, they more likely meant the century before.
 LAST_SHORT_YEAR = 2045
@@ -61,7 +60,7 @@ def read_dates(
     `others` reads the rest of the table, should its evidence be needed."""
     texts = _written(column, request)
     forms = FORMATS.get(request.date_order or "", USUAL) + ANY_ORDER
-    if texts and all(map(CLOCK.fullmatch, texts.values())):
+    if 2 * sum(bool(CLOCK.fullmatch(text)) for text in texts.values()) > len(texts):
         problem = f"column {column.name!r} holds times of day, which are not read without a date"
         if is_asked or 2 * len(texts) > len(column.lines):
             raise ValueError(f"{problem}; add the dates, or write the times as numbers")
@@ -110,6 +109,10 @@ def _days(
         best = max(forms, key=lambda form: sum(_day(day, form) is not None for day in distinct))
         unread = (code for code, day in spelled.items() if _day(day, best) is None)
         refuse(unread, "is no date in a known form; correct it, set --date-order or --categorical")
+    # Spreadsheets write 31-Jan-24. There, the year may be first only if the dates then lie closer.
+    spans = {form: np.ptp([*days.values()]) for form, days in readings.items() if days}
+    if spans.get("%y %b %d", -1) >= spans.get("%d %b %y", np.inf):
+        del readings["%y %b %d"]
     if len({tuple(days.values()) for days in readings.values()}) > 1:
         rest = ({_split(text)[0] for text in _written(c, request).values()} for c in others())
         agreed = set(readings).intersection(*filter(None, (_fitting(r, readings) for r in rest)))
@@ -123,7 +126,8 @@ def _days(
         refuse(short, "may have lost a last 0, as numbers do; write months as 2020-10")
     dates = sorted(map(date.fromordinal, set(days.values())))
     steps = set(np.diff([12 * day.year + day.month for day in dates]))
-    if form == "%b %y" and not request.date_order and (len(steps) != 1 or min(steps) >= 12):
+    is_series = len(steps) == 1 and min(steps) < 12
+    if form == "%b %y" and not (request.date_order or is_series or dates[0].year <= 2000):
         refuse(spelled, "may end in a day or a year; add the year, or set --date-order my")
     if "%y" in form and dates and dates[-1].year > LAST_SHORT_YEAR:
         raise ValueError(f"column {column.name!r} needs years of four digits, to tell the century")

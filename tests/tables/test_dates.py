@@ -102,3 +102,12 @@ def test_a_month_that_lost_its_zero():
 def test_times_of_day_are_refused_by_name():
     with pytest.raises(ValueError, match="times of day, which are not read"):
         days(["09:00:00", "9:10", "9:20 pm"])
+
+
+def test_a_short_year_beside_a_name_or_packed():
+    assert days(["01-Sept-24", "02-Sept-24"]) == [0, 1]
+    assert days(["Jan '98", "Feb '98", "Apr '98"]) == [0, 31, 90]
+    with pytest.raises(ValueError, match="--date-order ymd"):
+        days(["24-May-01", "24-May-02"])
+    with pytest.raises(ValueError, match="is no date"):
+        days(["240501", "240502"], dates=["t"])

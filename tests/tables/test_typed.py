@@ -5,6 +5,8 @@ from decimal import Decimal
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from table_checks import read, values
 
@@ -120,3 +122,10 @@ def test_too_many_rows_of_parquet(monkeypatch):
     monkeypatch.setattr(limits, "memory", lambda: 10**6)
     with pytest.raises(MemoryError, match=r"quarter of the memory.*sample"):
         read(pd.DataFrame({"y": np.zeros(10**5), "x": 1}).to_parquet())
+
+
+def test_what_the_fit_does_not_need_may_be_odd():
+    never = pa.array([0, 2**55], pa.timestamp("ms"))
+    table = pa.table({"y": [1, 2], "x": [3, 4], "end": never}, metadata={"pandas": "{"})
+    pq.write_table(table, file := io.BytesIO())
+    assert values(read(file.getvalue())[0]) == [[1, 3], [2, 4]]
