@@ -2,13 +2,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
-PYTEST := $(BIN)/pytest --numprocesses=auto --maxprocesses=4
+IN_PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=worksteal
+PYTEST := $(BIN)/pytest $(IN_PARALLEL)
+# The tests of compiled code. The others are of Python that only calls it.
+COMPILED := tests/core tests/objectives tests/robust tests/runtime tests/solve tests/platforms \
+	tests/test_released.py tests/test_theory.py
+FRAMES := tests/tables tests/cli/test_fit.py tests/robust/test_frames.py \
+	tests/robust/test_formulas.py
+# The newest Python on the PATH or in pyenv.
+NEWEST ?= $(shell ls $$(echo $$PATH | sed 's|:|/python3.?? |g')/python3.?? \
+	$(HOME)/.pyenv/versions/*/bin/python3.?? 2> /dev/null | grep -v /shims/ \
+	| awk -F/python '{print $$NF, $$0}' | sort -V | tail -n 1 | cut -d' ' -f2)
 # For tools that look for other tools on the PATH.
 ACTIVATE := . $(BIN)/activate &&
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZED := $(CURDIR)/build/sanitize/site
 
-.PHONY: run dev inplace test test-other-sets lint sanitize bench compare wheel test-oldest test-no-avx2 test-kernels clean
+.PHONY: run dev inplace test test-other-sets test-newest lint sanitize bench compare dist wheel
+.PHONY: test-oldest test-no-avx2 test-kernels clean
 
 run: $(BIN)/python
 	$(PIP) install ".[plot]"
@@ -26,12 +37,19 @@ dev:
 inplace:
 	.venv-dev/bin/python setup.py --quiet build_ext --inplace --build-lib build/inplace
 
-# The suite again, on each further kernel set that this processor has.
+# The compiled code again, on each further kernel set that this processor has.
 test-other-sets: install-test
 	for set in $$($(BIN)/python -I -c \
 			"from ncgfast.core import kernels; print(*kernels.supported()[1:])"); do \
-		NCGFAST_KERNELS=$$set $(PYTEST) || exit 1; \
+		NCGFAST_KERNELS=$$set $(PYTEST) $(COMPILED) || exit 1; \
 	done
+
+# The suite on the newest Python, with the newest dependencies.
+test-newest:
+	$(NEWEST) -m venv --clear .venv-newest
+	rm -rf build/lib.*
+	.venv-newest/bin/pip install --quiet ".[test]"
+	.venv-newest/bin/pytest $(IN_PARALLEL)
 
 lint: install-lint
 	$(BIN)/ruff check .
@@ -52,13 +70,18 @@ sanitize: install-test
 		build --build-base build/sanitize --build-lib $(SANITIZED)
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
-		PYTHONPATH=$(SANITIZED) $(PYTEST) --capture=sys --timeout=2400
+		PYTHONPATH=$(SANITIZED) $(PYTEST) --capture=sys --timeout=1200 $(COMPILED)
 
 # The wheel is built from the sdist, so a file missing from the sdist fails here.
-wheel: $(BIN)/python
-	$(PIP) install auditwheel build patchelf
-	rm -rf dist wheelhouse
+dist: $(BIN)/python
+	$(PIP) install build
+	rm -rf dist
 	$(BIN)/python -m build --quiet
+	$(PIP) install --force-reinstall --no-deps dist/*.whl
+
+wheel: dist
+	$(PIP) install auditwheel patchelf
+	rm -rf wheelhouse
 	$(ACTIVATE) auditwheel repair dist/*.whl
 
 test-oldest: wheel
@@ -66,6 +89,9 @@ test-oldest: wheel
 	.venv-oldest/bin/pip install --quiet wheelhouse/*.whl pytest pytest-timeout \
 		-r tests/platforms/oldest.txt
 	.venv-oldest/bin/pytest tests/platforms
+	.venv-oldest/bin/pip install --quiet -r tests/platforms/oldest.txt \
+		-r tests/platforms/oldest-frames.txt
+	.venv-oldest/bin/pytest $(IN_PARALLEL) $(FRAMES)
 
 # Nehalem has no AVX at all. Needs qemu-user.
 test-no-avx2: test-oldest
@@ -84,12 +110,10 @@ build/check-kernels build/check-kernels-aarch64: tests/kernels/check.c $(wildcar
 	$(CC) -O3 -ffp-contract=off -Wall -Incgfast/kernels $(filter %.c,$^) -lm -o $@
 
 clean:
-	rm -rf .venv .venv-dev .venv-oldest build dist wheelhouse *.egg-info
+	rm -rf .venv .venv-dev .venv-newest .venv-oldest build dist wheelhouse *.egg-info
 
-# setuptools would pack the modules that an earlier build left behind, moved ones too.
-install-%: $(BIN)/python
-	rm -rf build/lib.*
-	$(PIP) install ".[$*]"
+install-%: dist
+	$(PIP) install "$$(echo dist/*.whl)[$*]"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,5 +1,6 @@
 """Compile the extension modules. All metadata is in pyproject.toml."""
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -32,6 +33,8 @@ setup(
     ext_modules=cythonize(
         [extension(source) for source in sorted(Path("ncgfast").rglob("*.pyx"))],
         build_dir="build/cython",
+        # Workers that are not forked would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives={
             "always_allow_keywords": False,
             "auto_pickle": False,
