@@ -1,7 +1,5 @@
 """How large a table may be."""
 
-import sys
-
 from ncgfast.runtime.machine import memory
 
 # The text, its numbers and the fit must all have room.
@@ -10,11 +8,6 @@ SHARE_OF_MEMORY = 0.25
 
 def check_size(size: float) -> None:
     limit = memory()
-    if sys.platform != "win32":
-        import resource
-
-        if (allowed := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:  # by ulimit -v
-            limit = min(limit, allowed)
     if size > SHARE_OF_MEMORY * limit:
         raise MemoryError(
             f"the table would take about {size / 1e9:.3g} GB, but the limit is a quarter of the "
