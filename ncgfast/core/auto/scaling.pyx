@@ -44,13 +44,12 @@ cdef double BLIND = 1e6
 cdef double CHANCE = 0.01, CHANCE_SCATTER = 1.6, SETTLED_FACTOR = 10
 
 
-cdef double scatter(const double *vector, Py_ssize_t n,
-                    const double *factors=NULL) noexcept nogil:
+cdef double scatter(const double *vector, Py_ssize_t n) noexcept nogil:
     """The standard deviation of the logarithms of the entries that are not 0."""
     cdef double entry, total = 0, squares = 0
     cdef Py_ssize_t k, count = 0, size = min(n, <Py_ssize_t>SAMPLE)
     for k in range(size):
-        entry = fabs(vector[k * n // size] * (1 if factors == NULL else factors[k * n // size]))
+        entry = fabs(vector[k * n // size])
         if 0 < entry < INFINITY:
             entry = log(entry)
             total, squares, count = total + entry, squares + entry * entry, count + 1
@@ -116,11 +115,8 @@ cdef class Scaling(Workspace):
         cdef State *s = self.state
         cdef double size = sqrt(self.line.evaluator.kernels.dot(s.size, s.x, s.x) / s.n) or 1
         cdef Py_ssize_t i
-        # Where the sizes in x explain the scatter of the gradient, they are a better first guess.
-        cdef bint shows_units = s.units == NULL and not self.by_axes and (
-            scatter(s.gradient, s.n, s.x) + EVEN_UNITS < scatter(s.gradient, s.n))
         for i in range(s.n if s.units == NULL else 0):
-            self.units[i] = usable(fabs(s.x[i]) if shows_units and s.x[i] else size)
+            self.units[i] = usable(size)
         self.turn, self.turns = 0, 2 * s.n if self.by_axes else ROUNDS
         self.aim()
 
