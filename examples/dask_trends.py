@@ -18,8 +18,7 @@ images = da.where(weather < 0.2, np.nan, images + 5 * (weather > 0.9))  # clouds
 
 def trends(block):
     # Dask has threads of its own. A pixel that cannot be fitted gets NaN.
-    fits = ncgfast.robust_fit_batch(X, block.reshape(-1, len(X)), threads=1)
-    return fits.params[:, 1].reshape(block.shape[:-1])
+    return ncgfast.robust_fit_batch(X, block, threads=1).params[..., 1]
 
 
 slopes = images.map_blocks(trends, drop_axis=2, meta=np.empty((0, 0))).compute()

@@ -19,7 +19,7 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin  # noqa
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-_PASSED_ON = "loss", "efficiency", "small_sample", "singular"
+_PASSED_ON = "loss", "efficiency", "small_sample", "singular", "least_scale"
 
 
 class RobustRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -33,7 +33,7 @@ class RobustRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
     ----------
     fit_intercept, loss, random_state, threads
         The `intercept`, `loss`, `seed` and `threads` of `robust_fit`.
-    efficiency, small_sample, singular
+    efficiency, small_sample, singular, least_scale
         As for `robust_fit`, but dependent columns are dropped by default.
 
     Examples
@@ -46,6 +46,7 @@ class RobustRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     # For pickles from before these were parameters.
     efficiency, small_sample, singular = USUAL_EFFICIENCY, False, "drop"
+    least_scale: float | None = None
 
     def __init__(
         self,
@@ -57,6 +58,7 @@ class RobustRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         efficiency: float = efficiency,
         small_sample: bool = small_sample,
         singular: str = singular,
+        least_scale: float | None = least_scale,
     ) -> None:
         self.fit_intercept = fit_intercept
         self.loss = loss
@@ -65,6 +67,7 @@ class RobustRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.efficiency = efficiency
         self.small_sample = small_sample
         self.singular = singular
+        self.least_scale = least_scale
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

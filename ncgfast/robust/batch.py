@@ -1,49 +1,52 @@
 """Many robust fits in one call."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._checks import as_real_array, common_count, require_finite
 from ncgfast.robust.driver import Figures, fit_all
 from ncgfast.robust.fit import fit_data
-from ncgfast.robust.frames import Array, Frame, as_frame
-from ncgfast.robust.inputs import (
-    Data,
-    coefficient_names,
-    name_columns,
-    refuse_negative,
-    refuse_too_wide,
-)
+from ncgfast.robust.frames import Array, as_frame
+from ncgfast.robust.inputs import Data, coefficient_names, name_columns, refuse_too_wide
 from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.robust.result import RobustFit
+from ncgfast.robust.stacks import Stacks, as_mask, as_stacks
 from ncgfast.robust.status import MESSAGES, FitStatus
 from ncgfast.robust.student import Estimates
 from ncgfast.runtime.threads import resolve_threads
 
-VERSION = 1
-_MESSAGES = np.array([MESSAGES[s].format(column="a column") for s in sorted(FitStatus)], object)
+VERSION = 2
+_EXACT = "exact fit: most rows lie on one plane, so the scale is 0; see least_scale"
+# By status, and then that of an exact fit.
+_MESSAGES = np.array(
+    [*(MESSAGES[status].format(column="a column") for status in sorted(FitStatus)), _EXACT], object
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RobustFits(Estimates):
-    """The results of `robust_fit_batch`, with a row for each fit. A failed fit has NaN.
+    """The results of `robust_fit_batch`. A fit that failed or was skipped has NaN.
 
-    ``fits[i]`` makes that fit again, as a whole `RobustFit`. For that the object refers to the
-    arrays that were fitted, and a pickle holds them.
+    ``fits["x0"]`` is one coefficient of every fit. ``fits[i]``, or ``fits[i, j]`` for a cube, makes
+    that fit again, as a whole `RobustFit`. For that the object refers to the arrays that were
+    fitted, and a pickle holds them.
 
     Attributes
     ----------
     names : list of str
-    params, stderr, tvalues, pvalues : ndarray of shape (count, coefficients)
-    scale, r_squared, rows_used, outlier_count : ndarray of shape (count,)
-    success, status, message : ndarray of shape (count,)
+    shape : tuple of int
+        The axes of Y, less that of the rows. ``len(fits)`` counts all the fits.
+    params, stderr, tvalues, pvalues : ndarray of shape (..., coefficients)
+    scale, r_squared, rows_used, outlier_count : ndarray of shape (...)
+    success, status, message : ndarray of shape (...)
         A status is the number of a `FitStatus`.
-    fitted, weights : ndarray of shape (count, m), or None without `keep_rows`
+    exact : ndarray of shape (...)
+        Which fits have scale 0. They succeeded, but their standard errors of 0 mean nothing.
+    fitted, weights : ndarray with the axes of Y, or None without `keep_rows`
 
     Examples
     --------
@@ -71,9 +74,18 @@ class RobustFits(Estimates):
         return {"version": VERSION, **vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if (version := state.pop("version")) != VERSION:
+        # Format 1 is the case of one axis, no skipped fits, and no `least_scale` among the options.
+        if (version := state.pop("version")) not in (1, VERSION):
             raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
         vars(self).update(state)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.status.shape
+
+    @property
+    def exact(self) -> NDArray[np.bool_]:
+        return self.scale == 0
 
     @property
     def success(self) -> NDArray[np.bool_]:
@@ -81,49 +93,74 @@ class RobustFits(Estimates):
 
     @property
     def message(self) -> NDArray[np.object_]:
-        return _MESSAGES[self.status]
+        return _MESSAGES[self._endings()]
 
     @property
     def degrees_of_freedom(self) -> NDArray[np.int64]:
-        return self.rows_used - np.count_nonzero(~np.isnan(self.stderr), axis=1)
+        return self.rows_used - np.count_nonzero(~np.isnan(self.stderr), axis=-1)
 
     def __len__(self) -> int:
-        return len(self.status)
+        return self.status.size
 
-    def __getitem__(self, index: int) -> RobustFit:
-        index, recipe = range(len(self))[operator.index(index)], Recipe(**self.options)
-        if self.status[index] == FitStatus.NOT_FINITE:
-            raise ValueError(f"fit {index} failed: {self.message[index]}")
+    def __iter__(self) -> Iterator[RobustFit]:
+        return map(self._refit, np.ndindex(self.shape))
+
+    @overload
+    def __getitem__(self, index: str) -> Array: ...
+    @overload
+    def __getitem__(self, index: int | tuple[int, ...]) -> RobustFit: ...
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            if index not in self.names:
+                raise KeyError(f"no coefficient is named {index!r}; the names are {self.names}")
+            return self.params[..., self.names.index(index)]
+        place = tuple(map(operator.index, index if isinstance(index, tuple) else [index]))
+        if len(place) != len(self.shape):
+            raise IndexError(f"the fits have shape {self.shape}: give an index for each axis")
+        return self._refit(place)
+
+    def _refit(self, index: tuple[int, ...]) -> RobustFit:
+        recipe, label = Recipe(**self.options), ", ".join(map(str, index))
+        if (status := FitStatus(self.status[index])) in (FitStatus.NOT_FINITE, FitStatus.SKIPPED):
+            raise ValueError(f"fit {label} failed: {MESSAGES[status]}")
         X, y, weights = (
-            None if array is None else array[index if len(array) > 1 else 0].astype(float)
-            for array in self.data
+            a if a is None else a.astype(float) for a in Stacks(*self.data).take(index)
         )
-        assert X is not None and y is not None
         data = Data(X, y, weights, self.names[recipe.intercept :], self.labels)
         fit = fit_data(data, recipe, resolve_threads(None))
         # Only another processor changes the last bits.
         tolerance = 1e-3 * np.nan_to_num(fit.stderr) + 1e-9 * np.abs(fit.params)
         if not (np.abs(fit.params - self.params[index]) <= tolerance).all():
             raise ValueError(
-                f"fit {index} now comes out otherwise: its data have changed since the batch, or "
+                f"fit {label} now comes out otherwise: its data have changed since the batch, or "
                 "the release or the processor has. Call robust_fit on them"
             )
         return fit
 
     def to_frame(self) -> Any:
-        """A pandas data frame, with a row for each fit."""
+        """A pandas data frame, with a row for each fit. Its index has a level for each axis."""
         import pandas  # slow to import
 
         blocks = {"": self.params, "_stderr": self.stderr, "_pvalue": self.pvalues}
-        parts = [pandas.DataFrame(b, columns=self.names).add_suffix(s) for s, b in blocks.items()]
+        parts = [
+            pandas.DataFrame(block.reshape(-1, len(self.names)), columns=self.names).add_suffix(end)
+            for end, block in blocks.items()
+        ]
         own = "scale", "r_squared", "rows_used", "outlier_count", "success", "message"
-        parts.append(pandas.DataFrame({name: getattr(self, name) for name in own}))
-        return pandas.concat(parts, axis=1)
+        parts.append(pandas.DataFrame({name: getattr(self, name).ravel() for name in own}))
+        table = pandas.concat(parts, axis=1)
+        if len(self.shape) > 1:
+            table.index = pandas.MultiIndex.from_product([range(size) for size in self.shape])
+        return table
 
     def __repr__(self) -> str:
-        counts = zip(np.bincount(self.status), _MESSAGES, strict=False)
+        counts = zip(np.bincount(self._endings().ravel()), _MESSAGES, strict=False)
         lines = [f"  {count}: {message}" for count, message in counts if count]
-        return "\n".join([f"{len(self)} MM-estimates of {', '.join(self.names)}", *lines])
+        size = " by ".join(map(str, self.shape))
+        return "\n".join([f"{size} MM-estimates of {', '.join(self.names)}", *lines])
+
+    def _endings(self) -> NDArray[np.int64]:
+        return np.where(self.exact, len(FitStatus), self.status)
 
 
 def robust_fit_batch(
@@ -133,11 +170,14 @@ def robust_fit_batch(
     seed: int = 0,
     threads: int | None = None,
     *,
+    axis: int = -1,
+    where: Any = None,
     loss: str = "tukey",
     names: Sequence[str] | None = None,
     weights: Any = None,
     efficiency: float = USUAL_EFFICIENCY,
     small_sample: bool = False,
+    least_scale: float | None = None,
     missing: str = "drop",
     singular: str = "raise",
     progress: bool = False,
@@ -149,11 +189,16 @@ def robust_fit_batch(
 
     Parameters
     ----------
-    X : array_like of shape (m,), (m, columns) or (count, m, columns), or a data frame
+    X : array_like of shape (m,), (m, columns) or (..., m, columns), or a data frame
         One for all the fits, or one for each.
-    Y : array_like of shape (count, m)
-        A response in each row.
-    weights : array_like of shape (m,) or (count, m), optional
+    Y : array_like
+        The responses, of any real type. An array, or a memory map, is not copied.
+    axis : int
+        The axis of Y that has the m rows of each fit. The results keep the other axes.
+    where : array_like of bool, optional
+        Over those other axes: which fits to make. The rest get NaN, and the status `SKIPPED`.
+    weights : array_like of shape (m,), or with the axes of Y, optional
+        A weight of 0, or False, leaves a row out.
     missing : "drop" or "raise"
         By default each fit leaves out its own rows with NaN.
     singular : "raise" or "drop"
@@ -162,7 +207,7 @@ def robust_fit_batch(
         Show a progress bar on standard error.
     keep_rows : bool
         Keep each row's fitted value and weight.
-    intercept, seed, threads, loss, names, efficiency, small_sample
+    intercept, seed, threads, loss, names, efficiency, small_sample, least_scale
         As for `robust_fit`.
 
     Returns
@@ -176,57 +221,38 @@ def robust_fit_batch(
     >>> Y = [[0.1, 0.9, 2.2, 2.9, 4.1, 50], [0.1, nan, 4.1, 5.9, 8.2, 9.9]]
     >>> ncgfast.robust_fit_batch(range(6), Y).params[:, 1].round(1)
     array([1., 2.])
+    >>> cube = [[[0, 7]], [[1, 7]], [[2, 8]], [[3, 7]], [[4, 7]], [[50, 7]]]
+    >>> ncgfast.robust_fit_batch(range(6), cube, axis=0, where=[[True, False]])["x0"].round(1)
+    array([[ 1., nan]])
     """
-    recipe = Recipe.checked(
-        intercept, seed, efficiency, small_sample, loss=loss, missing=missing, singular=singular
-    )
+    choices = {"loss": loss, "missing": missing, "singular": singular}
+    recipe = Recipe.checked(intercept, seed, efficiency, small_sample, least_scale, **choices)
     frame = as_frame("X", X)
     refuse_too_wide("X", frame or (X if hasattr(X, "shape") else None))
-    columns = _as_stack("X", frame or X, 3)
-    stacks = {"X": columns, "Y": _as_stack("Y", Y, 2)}
-    if weights is not None:
-        stacks["weights"] = _as_stack("weights", weights, 2)
-        refuse_negative(stacks["weights"])
-    m = columns.shape[1]
-    for name, stack in stacks.items():
-        if stack.shape[1] != m:
-            hint = ": transpose it" if len(stack) == m else ""
-            raise ValueError(
-                f"X has {m} rows, so {name} must have shape (count, {m}), not {stack.shape}{hint}"
-            )
-        if missing == "raise":
-            require_finite(name, stack)
-    count = common_count({name: len(stack) for name, stack in stacks.items()})
-    names, labels = name_columns(columns.shape[2], names, frame)
+    stacks, axis = as_stacks(frame or X, Y, weights, axis)
+    (m, columns), where = stacks.X.shape[-2:], as_mask(where, stacks.shape)
+    names, labels = name_columns(columns, names, frame)
     names = coefficient_names(names, recipe.intercept)
-    out = Figures.blank(count, m, len(names), keep_rows)
-    data = columns, stacks["Y"], stacks.get("weights")
-    fit_all(data, out, recipe, resolve_threads(threads), progress)
+    out = Figures.blank(where.size, m, len(names), keep_rows)
+    if missing == "raise":
+        stacks.require_finite(where)
+    fit_all(stacks, where, out, recipe, resolve_threads(threads), progress)
+
+    def shaped(rows: Any) -> Any:
+        return rows.reshape(where.shape + rows.shape[1:])
+
     return RobustFits(
         names=names,
-        params=out.params,
-        stderr=out.stderr,
-        scale=out.measures[:, 0],
-        r_squared=out.measures[:, 1],
-        status=out.counts[:, 0],
-        rows_used=out.counts[:, 1],
-        outlier_count=out.counts[:, 3],
-        fitted=out.fitted,
-        weights=out.weights,
+        params=shaped(out.params),
+        stderr=shaped(out.stderr),
+        scale=shaped(out.measures[:, 0]),
+        r_squared=shaped(out.measures[:, 1]),
+        status=shaped(out.counts[:, 0]),
+        rows_used=shaped(out.counts[:, 1]),
+        outlier_count=shaped(out.counts[:, 3]),
+        fitted=np.moveaxis(shaped(out.fitted), -1, axis) if keep_rows else None,
+        weights=np.moveaxis(shaped(out.weights), -1, axis) if keep_rows else None,
         labels=labels,
         options=asdict(recipe),
-        data=data,
+        data=(stacks.X, stacks.Y, stacks.weights),
     )
-
-
-def _as_stack(name: str, value: Any, ndim: int) -> NDArray[Any]:
-    """With a leading axis over the fits, which may have length 1."""
-    frame: Frame | None = as_frame(name, value)
-    array = frame.to_array(name) if frame else as_real_array(name, value, keep_float32=True)
-    if frame and frame.is_series:
-        array = array[:, 0]
-    if not 1 <= array.ndim <= ndim:
-        raise ValueError(f"{name} must have 1 to {ndim} axes, not shape {array.shape}")
-    if array.ndim == 1 and ndim == 3:
-        array = array[:, None]
-    return array if array.ndim == ndim else array[None]

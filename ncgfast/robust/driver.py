@@ -1,7 +1,7 @@
 """Run the compiled fitter: on one data set, or on many, over threads."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from ncgfast.core.robust.fitter import Fitter
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.robust.frames import Array
 from ncgfast.robust.recipe import Recipe
+from ncgfast.robust.stacks import Stacks
+from ncgfast.robust.status import FitStatus
 from ncgfast.runtime.machine import require_memory
 from ncgfast.runtime.threads import run_threads
 from ncgfast.solve.options import resolve
@@ -44,6 +46,11 @@ class Figures(NamedTuple):
             weights=np.full((count, m), np.nan) if keep_rows else None,
         )
 
+    def put(self, places: NDArray[np.intp], part: "Figures") -> None:
+        for whole, rows in zip(self, part, strict=True):
+            if whole is not None:
+                whole[places] = rows
+
 
 def _new_settings() -> Settings:
     return make_settings(_AUTO)
@@ -55,10 +62,17 @@ def new_fitter(m: int, k: int, recipe: Recipe, watch: Watch, threads: int) -> Fi
 
 
 def fit_all(
-    data: tuple[Any, Any, Any], out: Figures, recipe: Recipe, threads: int, progress: bool
+    stacks: Stacks,
+    where: NDArray[np.bool_],
+    out: Figures,
+    recipe: Recipe,
+    threads: int,
+    progress: bool,
 ) -> None:
-    """`data` holds X, Y and the weights."""
-    (count, k), m = out.params.shape, data[1].shape[-1]
+    """`out` has a row for each entry of `where`."""
+    out.counts[:, 0] = FitStatus.SKIPPED
+    wanted = np.flatnonzero(where)
+    count, m, k = len(wanted), stacks.Y.shape[-1], out.params.shape[1]
     workers = max(1, min(threads, count))
     share = 1 + min(SHARE_ENTRIES // (m * k + 1), count // (8 * workers))
     firsts = iter(range(0, count, share))
@@ -67,9 +81,12 @@ def fit_all(
     def work(watch: Watch) -> None:
         with new_fitter(m, k, recipe, watch, threads // workers) as fitter:
             for first in firsts:
-                last = min(first + share, count)
-                fitter.fit(*data, out, first, last)
-                done.append(last - first)
+                places = wanted[first : first + share]
+                X, Y, weights = stacks.take(np.unravel_index(places, where.shape))
+                part = Figures.blank(len(places), m, k, keep_rows=out.fitted is not None)
+                fitter.fit(X, Y, weights, part, 0, len(places))
+                out.put(places, part)
+                done.append(len(places))
 
     def report(update: Callable[[int], object]) -> None:
         update(sum(done.pop() for _ in range(len(done))))

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from ncgfast.core.robust.table import Outcome
+from ncgfast.core.robust.design import Outcome
 
 
 class FitStatus(IntEnum):
@@ -24,6 +24,7 @@ class FitStatus(IntEnum):
     OUT_OF_RANGE = int(Outcome.OUT_OF_RANGE)
     UNDETERMINED = int(Outcome.UNDETERMINED)
     OVERFLOW = int(Outcome.OVERFLOW)
+    SKIPPED = int(Outcome.SKIPPED)
 
 
 # A lone fit knows which column is at fault; in a batch it is "a column".
@@ -36,4 +37,5 @@ MESSAGES = {
     FitStatus.OUT_OF_RANGE: "{column} must vary by 1e-100 to 1e100: change its unit",
     FitStatus.UNDETERMINED: "the rows that are not outliers do not determine the fit",
     FitStatus.OVERFLOW: "the coefficients or the scale overflow: change the unit of y",
+    FitStatus.SKIPPED: "skipped, as `where` is false there",
 }

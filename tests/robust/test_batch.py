@@ -99,7 +99,7 @@ def test_bad_input_is_named():
         ((X, Y), {"missing": "raise"}, "must be finite"),
         ((X, Y), {"weights": -np.ones(30)}, "at least 0"),
         ((X, np.ma.masked_invalid(Y)), {}, "masked"),
-        ((X, Y[None]), {}, "axes"),
+        ((X, 1.0), {}, "axes"),
         ((np.broadcast_to(1, (10**6, 30, 400)), Y[0]), {}, "401 coefficients"),
     ]:
         with pytest.raises(ValueError, match=cause):

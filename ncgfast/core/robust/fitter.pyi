@@ -1,29 +1,15 @@
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast.core.method.settings import Settings
+from ncgfast.core.robust.details import Category as Category
+from ncgfast.core.robust.details import Details as Details
 from ncgfast.core.runtime.watch import Watch
 
 _Array = NDArray[np.float64]
-
-class Category(NamedTuple):
-    first: int
-    last: int
-    is_baseline: bool
-    example: int
-    rows: int
-    outliers: int
-
-class Details(NamedTuple):
-    outlying: NDArray[np.bool_]
-    far: NDArray[np.bool_]
-    leverages: _Array
-    root: _Array
-    support: _Array
-    categories: list[Category]
 
 def loss_terms(t: _Array, name: str) -> _Array: ...
 

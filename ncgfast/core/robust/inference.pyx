@@ -1,11 +1,11 @@
 """The covariance of an MM-estimate, and the other figures that a statistician asks for."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport LOSS_PAD, padded
-from ncgfast.core.robust.columns cimport TILE
+from ncgfast.core.robust.system cimport TILE
 
 cdef enum:
     MOST_SCALE_STEPS = 200
@@ -20,13 +20,13 @@ cdef double CLINGING = 0.35
 
 @cython.final
 cdef class Inference(Workspace):
-    def __init__(self, Table table):
-        cdef Py_ssize_t length = padded(table.m, LOSS_PAD)
-        self.table, self.root = table, self.take(table.squares.room)
-        self.matrices, self.vectors = self.take(3 * table.squares.room), self.take(3 * table.size)
+    def __init__(self, Design design):
+        cdef Py_ssize_t length = padded(design.m, LOSS_PAD)
+        self.design, self.root = design, self.take(design.squares.room)
+        self.matrices, self.vectors = self.take(3 * design.squares.room), self.take(3 * design.size)
         self.leverages, self.s_losses = self.take(length), self.take(length)
 
-    cdef int note_s_step(self, Rows rows, const double *x, double width) except -1 nogil:
+    cdef int note_s_step(self, Residuals rows, const double *x, double width) except -1 nogil:
         cdef Py_ssize_t i
         cdef double t, total = 0
         rows.place(x)
@@ -38,7 +38,7 @@ cdef class Inference(Workspace):
         self.s_slope = rows.kernels.tukey.gain * total / rows.m
         return 0
 
-    cdef int sandwich(self, Rows rows, double scale) except -1 nogil:
+    cdef int sandwich(self, Residuals rows, double scale) except -1 nogil:
         """Croux, Dhaene and Hoorelbeke's, which allows for the error of the scale, as lmrob's."""
         cdef Py_ssize_t i, j, size = rows.size
         cdef double *bread = self.matrices
@@ -48,19 +48,19 @@ cdef class Inference(Workspace):
         cdef double *v = a + size
         cdef double *terms = rows.rho
         cdef double s_spread = 0
-        rows.columns.gram(rows.bends, filling)
+        rows.system.gram(rows.bends, filling)
         if not rows.squares.invert(filling, 0, bread):
             return False
         for i in range(rows.m):
             terms[i] = rows.bends[i] * rows.residual[i] / scale / self.s_slope
             s_spread += (self.s_losses[i] ** 2 - 0.25) / rows.m
-        rows.columns.moments(terms, a)
+        rows.system.moments(terms, a)
         for i in range(rows.m):
             terms[i] = rows.weights[i] * rows.residual[i] / scale * self.s_losses[i]
-        rows.columns.moments(terms, v)
+        rows.system.moments(terms, v)
         for i in range(rows.m):
             terms[i] = (rows.weights[i] * rows.residual[i] / scale) ** 2
-        rows.columns.gram(terms, filling)
+        rows.system.gram(terms, filling)
         for i in range(rows.k):
             for j in range(rows.k):
                 filling[i * size + j] += (
@@ -73,7 +73,7 @@ cdef class Inference(Workspace):
         rows.squares.root(filling, self.root)
         return True
 
-    cdef int weighted(self, Rows rows) except -1 nogil:
+    cdef int weighted(self, Residuals rows) except -1 nogil:
         """Koller and Stahel's, from the weights, which a few rows cannot bring near 0."""
         cdef Py_ssize_t i
         cdef double weight = 0
@@ -86,7 +86,24 @@ cdef class Inference(Workspace):
         rows.squares.root(self.matrices, self.root)
         return True
 
-    cdef int measure_leverages(self, Rows rows) except -1 nogil:
+    cdef int at_floor(self, Residuals rows, double scale) except -1 nogil:
+        """For a scale that was given, the larger of the two: the residuals may all be 0, or they
+        may spread more than that scale says."""
+        cdef double *other = self.matrices + rows.squares.room
+        cdef Py_ssize_t entries = rows.k * rows.size
+        self.s_slope = INFINITY     # such a scale has no error to allow for
+        memset(self.s_losses, 0, rows.length * sizeof(double))
+        if not self.sandwich(rows, scale):
+            return self.weighted(rows)
+        rows.squares.copy(self.root, other)
+        if not self.weighted(rows):
+            return False
+        if rows.kernels.dot(entries, other, other) > rows.kernels.dot(
+                entries, self.root, self.root):
+            rows.squares.copy(other, self.root)
+        return True
+
+    cdef int measure_leverages(self, Residuals rows) except -1 nogil:
         cdef Py_ssize_t i, j, count, first = 0
         cdef const double *column
         cdef const double *turned
@@ -94,15 +111,15 @@ cdef class Inference(Workspace):
         if not rows.invert():
             return 0
         while first < rows.m:
-            count = self.table.transform(rows.inverse, first)
+            count = self.design.transform(rows.inverse, first)
             for j in range(rows.k):
-                column, turned = self.table.Z + j * self.table.tall, self.table.tile + j * TILE
+                column, turned = self.design.Z + j * self.design.tall, self.design.tile + j * TILE
                 for i in range(count):
                     self.leverages[first + i] += column[first + i] * turned[i]
             first += TILE
         return 0
 
-    cdef double adapt_scale(self, Rows rows, double scale) except -1 nogil:
+    cdef double adapt_scale(self, Residuals rows, double scale) except -1 nogil:
         """Koller and Stahel's design-adaptive scale. It spends the residuals and the weights."""
         cdef double *shares = self.leverages        # of the errors' variance, in the residuals
         cdef double leverage, squares, weights, last
@@ -126,22 +143,23 @@ cdef class Inference(Workspace):
                 break
         return scale
 
-    cdef double r_squared(self, Rows rows) noexcept nogil:
+    cdef double r_squared(self, Residuals rows) noexcept nogil:
         """Renaud and Victoria-Feser's, as lmrob's."""
-        cdef const double *roots = self.table.roots
+        cdef const double *roots = self.design.roots
         cdef double fitted, mean = 0, total = 0, explained = 0, rest = 0
         cdef Py_ssize_t i
-        for i in range(rows.m if self.table.intercept else 0):
-            mean += rows.weights[i] * roots[i] * (self.table.y[i] - rows.residual[i])
+        for i in range(rows.m if self.design.intercept else 0):
+            mean += rows.weights[i] * roots[i] * (self.design.y[i] - rows.residual[i])
             total += rows.weights[i] * roots[i] * roots[i]
         mean = mean / total if total else 0
         for i in range(rows.m):
-            fitted = self.table.y[i] - rows.residual[i] - mean * roots[i]
+            fitted = self.design.y[i] - rows.residual[i] - mean * roots[i]
             explained += rows.weights[i] * fitted * fitted
             rest += rows.weights[i] * rows.residual[i] * rows.residual[i]
-        return explained / (explained + self.tuning.excess * rest)
+        return explained / (explained + self.tuning.excess * rest) if rest else 1
 
-    cdef int count_support(self, Rows rows, const double *contrasts, double *out) except -1 nogil:
+    cdef int count_support(self, Residuals rows, const double *contrasts,
+                           double *out) except -1 nogil:
         """Satterthwaite's count, from each row's share in the variance. It needs the leverages."""
         cdef double *squares = self.vectors
         cdef double *fourths = squares + rows.size
@@ -154,9 +172,9 @@ cdef class Inference(Workspace):
                                shares, 0, shares, shares)
         memset(squares, 0, 2 * rows.size * sizeof(double))
         while first < rows.m:
-            count = self.table.transform(self.matrices, first)
+            count = self.design.transform(self.matrices, first)
             for j in range(rows.k):
-                shares = self.table.tile + j * TILE
+                shares = self.design.tile + j * TILE
                 for i in range(count):
                     shares[i] *= shares[i] * rows.weights[first + i]
                     squares[j] += shares[i]

@@ -1,14 +1,14 @@
 cimport cython
 from libc.stdint cimport uint64_t
 
-from ncgfast.core.robust.columns cimport Columns
+from ncgfast.core.robust.system cimport System
 from ncgfast.core.runtime.workspace cimport Workspace
 
 
 @cython.final
 cdef class Subsets(Workspace):
     # Exact fits of k random rows.
-    cdef Columns columns
+    cdef System system
     cdef uint64_t random
     cdef Py_ssize_t *chosen     # the rows of the last one
     cdef double *x              # its coefficients; the directions that are still free follow them

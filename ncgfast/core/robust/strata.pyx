@@ -1,6 +1,6 @@
-"""Groups of rows that can move while most others stay, such as a category.
+"""Strata: sets of rows that can move while most others stay, such as a category.
 
-Tukey's loss is flat far out, so NCG cannot move a group from some of its rows to others.
+Tukey's loss is flat far out, so NCG cannot move a stratum from some of its rows to others.
 """
 
 cimport cython
@@ -11,13 +11,13 @@ from libc.string cimport memset
 from ncgfast.core.kernels cimport LOSS_PAD, Line, active, padded
 
 cdef enum:
-    MOST_SHIFTS = 24        # that are tried for a group
-    MOST_ROWS = 2048        # of a group, that judge them
+    MOST_SHIFTS = 24        # that are tried for a stratum
+    MOST_ROWS = 2048        # of a stratum, that judge them
     SETTLING_STEPS = 2
 
 # In widths: a shift is tried to each row that lies this far off.
 cdef double OFF = 1
-# A little of a wider loss, like the M step's, breaks the ties of a tiny group.
+# A little of a wider loss, like the M step's, breaks the ties of a tiny stratum.
 cdef double WIDER = 3, WIDER_SHARE = 0.1
 cdef double LEAST_GAIN = 0.01
 # Two values of a dummy that differ by less than this share do so by the rounding of weights.
@@ -25,10 +25,10 @@ cdef double ROUNDING = 1e-12
 
 
 @cython.final
-cdef class Groups(Workspace):
+cdef class Strata(Workspace):
     def __init__(self, Py_ssize_t m, Py_ssize_t k):
         self.kernels, self.length = active(), padded(min(m, <Py_ssize_t>MOST_ROWS), LOSS_PAD)
-        self.groups = <Group *>self.take(2 * k * (sizeof(Group) // sizeof(double) + 1))
+        self.strata = <Stratum *>self.take(2 * k * (sizeof(Stratum) // sizeof(double) + 1))
         self.levels, self.marked = self.take(k), <char *>self.take(m // sizeof(double) + 1)
         self.residual = self.take(4 * self.length)
         self.amounts, self.spare = self.residual + self.length, self.residual + 2 * self.length
@@ -36,54 +36,54 @@ cdef class Groups(Workspace):
     def __dealloc__(self):
         PyMem_RawFree(self.members)
 
-    cdef int find(self, Columns centred, bint intercept) except -1 nogil:
-        """Neighbouring dummies that share no row form a factor. Its baseline is a group too."""
+    cdef int find(self, System centred, bint intercept) except -1 nogil:
+        """Neighbouring dummies that share no row form a factor. Its baseline is a stratum too."""
         cdef Py_ssize_t i, j, row, count, m = centred.m, first = intercept
         cdef const double *column
-        cdef Group *group
+        cdef Stratum *stratum
         cdef double level
         cdef bint overlaps
         self.count = self.used = 0
         memset(self.marked, 0, m)
         for j in range(intercept, centred.k):
-            column, count, overlaps, group = centred.Z + j * centred.tall, 0, False, NULL
+            column, count, overlaps, stratum = centred.Z + j * centred.tall, 0, False, NULL
             for i in range(m):
                 count += column[i] != 0
             if 2 * count <= m:
-                group = self.add(column, m, NULL)
-                group.first, group.last = j, j + 1
-                for i in range(group.start, group.start + count):
+                stratum = self.add(column, m, NULL)
+                stratum.first, stratum.last = j, j + 1
+                for i in range(stratum.start, stratum.start + count):
                     row = self.members[i].row
                     level = column[row] / (centred.Z[row] if intercept else 1)
-                    if i == group.start:
+                    if i == stratum.start:
                         self.levels[j] = level
-                    group.is_category &= fabs(level - self.levels[j]) <= ROUNDING * fabs(level)
+                    stratum.is_category &= fabs(level - self.levels[j]) <= ROUNDING * fabs(level)
                     overlaps |= self.marked[row]
             if not intercept:
                 continue
-            if group == NULL or not group.is_category or overlaps:
+            if stratum == NULL or not stratum.is_category or overlaps:
                 self.close_factor(centred, first, j)
-                first = j if group != NULL and group.is_category else j + 1
-            for i in range(group.count if first <= j else 0):
-                self.marked[self.members[group.start + i].row] = True
+                first = j if stratum != NULL and stratum.is_category else j + 1
+            for i in range(stratum.count if first <= j else 0):
+                self.marked[self.members[stratum.start + i].row] = True
         return self.close_factor(centred, first, centred.k) if intercept else 0
 
-    cdef int close_factor(self, Columns centred, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
+    cdef int close_factor(self, System centred, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t i, count = 0
-        cdef Group *group
+        cdef Stratum *stratum
         if first >= last:
             return 0
         for i in range(centred.m):
             count += self.marked[i]
         if 2 * count >= centred.m:
-            group = self.add(centred.Z, centred.m, self.marked)
-            group.first, group.last, group.is_baseline = first, last, True
+            stratum = self.add(centred.Z, centred.m, self.marked)
+            stratum.first, stratum.last, stratum.is_baseline = first, last, True
         memset(self.marked, 0, centred.m)
         return 0
 
-    cdef Group *add(self, const double *column, Py_ssize_t m,
-                    const char *skipped) except NULL nogil:
-        cdef Group *group = &self.groups[self.count]
+    cdef Stratum *add(self, const double *column, Py_ssize_t m,
+                      const char *skipped) except NULL nogil:
+        cdef Stratum *stratum = &self.strata[self.count]
         cdef void *larger
         cdef Py_ssize_t i
         if self.capacity < self.used + m:
@@ -92,25 +92,33 @@ cdef class Groups(Workspace):
                 with gil:
                     raise MemoryError("no room for the rows of the categories")
             self.members, self.capacity = <Member *>larger, 2 * (self.used + m)
-        group.start, group.is_baseline, group.is_category = self.used, False, True
+        stratum.start, stratum.is_baseline, stratum.is_category = self.used, False, True
         for i in range(m):
             if column[i] and not (skipped != NULL and skipped[i]):
                 self.members[self.used] = Member(i, column[i])
                 self.used += 1
-        group.count = self.used - group.start
+        stratum.count = self.used - stratum.start
         self.count += 1
-        return group
+        return stratum
+
+    cdef void mark_uneven(self, char *rows) noexcept nogil:
+        cdef const Stratum *stratum
+        cdef Py_ssize_t g, i
+        for g in range(self.count):
+            stratum = &self.strata[g]
+            for i in range(0 if stratum.is_category else stratum.count):
+                rows[self.members[stratum.start + i].row] = True
 
     cdef bint shift(self, double *residual, double width, double *slopes) noexcept nogil:
-        cdef const Group *group
+        cdef const Stratum *stratum
         cdef const Member *members
         cdef Py_ssize_t g, i, stride, count
         cdef double shift
         cdef bint moved = False
         for g in range(self.count):
-            group = &self.groups[g]
-            members, stride = self.members + group.start, 1 + group.count // MOST_ROWS
-            count = (group.count + stride - 1) // stride
+            stratum = &self.strata[g]
+            members, stride = self.members + stratum.start, 1 + stratum.count // MOST_ROWS
+            count = (stratum.count + stride - 1) // stride
             for i in range(padded(count, LOSS_PAD)):
                 self.residual[i] = residual[members[i * stride].row] / width if i < count else 0
                 self.amounts[i] = members[i * stride].amount if i < count else 0
@@ -118,10 +126,10 @@ cdef class Groups(Workspace):
             if shift == 0:
                 continue
             moved = True
-            for i in range(group.count):
+            for i in range(stratum.count):
                 residual[members[i].row] -= shift * members[i].amount
-            slopes[0 if group.is_baseline else group.first] += shift
-            for i in range(group.first, group.last if group.is_baseline else 0):
+            slopes[0 if stratum.is_baseline else stratum.first] += shift
+            for i in range(stratum.first, stratum.last if stratum.is_baseline else 0):
                 slopes[i] -= shift / self.levels[i]
         return moved
 

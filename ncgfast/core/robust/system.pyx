@@ -15,7 +15,7 @@ cdef enum:
     ALIASING = 512      # columns that lie a multiple of this apart compete for the same cache sets
 
 
-cdef class Columns(Workspace):
+cdef class System(Workspace):
     def __init__(self, Py_ssize_t m, Py_ssize_t k, Watch watch not None):
         self.kernels, self.watch, self.tall = active(), watch, padded(m, LOSS_PAD)
         if self.tall % ALIASING == 0:

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, ceil, fabs, log, pow
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.robust.draws cimport select, uniform
-from ncgfast.core.robust.table cimport MANY_COLUMNS
+from ncgfast.core.robust.design cimport MANY_COLUMNS
 
 cdef enum:
     SAMPLE_ROWS = 2000
@@ -20,6 +20,7 @@ cdef enum:
     USUAL_SUBSETS = 500
     MOST_SUBSETS = 3000
     SMALL = 5000                # entries of Z, up to which each run is cheap
+    THIN_ROWS = 20              # a column: with fewer, a narrow basin often holds the least scale
     LEAST_CANDIDATES = 30
     MOST_CANDIDATES = 1000
     MOST_TURNS = 100
@@ -56,6 +57,15 @@ cdef Py_ssize_t count_candidates(Py_ssize_t k) noexcept nogil:
     return min(max(3 * k * k // 2, LEAST_CANDIDATES), MOST_CANDIDATES)
 
 
+cdef Py_ssize_t afford_candidates(double m, Py_ssize_t k) noexcept nogil:
+    """All of them for a small design. Beyond that only a thin one repays more than the least, and
+    its share falls steeply with its size."""
+    cdef double share = 1
+    if m * k >= SMALL:
+        share = pow(<double>SMALL / (m * k), 3) if m < THIN_ROWS * k else 0
+    return max(<Py_ssize_t>(share * count_candidates(k)), LEAST_CANDIDATES)
+
+
 cdef Py_ssize_t count_escapes(double m, double k) noexcept nogil:
     """They multiply most where each column has few rows."""
     return <Py_ssize_t>min(3 * k, 20 * k * k / m, MOST_ESCAPES, ESCAPE_WORK / (m * k * k))
@@ -66,26 +76,27 @@ cdef inline Py_ssize_t sample_size(Py_ssize_t k) noexcept nogil:
 
 
 @cython.final
-cdef class Search(Workspace):
-    def __init__(self, Table table):
-        cdef Py_ssize_t k = table.k, most = count_candidates(k)
-        self.table, self.subsets = table, Subsets(table)
-        if table.m > SAMPLE_ROWS:
-            self.sample = Columns(sample_size(k) + SPANNING_SUBSETS * k, k, table.watch)
+cdef class FastS(Workspace):
+    def __init__(self, Design design):
+        cdef Py_ssize_t k = design.k, most = count_candidates(k)
+        self.design, self.subsets = design, Subsets(design)
+        if design.m > SAMPLE_ROWS:
+            self.sample = System(sample_size(k) + SPANNING_SUBSETS * k, k, design.watch)
             self.sample_subsets = Subsets(self.sample)
+            self.sampled = <Py_ssize_t *>self.take(self.sample.m)
         self.candidates = <Candidate *>self.take(2 * most)
-        self.points, self.spare = self.take(most * table.size), self.take(3 * table.size)
+        self.points, self.spare = self.take(most * design.size), self.take(3 * design.size)
 
     cdef bint needs_sample(self) noexcept nogil:
-        return self.table.m > sample_size(self.table.k)
+        return self.design.m > sample_size(self.design.k)
 
     cdef int draw_sample(self, uint64_t seed) except -1 nogil:
-        cdef Py_ssize_t i, j, row, _count, k = self.table.k
+        cdef Py_ssize_t i, j, row, _count, k = self.design.k
         cdef Py_ssize_t wanted = sample_size(k), count = 0
-        cdef Py_ssize_t *chosen = <Py_ssize_t *>self.sample_subsets.leverages
+        cdef Py_ssize_t *chosen = self.sampled
         self.subsets.reset(~seed)
-        for row in range(self.table.m):
-            if uniform(&self.subsets.random) * (self.table.m - row) < wanted - count:
+        for row in range(self.design.m):
+            if uniform(&self.subsets.random) * (self.design.m - row) < wanted - count:
                 chosen[count], count = row, count + 1
         for _count in range(SPANNING_SUBSETS):
             if self.subsets.draw():
@@ -95,15 +106,15 @@ cdef class Search(Workspace):
         for i in range(count):
             row = chosen[i]
             for j in range(k):
-                self.sample.Z[j * self.sample.tall + i] = self.table.Z[j * self.table.tall + row]
-            self.sample.y[i] = self.table.y[row]
-            self.sample.tolerances[i] = self.table.tolerances[row]
-            self.sample.remoteness[i] = self.table.remoteness[row]
+                self.sample.Z[j * self.sample.tall + i] = self.design.Z[j * self.design.tall + row]
+            self.sample.y[i] = self.design.y[row]
+            self.sample.tolerances[i] = self.design.tolerances[row]
+            self.sample.remoteness[i] = self.design.remoteness[row]
         return 0
 
-    cdef int run(self, Rows rows, Rows some, uint64_t seed) except -1 nogil:
+    cdef int run(self, Residuals rows, Residuals some, uint64_t seed) except -1 nogil:
         cdef bint is_small = some.m * some.k < SMALL
-        cdef Py_ssize_t most = count_candidates(rows.k) if is_small else LEAST_CANDIDATES
+        cdef Py_ssize_t most = afford_candidates(some.m, some.k)
         cdef Py_ssize_t i, _count
         self.begin(most)
         if some is rows:
@@ -130,24 +141,24 @@ cdef class Search(Workspace):
         self.width = self.polish(rows, self.x, self.width, FINE)
         return self.width < INFINITY
 
-    cdef int draw(self, Rows rows, Subsets subsets, uint64_t seed) except -1 nogil:
+    cdef int draw(self, Residuals rows, Subsets subsets, uint64_t seed) except -1 nogil:
         cdef Py_ssize_t _count
         subsets.reset(seed)
         for _count in range(count_subsets(rows.k)):
             if self.width and subsets.draw():
                 self.consider(rows, subsets.x)
         if rows.k >= MANY_COLUMNS:      # every subset may then hold a row of a large, far cluster
-            self.consider_centre(rows, rows.columns.remoteness)
-            self.consider_centre(rows, rows.columns.y)
+            self.consider_centre(rows, rows.system.remoteness)
+            self.consider_centre(rows, rows.system.y)
         return 0
 
     cdef void begin(self, Py_ssize_t most) noexcept nogil:
         cdef Py_ssize_t i
         self.count, self.most, self.width = 0, most, INFINITY
         for i in range(most):
-            self.candidates[i].x = self.points + i * self.table.size
+            self.candidates[i].x = self.points + i * self.design.size
 
-    cdef int consider(self, Rows rows, const double *x) except -1 nogil:
+    cdef int consider(self, Residuals rows, const double *x) except -1 nogil:
         """Keep x if it is among the best."""
         cdef Py_ssize_t i = min(self.count, self.most - 1)
         cdef Candidate new = self.candidates[i]
@@ -171,7 +182,7 @@ cdef class Search(Workspace):
         self.candidates[i], self.count = new, min(self.count + 1, self.most)
         return 0
 
-    cdef int consider_centre(self, Rows rows, const double *distances) except -1 nogil:
+    cdef int consider_centre(self, Residuals rows, const double *distances) except -1 nogil:
         """Least squares on the half of the rows with the least distances."""
         cdef Py_ssize_t i
         for i in range(rows.m):
@@ -184,7 +195,7 @@ cdef class Search(Workspace):
         rows.regress(self.spare)
         return self.consider(rows, self.spare)
 
-    cdef int improve(self, Rows rows, Py_ssize_t count, Py_ssize_t most_steps) except -1 nogil:
+    cdef int improve(self, Residuals rows, Py_ssize_t count, Py_ssize_t most_steps) except -1 nogil:
         """Some steps of NCG for so many of the best. The others are given up."""
         cdef Candidate *candidate
         cdef Py_ssize_t i
@@ -216,18 +227,19 @@ cdef class Search(Workspace):
                 count += 1
         self.count, self.width = count, candidates[0].width
 
-    cdef int unsquash(self, Rows rows, Rows some) except -1 nogil:
+    cdef int unsquash(self, Residuals rows, Residuals some) except -1 nogil:
         """Among squashed rows, a gradient would look small too soon."""
         some.mark_near(self.candidates[0].x, GOOD_WIDTHS * self.width)
         if some.invert() and (
                 some.squares.trace(some.inverse) * some.m * LEAST_SPREAD ** 2 < some.k):
             return 0
         rows.mark_near(self.candidates[0].x, GOOD_WIDTHS * self.width)
-        self.table.favour(rows.weights, self.points, self.most)
+        self.design.favour(rows.weights, self.points, self.most)
         rows.refresh()
         return 0
 
-    cdef double polish(self, Rows rows, double *x, double width, double precision) except -1 nogil:
+    cdef double polish(self, Residuals rows, double *x, double width,
+                       double precision) except -1 nogil:
         """Alternate scales and NCG runs until the scale settles."""
         cdef double last = INFINITY
         cdef int _turn
@@ -240,21 +252,21 @@ cdef class Search(Workspace):
             rows.descend(x, &rows.kernels.tukey, width, min(10 * precision, ROUGH / 10), 500)
         return width
 
-    cdef int refine(self, Rows rows, Candidate *candidate) except -1 nogil:
+    cdef int refine(self, Residuals rows, Candidate *candidate) except -1 nogil:
         """Polish it, and move categories that rest on the wrong rows."""
         cdef double *slopes = self.spare
         cdef double *moved = self.spare + rows.size
         cdef double width
         cdef int _count
         candidate.width = self.polish(rows, candidate.x, candidate.width, ROUGH)
-        for _count in range(MOST_SHIFTS if self.table.groups.count else 0):
+        for _count in range(MOST_SHIFTS if self.design.strata.count else 0):
             if not 0 < candidate.width < INFINITY:
                 break
             memset(slopes, 0, rows.size * sizeof(double))
             rows.place(candidate.x)
-            if not self.table.groups.shift(rows.residual, candidate.width, slopes):
+            if not self.design.strata.shift(rows.residual, candidate.width, slopes):
                 break
-            rows.squares.apply(self.table.R, slopes, moved)
+            rows.squares.apply(self.design.R, slopes, moved)
             rows.kernels.blend(rows.size, 1, candidate.x, 1, moved, moved)
             width = self.polish(rows, moved, candidate.width, ROUGH)
             if not width <= candidate.width * (1 + MET):
@@ -263,7 +275,7 @@ cdef class Search(Workspace):
             memcpy(candidate.x, moved, rows.size * sizeof(double))
         return 0
 
-    cdef int escape(self, Rows rows) except -1 nogil:
+    cdef int escape(self, Residuals rows) except -1 nogil:
         """Try for a lower minimum beside the best, from a fit of some of its good rows."""
         cdef Candidate trial = Candidate(0, self.spare + 2 * rows.size)
         cdef Py_ssize_t i

@@ -5,17 +5,17 @@ from ncgfast.core.method.evaluator cimport Server
 from ncgfast.core.method.loop cimport Run
 from ncgfast.core.objectives.matrix cimport Matrix
 from ncgfast.core.objectives.regression cimport Regression
-from ncgfast.core.robust.columns cimport Columns
+from ncgfast.core.robust.system cimport System
 from ncgfast.core.robust.squares cimport Squares
 from ncgfast.core.runtime.workspace cimport Workspace
 
 
 @cython.final
-cdef class Rows(Workspace):
-    # What can be done with coefficients x on columns of one shape. A width is a scale times the
+cdef class Residuals(Workspace):
+    # What can be done with coefficients x on a system of one shape. A width is a scale times the
     # loss's constant: the residual at which Tukey's loss levels off.
     cdef const Kernels *kernels
-    cdef Columns columns
+    cdef System system
     cdef Squares squares
     cdef Matrix matrix
     cdef readonly Server server

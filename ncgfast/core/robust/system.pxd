@@ -6,7 +6,7 @@ cdef enum:
     TILE = 128      # rows whose columns stay in the cache together
 
 
-cdef class Columns(Workspace):
+cdef class System(Workspace):
     # A regression of y on Z, of up to `tall` rows. Its m by k part is in use.
     cdef const Kernels *kernels
     cdef Watch watch

@@ -4,8 +4,9 @@ cimport cython
 from libc.math cimport INFINITY, fabs, hypot, isinf, isnan, sqrt
 from libc.string cimport memcpy, memmove, memset
 
-from ncgfast.core.robust.columns cimport TILE
 from ncgfast.core.robust.draws cimport select
+from ncgfast.core.robust.far cimport Reach, largest_of, reach_of
+from ncgfast.core.robust.system cimport TILE
 from ncgfast.core.robust.squares cimport rotate
 
 cdef enum:
@@ -13,8 +14,6 @@ cdef enum:
 
 # In typical deviations of y. A value farther out is no more of an outlier than this.
 cdef double FARTHEST = 1e60
-# In typical deviations of a column: beside a value farther out, the others are lost in rounding.
-cdef double MOST_SPREADS = 1e10
 # Products of two columns must neither overflow nor underflow.
 cdef double LEAST_RANGE = 1e-100, MOST_RANGE = 1e100
 # What is new in a column must exceed these shares of its length, after and before centring.
@@ -23,41 +22,34 @@ cdef double LEAST_NEW = 1e-11, LEAST_NEW_UNCENTRED = 1e-15
 cdef double ZERO = 1e-11, ZERO_SHARE = 2e-15
 
 
-cdef double largest_of(const double *column, Py_ssize_t m) noexcept nogil:
-    cdef double largest = 0
-    cdef Py_ssize_t i
-    for i in range(m):
-        largest = max(largest, fabs(column[i]))
-    return largest
-
-
 @cython.final
-cdef class Table(Columns):
+cdef class Design(System):
     def __init__(self, Py_ssize_t m, Py_ssize_t k, recipe, watch):
-        Columns.__init__(self, m, k, watch)
+        System.__init__(self, m, k, watch)
         self.given_rows, self.given_columns = m, k
-        self.intercept, self.drops_columns = recipe.intercept, recipe.singular == "drop"
-        self.interpolates = recipe.interpolates
-        self.squares, self.groups = Squares(k), Groups(m, k)
+        self.intercept, self.interpolates = recipe.intercept, recipe.interpolates
+        self.squares, self.strata = Squares(k), Strata(m, k)
         self.rows, self.kept = <Py_ssize_t *>self.take(m), <Py_ssize_t *>self.take(k)
         self.roots, self.values, self.centres = self.take(m), self.take(m), self.take(k)
+        self.is_far = <char *>self.take(m // sizeof(double) + 1)
+        self.in_peak = <char *>self.take(m // sizeof(double) + 1)
         self.T, self.R = self.take(self.squares.room), self.take(self.squares.room)
         self.factor = self.take(3 * self.squares.room)
 
-    cdef int load(self) except -1 nogil:
+    cdef int load(self, bint keeps_doubtful, bint drops_columns) except -1 nogil:
         cdef Py_ssize_t i, j
         cdef double largest
         cdef double *column
         cdef Outcome outcome = self.choose_rows()
+        self.has_doubtful_rows = False
         if outcome != FITTED:
             return outcome
-        if self.m <= (1 if self.drops_columns else self.k):
+        if self.m <= (1 if drops_columns else self.k):
             return TOO_FEW_ROWS
         self.read_response()
         for j in range(self.k):
             self.centre_column(j)
-        for j in range(self.intercept, self.k):
-            self.banish_far_rows(j)
+        self.set_far_rows_aside(keeps_doubtful)
         if self.k >= MANY_COLUMNS:
             self.measure_remoteness()
         for j in range(self.k):
@@ -68,11 +60,12 @@ cdef class Table(Columns):
             if largest > MOST_RANGE or 0 < largest < LEAST_RANGE:
                 return OUT_OF_RANGE
         self.triangle(NULL, self.factor)
-        if not self.drop_dependent():
+        if not self.drop_dependent(drops_columns):
             return DEPENDENT
         if self.m + self.interpolates <= self.k:
             return TOO_FEW_ROWS
-        self.groups.find(self, self.intercept)
+        self.strata.find(self, self.intercept)
+        self.strata.mark_uneven(self.in_peak)
         self.squares.resize(self.k)
         self.squares.fill(self.T, 1)
         self.squares.fill(self.R, 1)
@@ -131,30 +124,27 @@ cdef class Table(Columns):
             column[i] = column[i] - centre if j >= self.intercept else 1
         self.centres[j] = centre
 
-    cdef void banish_far_rows(self, Py_ssize_t j) noexcept nogil:
-        """Make each an outlier of any fit. Such values are codes for what is missing."""
-        cdef const double *column = self.Z + j * self.tall
-        cdef double typical, least = largest_of(column, self.m) / MOST_SPREADS
-        cdef Py_ssize_t i, other, count = 0
+    cdef void set_far_rows_aside(self, bint keeps_doubtful) noexcept nogil:
+        """Make each an outlier of any fit."""
+        cdef const double *column
+        cdef Py_ssize_t i, j
+        cdef Reach reach
+        cdef double limit
+        memset(self.is_far, 0, self.m)
+        memset(self.in_peak, 0, self.m)
+        for j in range(self.intercept, self.k):
+            column = self.Z + j * self.tall
+            reach = reach_of(column, self.m, self.values)
+            self.has_doubtful_rows |= reach.sure < reach.doubtful
+            limit = reach.doubtful if keeps_doubtful else reach.sure
+            for i in range(self.m if limit < INFINITY else 0):
+                self.is_far[i] |= fabs(column[i]) > limit
+                self.in_peak[i] |= fabs(column[i]) > reach.bulk
         for i in range(self.m):
-            count += fabs(column[i]) < least
-        if 2 * count <= self.m:
-            return
-        typical = self.median(column, True)
-        if typical == 0:
-            count = 0
-            for i in range(self.m):
-                self.values[count] = fabs(column[i])
-                count += column[i] != 0
-            typical = select(self.values, count, 4 * (count - 1) // 5)
-        for i in range(self.m):
-            if fabs(column[i]) > MOST_SPREADS * typical:
-                self.y[i], self.tolerances[i] = FARTHEST, -1
-                for other in range(self.k):
-                    self.Z[other * self.tall + i] = 0
-
-    cdef bint is_far(self, Py_ssize_t i) noexcept nogil:
-        return self.tolerances[i] < 0
+            if self.is_far[i]:
+                self.y[i], self.tolerances[i] = FARTHEST, 0
+                for j in range(self.k):
+                    self.Z[j * self.tall + i] = 0
 
     cdef void measure_remoteness(self) noexcept nogil:
         cdef Py_ssize_t i, j
@@ -167,7 +157,7 @@ cdef class Table(Columns):
             for i in range(self.m if spread > LEAST_RANGE else 0):      # dummies take no part
                 self.remoteness[i] += fabs(column[i]) / spread
 
-    cdef bint drop_dependent(self) noexcept nogil:
+    cdef bint drop_dependent(self, bint may_drop) noexcept nogil:
         """False if one may not be dropped, or none is left."""
         cdef const double *R = self.factor
         cdef Py_ssize_t i, j = 0
@@ -180,7 +170,7 @@ cdef class Table(Columns):
             offset = fabs(R[0] * self.centres[self.kept[j]])
             if fabs(R[j * self.size + j]) > max(LEAST_NEW * length, LEAST_NEW_UNCENTRED * offset):
                 j += 1
-            elif self.drops_columns and self.k > 1:
+            elif may_drop and self.k > 1:
                 self.drop(j)
             else:
                 return False

@@ -23,14 +23,14 @@ cdef double RIDGE = 1e-13
 
 
 @cython.final
-cdef class Rows(Workspace):
-    def __init__(self, Columns columns, Squares squares, settings, Py_ssize_t threads):
-        """The columns must keep their shape. The settings become this object's to change."""
-        self.kernels, self.columns, self.squares = columns.kernels, columns, squares
-        self.m, self.k, self.size = columns.m, columns.k, columns.size
+cdef class Residuals(Workspace):
+    def __init__(self, System system, Squares squares, settings, Py_ssize_t threads):
+        """The system must keep its shape. The settings become this object's to change."""
+        self.kernels, self.system, self.squares = system.kernels, system, squares
+        self.m, self.k, self.size = system.m, system.k, system.size
         self.length = padded(self.m, LOSS_PAD)
-        self.matrix = make_matrix(columns.array[:self.k, :self.m].T)
-        problem = self.matrix, columns.array[len(columns.array) - 3], None, 1, 1, columns.watch
+        self.matrix = make_matrix(system.array[:self.k, :self.m].T)
+        problem = self.matrix, system.array[len(system.array) - 3], None, 1, 1, system.watch
         if type(self.matrix) is PackedMatrix:
             self.server = SmallServer(*problem)
         else:
@@ -48,10 +48,10 @@ cdef class Rows(Workspace):
 
     cdef int place(self, const double *x) except -1 nogil:
         self.matrix.times(x, self.residual)
-        self.kernels.blend(self.length, 1, self.columns.y, -1, self.residual, self.residual)
+        self.kernels.blend(self.length, 1, self.system.y, -1, self.residual, self.residual)
         if self.residual[self.length - 1] != 0:     # an x that overflowed leaves NaN there
             memset(self.residual + self.m, 0, (self.length - self.m) * sizeof(double))
-        return tick(self.columns.watch, self.m * (self.k + 20))
+        return tick(self.system.watch, self.m * (self.k + 20))
 
     cdef void weigh(self, const Loss *loss, double width) noexcept nogil:
         loss.terms(self.length, self.residual, 1 / width, self.rho, self.weights, self.bends)
@@ -60,7 +60,7 @@ cdef class Rows(Workspace):
         cdef Py_ssize_t i
         self.place(x)
         for i in range(self.m):
-            self.weights[i] = fabs(self.residual[i]) <= max(reach, self.columns.tolerances[i])
+            self.weights[i] = fabs(self.residual[i]) <= max(reach, self.system.tolerances[i])
         return 0
 
     cdef double excess(self, double guess) noexcept nogil:
@@ -76,7 +76,7 @@ cdef class Rows(Workspace):
         cdef Py_ssize_t i, zeros = 0
         cdef int _count
         for i in range(self.m):
-            zeros += fabs(self.residual[i]) <= self.columns.tolerances[i]
+            zeros += fabs(self.residual[i]) <= self.system.tolerances[i]
         if 2 * zeros >= self.m + self.k:    # the other rows' losses cannot sum past (m - k) / 2
             return 0
         if not self.kernels.all_finite(self.m, self.residual):
@@ -98,7 +98,7 @@ cdef class Rows(Workspace):
             guess = exp(level)
             if fabs(step) <= precision:
                 break
-        tick(self.columns.watch, 20 * self.m)
+        tick(self.system.watch, 20 * self.m)
         return guess
 
     cdef double descend(self, double *x, const Loss *loss, double width, double tolerance,
@@ -112,7 +112,7 @@ cdef class Rows(Workspace):
         return self.run.state.gnorm * width
 
     cdef int invert(self) except -1 nogil:
-        self.columns.gram(self.weights, self.gram)
+        self.system.gram(self.weights, self.gram)
         return self.squares.invert(self.gram, RIDGE, self.inverse)
 
     cdef int regress(self, double *x) except -1 nogil:
@@ -122,7 +122,7 @@ cdef class Rows(Workspace):
         if self.invert():
             for i in range(self.length):
                 self.rho[i] = self.weights[i] * self.residual[i]
-            self.columns.moments(self.rho, moments)
+            self.system.moments(self.rho, moments)
             self.squares.apply(self.inverse, moments, step)
             self.kernels.blend(self.size, 1, x, 1, step, x)
         return 0

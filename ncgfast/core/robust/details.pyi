@@ -1,0 +1,26 @@
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast.core.robust.converter import Converter
+
+_Array = NDArray[np.float64]
+
+class Category(NamedTuple):
+    first: int
+    last: int
+    is_baseline: bool
+    example: int
+    rows: int
+    outliers: int
+
+class Details(NamedTuple):
+    outlying: NDArray[np.bool_]
+    far: NDArray[np.bool_]
+    leverages: _Array
+    root: _Array
+    support: _Array
+    categories: list[Category]
+
+def gather_details(converter: Converter) -> Details: ...

@@ -1,0 +1,111 @@
+"""The arrays of a batch, left in their own type and layout until a thread fits some of them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast._checks import as_array, as_integer, as_real_array
+from ncgfast.core.runtime.arrays import distinct
+from ncgfast.robust.frames import as_frame
+from ncgfast.robust.inputs import refuse_negative
+
+# Of one fit's part: the rows, and for X the columns. The axes before those run over the fits.
+OWN_AXES = {"X": 2, "Y": 1, "weights": 1}
+
+
+class Stacks(NamedTuple):
+    X: NDArray[Any]
+    Y: NDArray[Any]
+    weights: NDArray[Any] | None
+
+    @property
+    def given(self) -> dict[str, NDArray[Any]]:
+        return {name: array for name, array in self._asdict().items() if array is not None}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the batch."""
+        shapes = {name: array.shape[: -OWN_AXES[name]] for name, array in self.given.items()}
+        try:
+            return np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            listed = ", ".join(f"{name} has {shape}" for name, shape in shapes.items())
+            raise ValueError(f"the numbers of instances disagree: {listed}") from None
+
+    def take(self, index: tuple[Any, ...]) -> list[Any]:
+        """The floats of the fits at `index`. What all of them share keeps one entry."""
+        return [
+            None if array is None else _take(name, array, index)
+            for name, array in self._asdict().items()
+        ]
+
+    def require_finite(self, where: NDArray[np.bool_]) -> None:
+        for name, array in self.given.items():
+            own = tuple(range(-OWN_AXES[name], 0))
+            for extreme in np.min, np.max:
+                values = extreme(distinct(array), axis=own, initial=0)
+                if (bad := where & ~np.isfinite(values)).any():
+                    place = np.argwhere(bad)[0].tolist()
+                    value = np.broadcast_to(values, bad.shape)[tuple(place)]
+                    raise ValueError(f"{name} must be finite, but has {value} in fit {place}")
+
+
+def as_stacks(X: Any, Y: Any, weights: Any, axis: Any) -> tuple[Stacks, int]:
+    """Also the axis of Y that holds the rows, counted from the end."""
+    X, Y = _as_numbers("X", X), _as_numbers("Y", Y)
+    X = X[:, None] if X.ndim == 1 else X
+    axis = as_integer("axis", axis, -Y.ndim)
+    if axis >= Y.ndim:
+        raise ValueError(f"axis {axis} is not among the axes of Y, which has shape {Y.shape}")
+    axis = axis % Y.ndim - Y.ndim
+    if weights is not None:
+        weights = _as_numbers("weights", weights)
+        refuse_negative(weights)
+        if axis != -1 and weights.ndim not in (1, Y.ndim):
+            raise ValueError(f"weights must have one axis, or those of Y, not {weights.shape}")
+        weights = _rows_last("weights", weights, axis, X.shape[-2])
+    return Stacks(X, _rows_last("Y", Y, axis, X.shape[-2]), weights), axis
+
+
+def as_mask(where: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    mask = as_array("where", True if where is None else where)
+    if mask.dtype != bool:
+        raise TypeError(f"where must hold booleans, as mask != 0 does, not {mask.dtype.name} data")
+    try:
+        return np.broadcast_to(mask, shape)
+    except ValueError:
+        raise ValueError(
+            f"where must have shape {shape}, an entry for each fit, not {mask.shape}; "
+            "to leave out single rows, give them weights of 0"
+        ) from None
+
+
+def _as_numbers(name: str, value: Any) -> NDArray[Any]:
+    if frame := as_frame(name, value):
+        return frame.to_array(name)[:, 0] if frame.is_series else frame.to_array(name)
+    array = as_array(name, value)
+    if array.ndim == 0:
+        raise ValueError(f"{name} must have one or more axes, not shape ()")
+    return array if array.dtype.kind in "biuf" else as_real_array(name, array)
+
+
+def _rows_last(name: str, array: NDArray[Any], axis: int, m: int) -> NDArray[Any]:
+    moved = np.moveaxis(array, axis, -1) if array.ndim > 1 else array[None]
+    if moved.shape[-1] != m:
+        hint = f": transpose it, or pass axis={array.shape.index(m)}" if m in array.shape else ""
+        raise ValueError(
+            f"X has {m} rows, so {name} must have as many along axis {axis}, "
+            f"not shape {array.shape}{hint}"
+        )
+    return moved
+
+
+def _take(name: str, array: NDArray[Any], index: tuple[Any, ...]) -> NDArray[np.float64]:
+    leading = array.shape[: -OWN_AXES[name]]
+    if math.prod(leading) == 1:
+        index = (0,) * len(leading)
+    else:
+        index = tuple(i % size for i, size in zip(index[-len(leading) :], leading, strict=True))
+    return as_real_array(name, array[index], keep_float32=True)
