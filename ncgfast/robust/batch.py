@@ -123,9 +123,10 @@ class RobustFits(Estimates):
         recipe, label = Recipe(**self.options), ", ".join(map(str, index))
         if (status := FitStatus(self.status[index])) in (FitStatus.NOT_FINITE, FitStatus.SKIPPED):
             raise ValueError(f"fit {label} failed: {MESSAGES[status]}")
-        X, y, weights = (
-            a if a is None else a.astype(float) for a in Stacks(*self.data).take(index)
-        )
+        parts: list[Any] = [
+            part if part is None else part.astype(float) for part in Stacks(*self.data).take(index)
+        ]
+        X, y, weights = parts
         data = Data(X, y, weights, self.names[recipe.intercept :], self.labels)
         fit = fit_data(data, recipe, resolve_threads(None))
         # Only another processor changes the last bits.

@@ -48,7 +48,7 @@ class Figures(NamedTuple):
 
     def put(self, places: NDArray[np.intp], part: "Figures") -> None:
         for whole, rows in zip(self, part, strict=True):
-            if whole is not None:
+            if whole is not None and rows is not None:
                 whole[places] = rows
 
 
