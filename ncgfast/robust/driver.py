@@ -1,6 +1,5 @@
 """Run the compiled fitter: on one data set, or on many, over threads."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.stacks import Stacks
 from ncgfast.robust.status import FitStatus
 from ncgfast.runtime.machine import require_memory
-from ncgfast.runtime.threads import run_threads
+from ncgfast.runtime.threads import Progress, run_threads
 from ncgfast.solve.options import resolve
 from ncgfast.solve.parts import make_settings
 
@@ -88,13 +87,4 @@ def fit_all(
                 out.put(places, part)
                 done.append(len(places))
 
-    def report(update: Callable[[int], object]) -> None:
-        update(sum(done.pop() for _ in range(len(done))))
-
-    if progress:
-        from tqdm.auto import tqdm
-
-        with tqdm(total=count, unit="fit") as bar:
-            run_threads(work, workers, lambda: report(bar.update))
-    else:
-        run_threads(work, workers, None)
+    run_threads(work, workers, Progress(count, "fit", lambda: sum(done)) if progress else None)

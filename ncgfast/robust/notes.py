@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncgfast._text import counted, listed
-from ncgfast.core.robust.fitter import Category, Details
+from ncgfast.core.robust.details import Category, Details
 from ncgfast.robust.inputs import Data
 from ncgfast.robust.record import FitRecord
 from ncgfast.robust.spreads import odd_spreads

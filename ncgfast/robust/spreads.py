@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import fdtr
 
-from ncgfast.core.robust.fitter import Category
+from ncgfast.core.robust.details import Category
 from ncgfast.robust.frames import Array
 from ncgfast.robust.record import FitRecord, scaled_residuals
 

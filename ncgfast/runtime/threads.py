@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
 
 import threadpoolctl
 
@@ -51,10 +52,25 @@ def resolve_threads(threads: int | None) -> int:
     return int(threads)
 
 
-def run_threads(
-    work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None
-) -> None:
+class Progress(NamedTuple):
+    """What a bar on standard error shows."""
+
+    total: int
+    unit: str
+    done: Callable[[], int]
+
+
+def run_threads(work: Callable[[Watch], None], workers: int, progress: Progress | None) -> None:
     """Run `work` on this thread and on further ones. An exception, Ctrl-C too, stops them all."""
+    if progress is None:
+        return _run(work, workers, None)
+    from tqdm.auto import tqdm
+
+    with tqdm(total=progress.total, unit=progress.unit) as bar:
+        return _run(work, workers, lambda: bar.update(progress.done() - bar.n))
+
+
+def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None) -> None:
     own, *others = (Watch(handles_signals=i == 0) for i in range(workers))
     errors: list[BaseException] = []
     over = threading.Event() if report else None

@@ -15,7 +15,7 @@ from ncgfast.core.runtime.watch import Watch
 from ncgfast.objectives.bounds import Box
 from ncgfast.objectives.problems import Arguments, as_problem
 from ncgfast.runtime.machine import require_memory
-from ncgfast.runtime.threads import resolve_threads, run_threads
+from ncgfast.runtime.threads import Progress, resolve_threads, run_threads
 from ncgfast.solve.observing import as_history
 from ncgfast.solve.parts import compile_options, make_run
 from ncgfast.solve.status import ENDINGS, Status
@@ -139,13 +139,8 @@ def minimize_batch(
                     add_note(error, f"x has shape {(n,)}. For many rows, pass vectorized=True.")
                 raise
 
-    if progress or disp:
-        from tqdm.auto import tqdm
-
-        with tqdm(total=count, unit="solve") as bar:
-            run_threads(work, workers, lambda: bar.update(batch.issued - bar.n))
-    else:
-        run_threads(work, workers, None)
+    bar = Progress(count, "solve", lambda: batch.issued)
+    run_threads(work, workers, bar if progress or disp else None)
 
     endings, nit, nfev, njev, nrestart = tallies
     status = _STATUSES[endings]

@@ -124,7 +124,7 @@ def scipy_method(
 
     solve = partial(
         minimize,
-        fun,
+        fun=fun,
         args=args,
         jac=jac,
         bounds=bounds,
@@ -133,10 +133,10 @@ def scipy_method(
         norm=norm,
         **_translated(options | {"maxiter": limit}, start.size),
     )
-    result = solve(start, gtol=tol if gtol is None else gtol)
+    result = solve(x0=start, gtol=tol if gtol is None else gtol)
     if result.status == Status.LINE_SEARCH_FAILED and gtol is None and tol is not None:
         # In SciPy, tol also stands for a fall too small to go on for. So let the check decide.
-        checked = solve(result.x)
+        checked = solve(x0=result.x)
         for count in "nit", "nfev", "njev", "nrestart":
             checked[count] = result[count] = checked[count] + result[count]
         result = checked if checked.success else result

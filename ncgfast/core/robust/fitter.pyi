@@ -5,8 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast.core.method.settings import Settings
-from ncgfast.core.robust.details import Category as Category
-from ncgfast.core.robust.details import Details as Details
+from ncgfast.core.robust.details import Details
 from ncgfast.core.runtime.watch import Watch
 
 _Array = NDArray[np.float64]

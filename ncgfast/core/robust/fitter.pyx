@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ncgfast.core.robust.details import Category, Details, gather_details  # no-cython-lint
+from ncgfast.core.robust.details import gather_details
 
 cimport cython
 cimport numpy as cnp
