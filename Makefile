@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
+# Compiling every dependency to bytecode would take longer than most of the tests.
+export PIP_COMPILE := 0
 IN_PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=worksteal
 PYTEST := $(BIN)/pytest $(IN_PARALLEL)
 # The tests of compiled code. The others are of Python that only calls it.
