@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, copysign, exp2, fabs, floor, isfinite, isnan, log2, sqrt
 
 from ncgfast.core.auto.line cimport scattered
-from ncgfast.core.method.state cimport State
+from ncgfast.core.method.state cimport State, is_held
 
 cdef enum:
     POINTS = 6
@@ -17,7 +17,7 @@ cdef double WIDER = 32, NARROWER = 16
 cdef double ALIKE = 0.95
 # As shares of the values: what a smooth f may leave in those differences, and their own rounding.
 cdef double SMOOTH = 1e-5, ROUNDING = 1e-13
-# In units: a variable that is closer to its bound stays where it is.
+# In units: a variable that is closer to its bound moves only away from it.
 cdef double LEAST_ROOM = 1e-4
 # No unit counts as less than this share of its variable, or the points would fall together.
 cdef double LEAST_UNIT = 1e-8
@@ -26,13 +26,17 @@ cdef double LEAST_UNIT = 1e-8
 cdef void aim_for_noise(Line line) noexcept nogil:
     cdef State *s = line.state
     cdef Py_ssize_t i
-    cdef double size
+    cdef double size, sign
     line.clear()
     for i in range(s.n):
         size = (fabs(s.x[i]) or 1) if s.units == NULL else s.units[i] + LEAST_UNIT * fabs(s.x[i])
+        sign = scattered(i)
+        if s.low != NULL and min(s.x[i] - s.low[i], s.high[i] - s.x[i]) <= LEAST_ROOM * size:
+            sign = 1 if s.x[i] - s.low[i] < s.high[i] - s.x[i] else -1
+            if is_held(s, i) or s.high[i] - s.low[i] <= 2 * LEAST_ROOM * size:
+                continue
         # A power of two adds to x without rounding, which would pass for noise in f.
-        if s.low == NULL or min(s.x[i] - s.low[i], s.high[i] - s.x[i]) > LEAST_ROOM * size:
-            s.direction[i] = copysign(exp2(floor(log2(size))), scattered(i))
+        s.direction[i] = copysign(exp2(floor(log2(size))), sign)
 
 
 cdef bint estimate_noise(Line line) noexcept nogil:

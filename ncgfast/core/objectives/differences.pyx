@@ -18,6 +18,8 @@ cdef double WIDEST_STEP = 0.01, WIDEST_PROBE = 0.1
 cdef double LEAST_STEP = 1e-11
 # The share of a derivative, or of the spread of its values, that may be error.
 cdef double TOLERATED = 1e-3
+# A measured noise may be a few times too low, and one side alone makes 5 times as much of it.
+cdef double MEASURED_NOISES = 30
 # A curvature that has changed by less than this share shows that x is still nearby.
 cdef double NEARBY = 0.01
 
@@ -267,7 +269,7 @@ cdef class Differences(PointEvaluator):
         """
         cdef Estimate now, best = plain(NAN, INFINITY, NAN, 0)
         cdef double seen = 0, before = 0, least = 64 * DBL_EPSILON * fabs(self.origin())
-        cdef double floor = 3 * self.state.noise    # a shorter step could only do worse
+        cdef double floor = MEASURED_NOISES * self.state.noise  # a shorter step could only do worse
         cdef bint smooth
         cdef int rung
         for rung in range(MOST_RUNGS):
@@ -276,7 +278,7 @@ cdef class Differences(PointEvaluator):
                 break
             # A feature narrower than the step looks rough, however small the error seems. So does
             # x^4 at 0, but there the error falls fast.
-            smooth = (now.roughness <= max(TOLERATED * now.spread, 2 * noise)
+            smooth = (now.roughness <= max(TOLERATED * now.spread, 2 * noise, floor / 5)
                       or now.error < before / 30)
             if smooth and now.error <= max(self.goal, TOLERATED * fabs(now.slope), floor / step):
                 now.roughness = 0
