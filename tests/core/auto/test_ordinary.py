@@ -113,6 +113,7 @@ def test_a_minimum_exactly_on_its_bounds(n, constant, with_jac):
     run = solve(both, centre + random.random(n), with_jac, bounds=Bounds(centre))
     assert run.success
     assert_allclose(run.x, centre, atol=1e-4)
+    assert run.nfev < 1000 * (1 if with_jac else n)
 
 
 @pytest.mark.parametrize("x0", [[-1.2, 1], [0, 0], [2, 2], [1.3, 0.7, 0.8, 1.9, 1.2]])
