@@ -21,7 +21,7 @@ SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZED := $(CURDIR)/build/sanitize/site
 
 .PHONY: run dev inplace test test-other-sets test-newest lint sanitize bench compare dist wheel
-.PHONY: test-oldest test-no-avx2 test-kernels clean
+.PHONY: test-oldest test-oldest-frames test-no-avx2 test-kernels clean
 
 run: $(BIN)/python
 	$(PIP) install ".[plot]"
@@ -91,6 +91,9 @@ test-oldest: wheel
 	.venv-oldest/bin/pip install --quiet wheelhouse/*.whl pytest pytest-timeout \
 		-r tests/platforms/oldest.txt
 	.venv-oldest/bin/pytest tests/platforms
+
+# After test-no-avx2, if both run: some of these packages need a newer processor.
+test-oldest-frames: test-oldest
 	.venv-oldest/bin/pip install --quiet -r tests/platforms/oldest.txt \
 		-r tests/platforms/oldest-frames.txt
 	.venv-oldest/bin/pytest $(IN_PARALLEL) $(FRAMES)
