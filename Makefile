@@ -46,11 +46,13 @@ test-other-sets: install-test
 		NCGFAST_KERNELS=$$set $(PYTEST) $(COMPILED) || exit 1; \
 	done
 
-# The suite on the newest Python, with the newest dependencies.
+# The suite on the newest Python, with the newest dependencies. The C that Cython writes suits only
+# the NumPy that it saw, so this build shares none with the others.
 test-newest:
 	$(NEWEST) -m venv --clear .venv-newest
-	rm -rf build/lib.*
+	rm -rf build/lib.* build/cython
 	.venv-newest/bin/pip install --quiet ".[test]"
+	rm -rf build/cython
 	.venv-newest/bin/pytest $(IN_PARALLEL)
 
 lint: install-lint
