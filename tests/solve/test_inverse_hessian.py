@@ -1,3 +1,4 @@
+import gc
 import pickle
 
 import numpy as np
@@ -22,6 +23,17 @@ def test_it_nears_the_inverse_of_a_quadratic(units):
     assert_allclose(dense @ run.hess_inv.yk[-1], run.hess_inv.sk[-1], rtol=1e-6)
     assert_array_equal(np.diag(run.hess_inv), np.diag(dense))
     assert_array_equal(pickle.loads(pickle.dumps(run)).hess_inv.todense(), dense)
+
+
+def test_it_outlives_the_run():
+    def fit(units):
+        return minimize(lambda x: np.sum((x / units - [1, 2]) ** 2) + 1, 3 * units).hess_inv
+
+    units = np.array([1e-6, 1e3])
+    expected, kept = fit(units).todense(), fit(units)
+    gc.collect()
+    fit(units[::-1])  # which may be given the memory of that run
+    assert_array_equal(kept.todense(), expected)
 
 
 def test_without_a_step_or_without_memory():

@@ -106,8 +106,8 @@ cdef class Scaling(Workspace):
         cdef Py_ssize_t n = line.state.n
         self.line, self.state, self.in_use = line, line.state, in_use
         self.by_axes = not is_joint(line.evaluator)
-        self.units = self.take(2 * n)
-        in_use.diagonal = self.units + n
+        self.units = self.take(n)
+        in_use.diagonal = in_use.take(n)    # its own, since `hess_inv` keeps it after the run
         if self.by_axes:
             self.shapes = <Shape *>self.take(n * sizeof(Shape) // sizeof(double))
 
