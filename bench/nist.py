@@ -7,7 +7,6 @@ right if its sum of squares is at most the certified one times 1.0001, plus 1e-1
 """
 
 import argparse
-import re
 import warnings
 from functools import partial
 from pathlib import Path
@@ -15,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import scipy.optimize
 from models import Model, in_other_units, with_complex_step
+from nist_files import read_curve
 
 import ncgfast
 
-FUNCTIONS = {"exp": np.exp, "cos": np.cos, "sin": np.sin, "arctan": np.arctan, "pi": np.pi}
 SOLVERS = {
     "auto": ncgfast.minimize,
     "L-BFGS-B": partial(scipy.optimize.minimize, method="L-BFGS-B"),
@@ -27,22 +26,15 @@ SOLVERS = {
 
 
 def read(path):
-    """The file's model from each start."""
-    text = path.read_text()
-    left, right = re.search(r"^\s*(y|log\[y\])\s+=(.*?)\+\s*e\s*$", text, re.M | re.S).groups()
-    formula = compile(" ".join(right.split()).replace("[", "(").replace("]", ")"), path, "eval")
-    starts = np.array(re.findall(r"^\s*b\d+\s*=\s*(\S+)\s+(\S+)", text, re.M), float).T
-    least = float(re.search(r"Residual Sum of Squares:\s*(\S+)", text)[1])
-    y, *columns = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:]).T
-    y = y if left == "y" else np.log(y)
-    known = {**FUNCTIONS, "x": columns[0], "x1": columns[0], "x2": columns[-1], "__builtins__": {}}
+    """The file's problem from each start, as a sum of squares."""
+    curve = read_curve(path)
 
     def squares(b):
-        residuals = y - eval(formula, known, {f"b{j}": value for j, value in enumerate(b, 1)})
+        residuals = curve.y - curve.f(curve.x, *b)
         return residuals @ residuals
 
     both = with_complex_step(squares)
-    return {f"{path.stem} {k}": Model(both, x0, least) for k, x0 in enumerate(starts, 1)}
+    return {f"{path.stem} {k}": Model(both, x0, curve.least) for k, x0 in enumerate(curve.starts, 1)}
 
 
 def fit(solver, model, with_jac):

@@ -1,6 +1,7 @@
 """Fast restarted nonlinear conjugate gradient, with complexity guarantees."""
 
 from ncgfast import _moved, theory  # noqa: F401
+from ncgfast.curves import CurveFit, CurveFits, CurveStatus, curve_fit, curve_fit_batch
 from ncgfast.objectives.datasets import make_regression
 from ncgfast.objectives.losses import SmoothedBiweight, Tukey
 from ncgfast.robust import FitStatus, RobustFit, RobustFits, robust_fit, robust_fit_batch
@@ -13,6 +14,9 @@ from ncgfast.sweeps import Generated, load_sweep, sweep
 __version__ = "0.3.0"
 
 __all__ = [
+    "CurveFit",
+    "CurveFits",
+    "CurveStatus",
     "FitStatus",
     "Generated",
     "RobustFit",
@@ -20,6 +24,8 @@ __all__ = [
     "SmoothedBiweight",
     "Status",
     "Tukey",
+    "curve_fit",
+    "curve_fit_batch",
     "load_sweep",
     "make_regression",
     "minimize",

@@ -1,9 +1,8 @@
 """Many robust fits in one call."""
 
-import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +11,11 @@ from ncgfast.robust.driver import Figures, fit_all
 from ncgfast.robust.fit import fit_data
 from ncgfast.robust.frames import Array, as_frame
 from ncgfast.robust.inputs import Data, coefficient_names, name_columns, refuse_too_wide
+from ncgfast.robust.many import ManyFits
 from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.stacks import Stacks, as_mask, as_stacks
 from ncgfast.robust.status import MESSAGES, FitStatus
-from ncgfast.robust.student import Estimates
 from ncgfast.runtime.threads import resolve_threads
 
 VERSION = 2
@@ -28,7 +27,7 @@ _MESSAGES = np.array(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RobustFits(Estimates):
+class RobustFits(ManyFits[RobustFit]):
     """The results of `robust_fit_batch`. A fit that failed or was skipped has NaN.
 
     ``fits["x0"]`` is one coefficient of every fit. ``fits[i]``, or ``fits[i, j]`` for a cube, makes
@@ -69,6 +68,7 @@ class RobustFits(Estimates):
     labels: list[str] | None
     options: dict[str, Any]
     data: tuple[Any, Any, Any]  # X, Y and the weights
+    _messages = _MESSAGES
 
     def __getstate__(self) -> dict[str, Any]:
         return {"version": VERSION, **vars(self)}
@@ -80,46 +80,14 @@ class RobustFits(Estimates):
         vars(self).update(state)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.status.shape
-
-    @property
     def exact(self) -> NDArray[np.bool_]:
         return self.scale == 0
-
-    @property
-    def success(self) -> NDArray[np.bool_]:
-        return self.status == FitStatus.FITTED
-
-    @property
-    def message(self) -> NDArray[np.object_]:
-        return _MESSAGES[self._endings()]
 
     @property
     def degrees_of_freedom(self) -> NDArray[np.int64]:
         return self.rows_used - np.count_nonzero(~np.isnan(self.stderr), axis=-1)
 
-    def __len__(self) -> int:
-        return self.status.size
-
-    def __iter__(self) -> Iterator[RobustFit]:
-        return map(self._refit, np.ndindex(self.shape))
-
-    @overload
-    def __getitem__(self, index: str) -> Array: ...
-    @overload
-    def __getitem__(self, index: int | tuple[int, ...]) -> RobustFit: ...
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, str):
-            if index not in self.names:
-                raise KeyError(f"no coefficient is named {index!r}; the names are {self.names}")
-            return self.params[..., self.names.index(index)]
-        place = tuple(map(operator.index, index if isinstance(index, tuple) else [index]))
-        if len(place) != len(self.shape):
-            raise IndexError(f"the fits have shape {self.shape}: give an index for each axis")
-        return self._refit(place)
-
-    def _refit(self, index: tuple[int, ...]) -> RobustFit:
+    def _whole(self, index: tuple[int, ...]) -> RobustFit:
         recipe, label = Recipe(**self.options), ", ".join(map(str, index))
         if (status := FitStatus(self.status[index])) in (FitStatus.NOT_FINITE, FitStatus.SKIPPED):
             raise ValueError(f"fit {label} failed: {MESSAGES[status]}")
@@ -140,25 +108,12 @@ class RobustFits(Estimates):
 
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each fit. Its index has a level for each axis."""
-        import pandas  # slow to import
-
         blocks = {"": self.params, "_stderr": self.stderr, "_pvalue": self.pvalues}
-        parts = [
-            pandas.DataFrame(block.reshape(-1, len(self.names)), columns=self.names).add_suffix(end)
-            for end, block in blocks.items()
-        ]
         own = "scale", "r_squared", "rows_used", "outlier_count", "success", "message"
-        parts.append(pandas.DataFrame({name: getattr(self, name).ravel() for name in own}))
-        table = pandas.concat(parts, axis=1)
-        if len(self.shape) > 1:
-            table.index = pandas.MultiIndex.from_product([range(size) for size in self.shape])
-        return table
+        return self._frame(blocks, own)
 
     def __repr__(self) -> str:
-        counts = zip(np.bincount(self._endings().ravel()), _MESSAGES, strict=False)
-        lines = [f"  {count}: {message}" for count, message in counts if count]
-        size = " by ".join(map(str, self.shape))
-        return "\n".join([f"{size} MM-estimates of {', '.join(self.names)}", *lines])
+        return self._tally("MM-estimates")
 
     def _endings(self) -> NDArray[np.int64]:
         return np.where(self.exact, len(FitStatus), self.status)
@@ -231,7 +186,8 @@ def robust_fit_batch(
     frame = as_frame("X", X)
     refuse_too_wide("X", frame or (X if hasattr(X, "shape") else None))
     stacks, axis = as_stacks(frame or X, Y, weights, axis)
-    (m, columns), where = stacks.X.shape[-2:], as_mask(where, stacks.shape)
+    m, columns = stacks.X.shape[-2:]
+    where = as_mask(where, stacks.shape, "give them weights of 0")
     names, labels = name_columns(columns, names, frame)
     names = coefficient_names(names, recipe.intercept)
     out = Figures.blank(where.size, m, len(names), keep_rows)

@@ -23,11 +23,11 @@ LABEL_ROOM, LABEL_HEIGHT = (0.05, 0.04), 10
 # Rows with a leverage over this many times the mean are far out among the predictors.
 HIGH_LEVERAGE = 3
 MANY_ROWS = 2000
-_GUIDE = {"color": "0.45", "linewidth": 0.8}
+GUIDE = {"color": "0.45", "linewidth": 0.8}
 
 
 @dataclass
-class _Rows:
+class Rows:
     """Those that the fit used."""
 
     numbers: NDArray[Any]
@@ -40,7 +40,7 @@ def draw_diagnostic(fit: FitRecord, figure: Any, numbering: str, numbers: NDArra
     used = ~np.isnan(fit.weights)
     outlying = np.isin(np.arange(len(used)), fit.outliers)
     residuals = np.where(outlying | bool(fit.scale), scaled_residuals(fit), 0)
-    rows = _Rows(numbers[used], outlying[used], residuals[used])
+    rows = Rows(numbers[used], outlying[used], residuals[used])
     response = fit.response or "y"
     (by_fit, by_quantile), (by_leverage, last) = figure.subplots(2, 2)
 
@@ -53,7 +53,7 @@ def draw_diagnostic(fit: FitRecord, figure: Any, numbering: str, numbers: NDArra
         mean = (fit.rows_used - fit.degrees_of_freedom) / fit.rows_used
         leverages = np.nan_to_num(fit.leverages[used] / mean, nan=np.inf)
         _residuals_against(by_leverage, fit, rows, leverages, "robust leverage, over its mean")
-        by_leverage.plot([HIGH_LEVERAGE] * 2, by_leverage.get_ylim(), ":", **_GUIDE)
+        by_leverage.plot([HIGH_LEVERAGE] * 2, by_leverage.get_ylim(), ":", **GUIDE)
     if fit.predictor is None:
         _residuals_against(last, fit, rows, rows.numbers, numbering)
         last.locator_params(axis="x", integer=True)
@@ -71,36 +71,36 @@ def draw_diagnostic(fit: FitRecord, figure: Any, numbering: str, numbers: NDArra
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=4)
 
 
-def _residuals_against(axes: Any, fit: FitRecord, rows: _Rows, x: Array, name: str) -> None:
+def _residuals_against(axes: Any, fit: FitRecord, rows: Rows, x: Array, name: str) -> None:
     cutoff = fit.cutoff if fit.scale else 0
-    axes.axhline(0, **_GUIDE)
+    axes.axhline(0, **GUIDE)
     for level in (-cutoff, cutoff) if cutoff else ():
-        axes.axhline(level, linestyle="--", label=f"cut-off, {cutoff:.3g} scales", **_GUIDE)
-    height = _window(rows.residuals, np.array([-cutoff, cutoff]))
-    _scatter(axes, rows, (x, rows.residuals), (_window(x, x[~rows.outlying]), height))
+        axes.axhline(level, linestyle="--", label=f"cut-off, {cutoff:.3g} scales", **GUIDE)
+    height = window(rows.residuals, np.array([-cutoff, cutoff]))
+    scatter(axes, rows, (x, rows.residuals), (window(x, x[~rows.outlying]), height))
     axes.set_xlabel(name, parse_math=False)
     axes.set_ylabel("residual, in scales" if fit.scale else "residual")
 
 
-def _quantiles(axes: Any, rows: _Rows) -> None:
+def _quantiles(axes: Any, rows: Rows) -> None:
     ordered = np.sort(rows.residuals[~rows.outlying])
     expected = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
-    axes.axline((0, 0), slope=1, **_GUIDE)
+    axes.axline((0, 0), slope=1, **GUIDE)
     axes.plot(expected, ordered, "C0.", **_density(len(ordered)))
     axes.set(xlabel="normal quantile", ylabel="residual, without the outliers")
 
 
-def _line(axes: Any, fit: FitRecord, rows: _Rows, used: NDArray[np.bool_]) -> None:
+def _line(axes: Any, fit: FitRecord, rows: Rows, used: NDArray[np.bool_]) -> None:
     assert fit.predictor is not None
     x, y = fit.predictor[used], fit.fitted[used] + fit.residuals[used]
-    windows = _window(x, x[~rows.outlying]), _window(y, y[~rows.outlying])
-    _scatter(axes, rows, (x, y), windows)
+    windows = window(x, x[~rows.outlying]), window(y, y[~rows.outlying])
+    scatter(axes, rows, (x, y), windows)
     ends = np.array(windows[0])
     axes.plot(ends, fit.params[-1] * ends + (fit.params[0] if fit.intercept else 0), "k", lw=1)
     axes.set_xlabel(fit.names[-1], parse_math=False)
 
 
-def _window(values: Array, usual: Array) -> tuple[float, float]:
+def window(values: Array, usual: Array) -> tuple[float, float]:
     low, high = usual.min(), usual.max()
     if low == high:  # as for the residuals of an exact fit
         return values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
@@ -108,12 +108,19 @@ def _window(values: Array, usual: Array) -> tuple[float, float]:
     return np.clip(values.min(), low - reach, low), np.clip(values.max(), high, high + reach)
 
 
-def _scatter(axes: Any, rows: _Rows, points: tuple[Array, Array], windows: Any) -> None:
+def scatter(
+    axes: Any,
+    rows: Rows,
+    points: tuple[Array, Array],
+    windows: Any,
+    noun: str = "row",
+    is_labelled: bool = True,
+) -> None:
     actual = np.column_stack(points)
     shown = np.clip(actual, *np.transpose(windows))
     ways = (actual > shown).astype(int) - (actual < shown)
     others, count, style = ~rows.outlying, rows.outlying.sum(), _density(len(shown))
-    axes.plot(*shown[others].T, "C0.", label=f"other rows ({others.sum()})", **style)
+    axes.plot(*shown[others].T, "C0.", label=f"other {noun}s ({others.sum()})", **style)
     inside = rows.outlying & ~ways.any(axis=1)
     axes.plot(*shown[inside].T, "C3x", label=f"outliers ({count} in all)", **style)
     for way in np.unique(ways[ways.any(axis=1)], axis=0):
@@ -124,7 +131,8 @@ def _scatter(axes: Any, rows: _Rows, points: tuple[Array, Array], windows: Any) 
         (axes.set_xlim, axes.set_ylim), windows, spans, strict=True
     ):
         setter(low - MARGIN * span, high + MARGIN * span)
-    _label(axes, rows, shown, (shown - np.transpose(windows)[0]) / spans)
+    if is_labelled:
+        _label(axes, rows, shown, (shown - np.transpose(windows)[0]) / spans)
 
 
 def _pointer(right: int, up: int) -> dict[str, Any]:
@@ -135,7 +143,7 @@ def _pointer(right: int, up: int) -> dict[str, Any]:
     return {"marker": dart * (right, up), "markersize": 9}
 
 
-def _label(axes: Any, rows: _Rows, places: Array, shares: Array) -> None:
+def _label(axes: Any, rows: Rows, places: Array, shares: Array) -> None:
     """`shares` are the places, from 0 to 1. Labels that would overlap are stacked inwards."""
     taken: list[Array] = []
     outliers = np.flatnonzero(rows.outlying)

@@ -56,18 +56,13 @@ class Recipe:
         for name, value in choices.items():
             if not isinstance(value, str) or value not in _CHOICES[name]:
                 raise ValueError(f"{name} must be one of {list(_CHOICES[name])}, not {value!r}")
-        if not LEAST_EFFICIENCY <= as_number("efficiency", efficiency) <= MOST_EFFICIENCY:
-            raise ValueError(
-                f"efficiency must be from {LEAST_EFFICIENCY} to {MOST_EFFICIENCY}, "
-                f"not {efficiency!r}"
-            )
         floor = 0.0 if least_scale is None else as_number("least_scale", least_scale)
         if not 0 <= floor < np.inf:
             raise ValueError(f"least_scale must be finite and at least 0, not {least_scale!r}")
         return cls(
             intercept=bool(intercept),
             seed=as_integer("seed", seed, 0),
-            efficiency=float(efficiency),
+            efficiency=as_efficiency(efficiency),
             small_sample=bool(small_sample),
             least_scale=floor,
             **choices,
@@ -75,7 +70,15 @@ class Recipe:
 
     @property
     def tuning(self) -> Tuning:
-        return _tuning(self.loss, self.efficiency)
+        return tuning_of(self.loss, self.efficiency)
+
+
+def as_efficiency(efficiency: Any) -> float:
+    if not LEAST_EFFICIENCY <= as_number("efficiency", efficiency) <= MOST_EFFICIENCY:
+        raise ValueError(
+            f"efficiency must be from {LEAST_EFFICIENCY} to {MOST_EFFICIENCY}, not {efficiency!r}"
+        )
+    return float(efficiency)
 
 
 def _moments(loss: str, constant: float) -> tuple[float, float, float, float]:
@@ -96,7 +99,7 @@ def _constant(loss: str, efficiency: float) -> float:
 
 
 @lru_cache
-def _tuning(loss: str, efficiency: float) -> Tuning:
+def tuning_of(loss: str, efficiency: float) -> Tuning:
     constant = _constant(loss, efficiency)
     weight, weighted_square, _, bend = _moments(loss, constant)
     return Tuning(constant, _constant("tukey", efficiency), weighted_square / weight, weight / bend)

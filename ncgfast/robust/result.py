@@ -17,7 +17,7 @@ from ncgfast.robust.frames import Array
 from ncgfast.robust.inputs import as_columns, as_vector, refuse_negative
 from ncgfast.robust.matching import match_columns
 from ncgfast.robust.record import FitRecord
-from ncgfast.robust.student import limits
+from ncgfast.robust.student import check_kind, limits
 from ncgfast.robust.summary import summarize
 from ncgfast.runtime.extras import require
 
@@ -93,8 +93,7 @@ class RobustFit(FitRecord):
         A "confidence" interval is for the line itself. A "prediction" interval is for a new
         observation that is no outlier. After a weighted fit, that needs the new rows' `weights`.
         """
-        if kind not in ("confidence", "prediction"):
-            raise ValueError(f'kind must be "confidence" or "prediction", not {kind!r}')
+        check_kind(kind)
         columns = self._columns(X)
         errors = np.hypot.reduce(self._combine(columns, self._root()), axis=1, initial=0)
         errors[self._doubtful(columns)] = np.nan
@@ -123,12 +122,7 @@ class RobustFit(FitRecord):
 
     def to_frame(self, level: float = 0.95) -> Any:
         """The table of coefficients, as a pandas data frame."""
-        import pandas as pd  # slow to import
-
-        lower, upper = self.conf_int(level).T
-        columns = {"estimate": self.params, "stderr": self.stderr, "tvalue": self.tvalues}
-        columns |= {"pvalue": self.pvalues, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index=self.names)
+        return self._table(level)
 
     def plot(self, figure: Any = None) -> Any:
         """Draw four diagnostic panels, on a matplotlib figure or on a new one, and return it."""

@@ -54,14 +54,11 @@ class Stacks(NamedTuple):
 
 def as_stacks(X: Any, Y: Any, weights: Any, axis: Any) -> tuple[Stacks, int]:
     """Also the axis of Y that holds the rows, counted from the end."""
-    X, Y = _as_numbers("X", X), _as_numbers("Y", Y)
+    X, Y = as_numbers("X", X), as_numbers("Y", Y)
     X = X[:, None] if X.ndim == 1 else X
-    axis = as_integer("axis", axis, -Y.ndim)
-    if axis >= Y.ndim:
-        raise ValueError(f"axis {axis} is not among the axes of Y, which has shape {Y.shape}")
-    axis = axis % Y.ndim - Y.ndim
+    axis = as_axis(axis, "Y", Y)
     if weights is not None:
-        weights = _as_numbers("weights", weights)
+        weights = as_numbers("weights", weights)
         refuse_negative(weights)
         if axis != -1 and weights.ndim not in (1, Y.ndim):
             raise ValueError(f"weights must have one axis, or those of Y, not {weights.shape}")
@@ -69,7 +66,16 @@ def as_stacks(X: Any, Y: Any, weights: Any, axis: Any) -> tuple[Stacks, int]:
     return Stacks(X, _rows_last("Y", Y, axis, X.shape[-2]), weights), axis
 
 
-def as_mask(where: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+def as_axis(axis: Any, name: str, array: NDArray[Any]) -> int:
+    """Counted from the end."""
+    axis = as_integer("axis", axis, -array.ndim)
+    if axis >= array.ndim:
+        raise ValueError(f"axis {axis} is not among the axes of {name}, which has shape {array.shape}")
+    return axis % array.ndim - array.ndim
+
+
+def as_mask(where: Any, shape: tuple[int, ...], remedy: str) -> NDArray[np.bool_]:
+    """`remedy` says how to leave out single rows."""
     mask = as_array("where", True if where is None else where)
     if mask.dtype != bool:
         raise TypeError(f"where must hold booleans, as mask != 0 does, not {mask.dtype.name} data")
@@ -78,11 +84,11 @@ def as_mask(where: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
     except ValueError:
         raise ValueError(
             f"where must have shape {shape}, an entry for each fit, not {mask.shape}; "
-            "to leave out single rows, give them weights of 0"
+            f"to leave out single rows, {remedy}"
         ) from None
 
 
-def _as_numbers(name: str, value: Any) -> NDArray[Any]:
+def as_numbers(name: str, value: Any) -> NDArray[Any]:
     if frame := as_frame(name, value):
         return frame.to_array(name)[:, 0] if frame.is_series else frame.to_array(name)
     array = as_array(name, value)

@@ -1,12 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.core.method.evaluator import Server
-from ncgfast.core.method.loop import Run
+from ncgfast.core.drivers.in_step import InStep
 
 _Array = NDArray[np.float64]
 
-class Batch:
+class Batch(InStep):
     issued: int
     def __init__(
         self,
@@ -19,4 +18,3 @@ class Batch:
         left_out: NDArray[np.uint8] | None,
         workers: int,
     ) -> None: ...
-    def work(self, runs: list[Run], server: Server) -> None: ...

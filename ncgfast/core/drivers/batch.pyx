@@ -1,7 +1,6 @@
-"""The driver of many runs. Instances go to threads, and to their runs, as those come free."""
+"""The instances of `minimize_batch`. They go to threads, and to their runs, as those come free."""
 
 cimport numpy as cnp
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.pythread cimport (
     WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock,
     PyThread_release_lock, PyThread_type_lock,
@@ -9,7 +8,7 @@ from cpython.pythread cimport (
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from ncgfast.core.method.evaluator cimport Server
+from ncgfast.core.drivers.in_step cimport InStep, Share
 from ncgfast.core.method.loop cimport Run
 from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.arrays cimport instance_bytes
@@ -20,12 +19,7 @@ cdef enum:
     MOST_SHARE = 32
 
 
-cdef struct Share:
-    # Neighbouring instances that one thread has taken, so that it can fetch ahead.
-    Py_ssize_t next, end
-
-
-cdef class Batch:
+cdef class Batch(InStep):
     """Hands out instances, and writes their results into the given arrays."""
 
     cdef cnp.ndarray x0
@@ -57,7 +51,7 @@ cdef class Batch:
         if self.lock != NULL:
             PyThread_free_lock(self.lock)
 
-    cdef bint issue(self, Run run, Share *share) noexcept nogil:
+    cdef int issue(self, Run run, Share *share) except -1 nogil:
         while self.refill(share):
             share.next += 1
             if self.left_out is None or not self.left_out[share.next - 1]:
@@ -89,41 +83,3 @@ cdef class Batch:
         self.counts[4, i] = run.nrestart
         if self.covariances is not None:
             run.covariance(&self.covariances[i, 0, 0])
-
-    def work(self, list runs not None, Server server not None):
-        """Solve instances on this thread until none is left."""
-        cdef Py_ssize_t k, width = len(runs)
-        cdef void **lanes = <void **>PyMem_Malloc(2 * width * sizeof(void *))
-        if lanes == NULL:
-            raise MemoryError
-        try:
-            for k in range(width):
-                lanes[k] = <void *><Run?>runs[k]
-            with nogil:
-                self.go_in_step(lanes, lanes + width, width, server)
-        finally:
-            PyMem_Free(lanes)
-
-    cdef int go_in_step(self, void **runs, void **waiting, Py_ssize_t width,
-                        Server server) except -1 nogil:
-        """Take each run as far as it can go, and then have them all served at once."""
-        cdef Share share = Share(0, 0)
-        cdef Py_ssize_t k, count = 0
-        while count < width and self.issue(<Run>runs[count], &share):
-            count += 1
-        while count:
-            k = 0
-            while k < count:
-                if k + 2 < count:
-                    (<Run>runs[k + 2]).fetch()
-                if (<Run>runs[k]).resume():
-                    waiting[k] = <void *>(<Run>runs[k]).evaluator
-                    k += 1
-                    continue
-                self.collect(<Run>runs[k])
-                if not self.issue(<Run>runs[k], &share):
-                    count -= 1
-                    runs[k] = runs[count]
-            if count:
-                server.serve(waiting, count)
-        return 0

@@ -42,11 +42,12 @@ cdef class Run:
         return False
 
     def __init__(self, Settings settings not None, Evaluator evaluator not None,
-                 Preconditioner preconditioner, Observer observer, rules=Stopping):
+                 Preconditioner preconditioner, Observer observer, rules=Stopping, search=None):
         self.settings, self.evaluator, self.observer = settings, evaluator, observer
         self.state, self.recovers = &evaluator.state, True
         self.direction = make_direction(settings, evaluator, preconditioner)
-        self.search = (Wolfe if settings.wolfe else Armijo)(settings, evaluator, self.direction)
+        search = search or (Wolfe if settings.wolfe else Armijo)
+        self.search = search(settings, evaluator, self.direction)
         self.stopping = rules(settings, evaluator, self.search)
         evaluator.wants_slopes = settings.wolfe
 

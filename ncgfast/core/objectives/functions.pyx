@@ -19,7 +19,7 @@ cdef enum:
     CALL_WORK = 500001
 
 
-cdef bint is_from_math(error) except -1:
+def is_from_math(error):
     """The math module raises these where NumPy gives infinity or NaN."""
     return isinstance(error, OverflowError) or type(error) is ValueError and str(error).startswith(
         ("math domain error", "expected a positive input", "expected a nonnegative input"))

@@ -6,14 +6,13 @@ from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport active
 from ncgfast.core.robust.design cimport FITTED, NOT_CONVERGED, UNDETERMINED
+from ncgfast.core.robust.s_scale cimport S_CONSTANT
 
 cdef enum:
     FEW_ROWS = 30               # a coefficient
     MOST_REWEIGHINGS = 50
     EXACT_POLISHES = 3
 
-# The S step's width, in scales: it gives the highest breakdown point, and sigma for normal errors.
-cdef double S_CONSTANT = 1.54764
 # For the M step's gradient. Rounding may end the run a little short of the first.
 cdef double TOLERANCE = 2e-10, MOST_GRADIENT = 2e-5
 # In scales: reweighting has found its minimum once no fitted value moves this far.

@@ -6,18 +6,15 @@ from ncgfast.core.objectives.small import SmallServer
 from ncgfast.core.objectives.whitening import Whitening
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, isnan, log
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.drivers.lone cimport finish
-from ncgfast.core.kernels cimport LOSS_PAD, Line, Sums, padded
+from ncgfast.core.kernels cimport LOSS_PAD, padded
 from ncgfast.core.objectives.matrix cimport PackedMatrix
+from ncgfast.core.robust.s_scale cimport Sample, s_excess, s_width
 from ncgfast.core.runtime.watch cimport tick
 
-cdef enum:
-    MOST_NEWTON_STEPS = 200
-
-cdef double MOST_LOG_WIDTH = 300
 # In weighted least squares, this keeps a coefficient in place that no row with a weight fixes.
 cdef double RIDGE = 1e-13
 
@@ -64,42 +61,20 @@ cdef class Residuals(Workspace):
         return 0
 
     cdef double excess(self, double guess) noexcept nogil:
-        """The S-scale solves sum rho = (m - k) / 2. This is Newton's step for its logarithm."""
-        cdef Line line = Line(self.zeros, self.residual, NULL)
-        cdef Sums sums = self.kernels.tukey.slope(&line, 0, self.m, 1 / guess, self.rho)
-        return (sums.first - 0.5 * (self.m - self.k)) * guess / (
-            self.kernels.tukey.gain * fabs(sums.second))
+        return s_excess(Sample(self.kernels, self.m, self.k, self.residual, self.zeros, self.rho),
+                        guess)
 
     cdef double width(self, double guess, double precision) except -1 nogil:
-        cdef double step, level = log(guess), low = -MOST_LOG_WIDTH, high = MOST_LOG_WIDTH
-        cdef double reach = 1
         cdef Py_ssize_t i, zeros = 0
-        cdef int _count
         for i in range(self.m):
             zeros += fabs(self.residual[i]) <= self.system.tolerances[i]
         if 2 * zeros >= self.m + self.k:    # the other rows' losses cannot sum past (m - k) / 2
             return 0
         if not self.kernels.all_finite(self.m, self.residual):
             return INFINITY
-        for _count in range(MOST_NEWTON_STEPS):
-            step = self.excess(guess)
-            if isnan(step):     # every loss is 0 or 1, and they sum to the level
-                step = -INFINITY
-            if step > 0:
-                low = level
-            else:
-                high = level
-            if fabs(step) > reach:
-                step = reach if step > 0 else -reach
-                reach *= 2
-            if not low <= level + step <= high:
-                step = (low + high) / 2 - level
-            level += step
-            guess = exp(level)
-            if fabs(step) <= precision:
-                break
         tick(self.system.watch, 20 * self.m)
-        return guess
+        return s_width(Sample(self.kernels, self.m, self.k, self.residual, self.zeros, self.rho),
+                       guess, precision, 0)
 
     cdef double descend(self, double *x, const Loss *loss, double width, double tolerance,
                         Py_ssize_t most_steps) except -1 nogil:

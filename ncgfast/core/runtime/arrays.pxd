@@ -1,6 +1,7 @@
 cimport numpy as cnp
 
 
+cpdef bint is_float64(value)
 cdef cnp.ndarray new_vector(Py_ssize_t n)
 cdef cnp.ndarray copy_vector(const double *values, Py_ssize_t n)
 # Copy an aligned float64 array of shape (n,). For anything else, return False.

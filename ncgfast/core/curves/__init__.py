@@ -1,0 +1,1 @@
+"""One nonlinear regression: damped Gauss-Newton steps in the loop, and what follows from them."""

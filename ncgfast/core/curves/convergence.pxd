@@ -1,0 +1,24 @@
+cimport cython
+
+from ncgfast.core.curves.curve cimport Curve
+from ncgfast.core.curves.damping cimport GaussNewton
+from ncgfast.core.method.stopping cimport Stopping
+
+
+@cython.final
+cdef class Convergence(Stopping):
+    # The stopping rules of one stage of a fit.
+    cdef Curve curve
+    cdef GaussNewton newton
+    cdef double share           # of the variance: a smaller fall is not worth having
+    cdef Py_ssize_t last_nit
+    # From the last point at which f fell significantly.
+    cdef double marked_f
+    cdef Py_ssize_t marked_nit
+    cdef double *marked_sizes
+    cdef double *marked_curvatures
+
+    cdef void aim(self, double share, Py_ssize_t steps) noexcept nogil
+    cdef double worth(self) noexcept nogil
+    cdef bint is_settled(self) noexcept nogil       # though no step succeeds
+    cdef bint runs_away(self) noexcept nogil

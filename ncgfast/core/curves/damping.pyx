@@ -1,0 +1,197 @@
+"""Damped Gauss-Newton as a preconditioner, and the search that sets its damping."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
+
+from ncgfast.core.curves.plan cimport T
+from ncgfast.core.method.search cimport FAILED, FOUND, WAITING, Progress, Search
+from ncgfast.core.method.state cimport is_held
+
+cdef enum:
+    MOST_FAILURES = 30      # of steps from one point
+    MOST_RAISES = 60        # of the damping, for one shorter step
+
+# A column with less than this share of its square apart from the others takes no part in a step.
+cdef double LEAST_PIVOT = 1e-14
+cdef double LEAST_DAMPING = 1e-16
+# A step is taken if it gives this share of its promise, and is good if it gives the second.
+cdef double LEAST_GAIN = 1e-4, GOOD_GAIN = 0.75
+
+
+cdef void sweep(double *matrix, Py_ssize_t n, Py_ssize_t k) noexcept nogil:
+    cdef double *pivots = matrix + k * n
+    cdef double *row
+    cdef double share, inverse = 1 / pivots[k]
+    cdef Py_ssize_t i, j
+    for i in range(n):
+        if i != k:
+            row, share = matrix + i * n, matrix[i * n + k] * inverse
+            for j in range(n):
+                row[j] -= share * pivots[j]
+            row[k] = share
+    for j in range(n):
+        pivots[j] *= inverse
+    pivots[k] = -inverse
+
+
+cdef inline void strike(double *matrix, Py_ssize_t n, Py_ssize_t k) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        matrix[j * n + k] = matrix[k * n + j] = 0
+
+
+@cython.final
+cdef class GaussNewton(Preconditioner):
+    def __init__(self, Curve curve not None):
+        cdef Py_ssize_t n = curve.state.n
+        Preconditioner.__init__(self, n)
+        self.curve, self.state, self.ready, self.definite = curve, &curve.state, True, True
+        self.inverse = self.take(n * (n + 4))
+        self.largest, self.reach = self.inverse + n * n, self.inverse + n * (n + 1)
+        self.taken, self.newton = self.inverse + n * (n + 2), self.inverse + n * (n + 3)
+
+    cdef void reset(self) noexcept nogil:
+        self.damping = T[0]
+        memset(self.largest, 0, 2 * self.n * sizeof(double))
+
+    cdef int apply(self, const double *vector, double *out) except -1 nogil:
+        """The vector is the gradient: which limits bind depends on it."""
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            self.largest[j] = max(T[10] * self.largest[j], self.curve.gram[j * self.n + j])
+        self.solve(self.damping, True, out)
+        self.promise, self.length = self.fall(out), self.square(out)
+        for j in range(self.n):
+            out[j] = -out[j]
+        return 0
+
+    cdef double fall_left(self) noexcept nogil:
+        self.solve(0, False, self.newton)
+        return self.fall(self.newton)
+
+    cdef void praise(self, double gain) noexcept nogil:
+        cdef double miss = 2 * min(gain, 1) - 1
+        cdef Py_ssize_t j
+        self.damping = max(self.damping * max(1 - miss * miss * miss, T[3]), LEAST_DAMPING)
+        for j in range(self.n):
+            self.reach[j] = T[2] * fabs(self.state.direction[j]) if gain > GOOD_GAIN else 0
+
+    cdef void shorten(self) noexcept nogil:
+        """Raising the damping costs no call, so it is raised until the step has truly shrunk."""
+        cdef int _count
+        memset(self.reach, 0, self.n * sizeof(double))
+        for _count in range(MOST_RAISES):
+            self.damping *= 4
+            self.solve(self.damping, True, self.newton)
+            if self.square(self.newton) <= T[4] * T[4] * self.length:
+                break
+
+    cdef void solve(self, double damping, bint is_limited, double *step) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef const double *gram = self.curve.gram
+        cdef double *inverse = self.inverse
+        cdef double total
+        memcpy(inverse, gram, n * n * sizeof(double))
+        for j in range(n):
+            inverse[j * n + j] += damping * self.largest[j]
+        for j in range(n):
+            if inverse[j * n + j] > LEAST_PIVOT * gram[j * n + j] and gram[j * n + j] > 0 and (
+                    not is_held(self.state, j)):
+                sweep(inverse, n, j)
+            else:
+                strike(inverse, n, j)
+        for i in range(n):
+            total = 0
+            for j in range(n):
+                total += inverse[i * n + j] * self.state.gradient[j]
+            step[i], self.taken[i] = total, 0
+        if is_limited or self.state.low != NULL:
+            self.stop_at_limits(is_limited, step)
+
+    cdef void stop_at_limits(self, bint is_limited, double *step) noexcept nogil:
+        """Go towards the step. The first parameter to meet its limit stays there, and the others
+        are solved for again. The predicted f falls all along that path."""
+        cdef Py_ssize_t i, j, first, _count, n = self.n
+        cdef double *inverse = self.inverse
+        cdef double share, least, room, stop = 0
+        for _count in range(n):
+            first, least = -1, INFINITY
+            for j in range(n):
+                room = self.room(j, step[j], is_limited)
+                if fabs(step[j]) > fabs(room) and inverse[j * n + j] != 0:
+                    share = (room - self.taken[j]) / (step[j] - self.taken[j])
+                    if share < least:
+                        first, least, stop = j, share, room
+            if first < 0:
+                return
+            share = (step[first] - stop) / inverse[first * n + first]
+            for i in range(n):
+                self.taken[i] += least * (step[i] - self.taken[i])
+                step[i] -= share * inverse[first * n + i]
+            step[first] = stop
+            sweep(inverse, n, first)
+            strike(inverse, n, first)
+
+    cdef double room(self, Py_ssize_t j, double way, bint is_limited) noexcept nogil:
+        """The longest step, with the sign of `way`. One to a bound errs past it, so as to land.
+
+        The damping hardly holds back a parameter on which the model hardly depends. So no step
+        changes one by more than its own size, unless the last went nearly as far and was good.
+        """
+        cdef const State *s = self.state
+        cdef double room = INFINITY
+        if is_limited and not (s.x[j] == 0 and s.nit == 0):
+            room = max(T[1] * self.curve.jacobian.columns[j].size, self.reach[j]) or INFINITY
+        if s.low != NULL:
+            room = min(room, (1 + 4 * DBL_EPSILON) * (
+                s.high[j] - s.x[j] if way > 0 else s.x[j] - s.low[j]))
+        return room if way > 0 else -room
+
+    cdef double fall(self, const double *step) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double bent, total = 0
+        for i in range(n):
+            bent = 0
+            for j in range(n):
+                bent += self.curve.gram[i * n + j] * step[j]
+            total -= step[i] * (self.state.gradient[i] + bent / 2)
+        return total
+
+    cdef double square(self, const double *step) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double total = 0
+        for j in range(self.n):
+            total += step[j] * self.largest[j] * step[j]
+        return total
+
+
+@cython.final
+cdef class Damped(Search):
+    """It tries only whole steps. After a failure it turns the direction, by more damping."""
+
+    cdef GaussNewton newton
+
+    def __init__(self, settings, Curve curve not None, direction):
+        Search.__init__(self, settings, curve, direction)
+        self.newton = self.direction.preconditioner
+
+    cdef void begin(self) noexcept nogil:
+        self.step, self.backtracks = 1, 0
+
+    cdef Progress resume(self) noexcept nogil:
+        cdef double gain
+        while self.evaluator.value(1):
+            gain = (self.state.f - self.evaluator.trial.value) / self.newton.promise
+            if gain > LEAST_GAIN and self.newton.promise > 0:
+                self.newton.praise(gain)
+                return FOUND
+            if self.backtracks >= MOST_FAILURES or not (
+                    self.newton.promise > self.newton.curve.rounding):
+                return FAILED
+            self.backtracks += 1
+            self.evaluator.abandon()
+            self.newton.shorten()
+            self.direction.restart()
+        return WAITING

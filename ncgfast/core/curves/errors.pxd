@@ -1,0 +1,23 @@
+cimport cython
+
+from ncgfast.core.curves.curve cimport Curve
+from ncgfast.core.runtime.workspace cimport Workspace
+
+
+@cython.final
+cdef class Errors(Workspace):
+    # What follows from a curve's values and Jacobian at x. The curves of a thread share it.
+    cdef double *covariance     # n by n; 0 for a parameter that was left out of the inverse
+    cdef signed char *roles
+    cdef signed char *is_swept
+    cdef double scale, r_squared
+    cdef Py_ssize_t outliers
+    cdef bint is_singular       # some parameter is undetermined
+    cdef bint is_flat           # the model does not depend on some parameter at all
+
+    cdef void estimate(self, Curve curve) noexcept nogil
+    cdef Py_ssize_t invert(self, Curve curve) noexcept nogil        # returns the rank
+    cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil
+    cdef double variance(self, Curve curve, Py_ssize_t rank) noexcept nogil
+    cdef double explained(self, Curve curve) noexcept nogil
+    cdef bint has_pattern(self, Curve curve) noexcept nogil

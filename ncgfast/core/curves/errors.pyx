@@ -1,0 +1,127 @@
+"""The covariance of a fitted curve, and which parameters it says nothing about."""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.string cimport memcpy
+
+from ncgfast.core.curves.damping cimport sweep
+from ncgfast.core.curves.plan cimport T, FIXED, FREE, LINEAR, ON_BOUND, POISSON, UNDETERMINED
+from ncgfast.core.method.state cimport State, inward
+
+# A column is a combination of others if no more of its square lies apart from them than so many
+# times its error would explain, or than the rounding of J' W J.
+cdef double ERRORS = 10, LEAST_PIVOT = 1e-14
+cdef double SCALE_PRECISION = 1e-6
+
+
+@cython.final
+cdef class Errors(Workspace):
+    def __init__(self, Py_ssize_t n):
+        self.covariance = self.take(n * n + n)
+        self.roles = <signed char *>(self.covariance + n * n)
+        self.is_swept = self.roles + n
+
+    cdef void estimate(self, Curve curve) noexcept nogil:
+        cdef Py_ssize_t i, n = curve.state.n
+        if curve.is_near and curve.loss not in (LINEAR, POISSON):
+            curve.is_near = False
+            curve.reweigh()
+        cdef double variance = self.variance(curve, self.invert(curve))
+        for i in range(n * n):
+            if self.covariance[i] != 0:
+                self.covariance[i] *= 1 if curve.plan.knows_variance else variance
+        for i in range(n if variance == INFINITY and not curve.plan.knows_variance else 0):
+            self.roles[i] = self.roles[i] or UNDETERMINED
+        self.r_squared = self.explained(curve)
+
+    cdef Py_ssize_t invert(self, Curve curve) noexcept nogil:
+        """A parameter on its bound takes part, as the truth may well lie off the bound."""
+        cdef const State *s = &curve.state
+        cdef const double *gram = curve.gram
+        cdef double *matrix = self.covariance
+        cdef double error, least = LEAST_PIVOT
+        cdef Py_ssize_t j, k, rank = 0, n = s.n
+        memcpy(matrix, gram, n * n * sizeof(double))
+        self.is_singular = self.is_flat = False
+        for k in range(n):
+            self.roles[k] = FREE if inward(s, k) == 0 else ON_BOUND
+            if s.low != NULL and s.low[k] == s.high[k]:
+                self.roles[k] = FIXED
+            self.is_swept[k] = False
+        # The free ones come first: a bound that settles a tie leaves them determined.
+        for j in range(2 * n):
+            k = j % n
+            if self.roles[k] != (FREE if j < n else ON_BOUND):
+                continue
+            error = ERRORS * curve.jacobian.error(k)
+            if gram[k * n + k] > 0 and matrix[k * n + k] > (least + error * error) * gram[k * n + k]:
+                sweep(matrix, n, k)
+                self.is_swept[k], rank = True, rank + 1
+            elif j < n:
+                self.is_singular, self.is_flat = True, self.is_flat or not gram[k * n + k] > 0
+                self.blame(curve, k, least + error * error)
+        for j in range(n):
+            for k in range(j + 1):
+                matrix[j * n + k] = matrix[k * n + j] = (
+                    -matrix[j * n + k] if self.is_swept[j] and self.is_swept[k] else 0)
+        return rank
+
+    cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil:
+        """Column k is a combination of those swept. Each that it needs is undetermined too."""
+        cdef Py_ssize_t j, n = curve.state.n
+        cdef const double *matrix = self.covariance
+        self.roles[k] = UNDETERMINED
+        for j in range(k):
+            if self.is_swept[j] and matrix[j * n + k] / -matrix[j * n + j] * matrix[j * n + k] > (
+                    least * curve.gram[k * n + k]):
+                self.roles[j] = UNDETERMINED
+
+    cdef double variance(self, Curve curve, Py_ssize_t rank) noexcept nogil:
+        """The factor of (J' W J)^-1, which also sets the scale and counts the outliers.
+
+        For a robust loss it is Huber's, from the points' own influences and bends. So it holds
+        whether or not the loss's width suits the noise.
+        """
+        cdef Py_ssize_t i, m = curve.points.m
+        cdef double squares = curve.misfit.place(&curve.points), weights = 0, bends = 0
+        self.outliers = 0
+        if curve.loss != LINEAR:
+            curve.misfit.weigh(curve.loss, curve.constant * curve.scale)
+            squares = curve.kernels.dot(
+                curve.points.length, curve.misfit.influence,
+                curve.misfit.residual if curve.loss == POISSON else curve.misfit.influence)
+        if curve.loss in (LINEAR, POISSON):
+            self.scale = sqrt(squares / (m - rank)) if m > rank else NAN
+            return squares / (m - rank) if m > rank else INFINITY
+        self.scale = curve.scale
+        if not curve.plan.finds_start and m > rank:
+            self.scale = curve.misfit.s_scale(
+                rank, curve.scale, SCALE_PRECISION, curve.least_scale())
+        for i in range(m):
+            weights, bends = weights + curve.misfit.weights[i], bends + curve.misfit.bends[i]
+            self.outliers += fabs(curve.misfit.residual[i]) >= curve.plan.cutoff * self.scale
+        m -= self.outliers
+        if not (m > rank and bends > 0):
+            return INFINITY
+        return squares * m / (m - rank) * weights / (bends * bends)
+
+    cdef double explained(self, Curve curve) noexcept nogil:
+        """R squared, with the weights of a robust loss: how much better than a constant."""
+        cdef const double *weights = curve.misfit.weights
+        cdef const double *residual = curve.misfit.residual
+        cdef const double *y = curve.points.y
+        cdef const double *roots = curve.roots
+        cdef bint is_robust = curve.loss not in (LINEAR, POISSON)
+        cdef double weight, gap, mean = 0, total = 0, spread = 0, rest = 0
+        cdef Py_ssize_t i
+        for i in range(curve.points.m):
+            weight = weights[i] * roots[i] if is_robust else roots[i]
+            mean, total = mean + weight * y[i], total + weight * roots[i]
+        mean /= total
+        for i in range(curve.points.m):
+            weight, gap = weights[i] if is_robust else 1, y[i] - mean * roots[i]
+            spread, rest = spread + weight * gap * gap, rest + weight * residual[i] * residual[i]
+        return 1 - rest / spread if spread > 0 else NAN
+
+    cdef bint has_pattern(self, Curve curve) noexcept nogil:
+        return T[13] == 0

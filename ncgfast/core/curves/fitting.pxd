@@ -1,0 +1,52 @@
+cimport cython
+
+from ncgfast.core.curves.convergence cimport Convergence
+from ncgfast.core.curves.curve cimport Curve
+from ncgfast.core.curves.damping cimport GaussNewton
+from ncgfast.core.curves.errors cimport Errors
+from ncgfast.core.curves.plan cimport Kind, Outcome, Plan
+from ncgfast.core.method.loop cimport Run
+from ncgfast.core.method.stopping cimport Ending
+from ncgfast.core.objectives.points cimport PointEvaluator
+
+cdef enum Stage:
+    # Only a loss that is flat far out starts with the first two.
+    APPROACH    # Cauchy's loss, with the scale renewed at each step
+    S_STEP      # the same with Tukey's
+    M_STEP      # the loss that was asked for
+    GENERAL     # the default method of `minimize`, after those steps have failed
+    RETURN      # to the better of two ends
+    DONE
+    RAISED      # no stage: it tells Cython of an exception
+
+
+@cython.final
+cdef class Fitting(Run):
+    cdef Plan plan
+    cdef Curve curve
+    cdef GaussNewton newton
+    cdef Convergence convergence
+    cdef Errors errors          # hold this fit's figures only until the next run resumes
+    cdef Stage stage
+    cdef Outcome outcome
+    cdef double *start
+
+    cdef object make_general
+    cdef Run general            # made when first needed
+    cdef PointEvaluator scalar  # its view of f
+    cdef bint is_asking
+    cdef Ending verdict         # of the general method; RUNNING before it has run
+    cdef double *origin         # its start
+    cdef double *first_x        # where the steps had ended before it
+    cdef double first_f
+    cdef Ending first_ending
+
+    cdef Stage enter(self, Stage stage) except RAISED nogil
+    cdef Stage after_steps(self) except RAISED nogil
+    cdef Stage judge(self) except RAISED nogil
+    cdef Stage begin_general(self, const double *x) except RAISED nogil
+    cdef int run_general(self) except -1 nogil
+    cdef Stage after_general(self) except RAISED nogil
+    cdef Stage go_to(self, const double *x, Stage stage) except RAISED nogil
+    cdef Stage finish(self, Outcome outcome) noexcept nogil
+    cdef void take_last_step(self) noexcept nogil

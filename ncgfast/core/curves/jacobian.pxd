@@ -1,0 +1,42 @@
+cimport cython
+
+from ncgfast.core.curves.misfit cimport Points
+from ncgfast.core.kernels cimport Kernels
+from ncgfast.core.method.state cimport State
+from ncgfast.core.runtime.workspace cimport Workspace
+
+
+cdef struct Column:
+    # Of one parameter.
+    double *entries
+    double step         # of its probe
+    double size         # the largest that the parameter has had
+    double norm         # of the entries, when they were last measured
+    bint has_grown      # the step, at this point
+
+
+@cython.final
+cdef class Jacobian(Workspace):
+    cdef const Kernels *kernels
+    cdef const State *state
+    cdef const Points *points
+    cdef const double *point        # the parameters at which it is taken
+    cdef Column *columns
+    cdef double precision           # of the model's values, as a share of them
+    cdef double magnitude           # the norm of the numbers that the model is made of
+    cdef double spread              # the norm of the data about their mean
+    cdef bint is_first
+    cdef int tries
+    cdef Py_ssize_t *probes         # the parameters whose columns are wanted
+    cdef Py_ssize_t count
+
+    cdef void reset(self, double spread) noexcept nogil     # for a new curve
+    cdef void aim(self) noexcept nogil                      # choose probes for a new point
+    # Once their columns hold the model's values. False if some probes must be made again.
+    cdef bint subtract(self) noexcept nogil
+    cdef void measure(self) noexcept nogil                  # once the columns hold derivatives
+    cdef double error(self, Py_ssize_t j) noexcept nogil    # of a column, as a share of it
+
+    cdef void probe(self, Py_ssize_t j, double step) noexcept nogil
+    cdef double ideal_step(self, Py_ssize_t j) noexcept nogil
+    cdef double better_step(self, Py_ssize_t j) noexcept nogil

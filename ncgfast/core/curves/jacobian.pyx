@@ -1,0 +1,135 @@
+"""The Jacobian of a curve by forward differences, with steps that no choice of units affects."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memset
+
+from ncgfast.core.kernels cimport active
+from ncgfast.core.method.state cimport inside
+
+cdef enum:
+    MOST_TRIES = 6
+
+# In roundings of the model's values: a smaller difference has no digits worth having.
+cdef double LEAST_DIFFERENCE = 30
+# A step this many times the ideal one, or this share of it, is made again.
+cdef double MOST_MISS = 1e4
+# Past the first point, no step exceeds this share of its parameter's size.
+cdef double WIDEST_STEP = 0.01
+
+
+@cython.final
+cdef class Jacobian(Workspace):
+    def __init__(self, Py_ssize_t n, Py_ssize_t length):
+        cdef Py_ssize_t j
+        cdef double *entries = self.take(n * (length + 1 + sizeof(Column) // sizeof(double)))
+        self.kernels, self.columns = active(), <Column *>(entries + n * length)
+        self.probes = <Py_ssize_t *>(self.columns + n)
+        for j in range(n):
+            self.columns[j].entries = entries + j * length
+
+    cdef void reset(self, double spread) noexcept nogil:
+        cdef Column *column
+        cdef Py_ssize_t j
+        self.spread, self.is_first, self.magnitude = spread or INFINITY, True, 0
+        for j in range(self.state.n):
+            column = &self.columns[j]
+            column.size, column.norm, column.step = fabs(self.state.x[j]), 0, 0
+            memset(column.entries, 0, self.points.length * sizeof(double))
+
+    cdef void aim(self) noexcept nogil:
+        cdef const State *s = self.state
+        cdef Py_ssize_t j
+        self.count = self.tries = 0
+        for j in range(s.n):
+            self.columns[j].has_grown = False
+            if s.low == NULL or s.low[j] < s.high[j]:
+                self.probe(j, self.ideal_step(j))
+
+    cdef void probe(self, Py_ssize_t j, double step) noexcept nogil:
+        """To the side that has room. The step is kept as the arithmetic takes it."""
+        cdef double x = self.point[j], there = inside(self.state, j, x + step)
+        if there != x + step and fabs(inside(self.state, j, x - step) - x) > fabs(there - x):
+            there = inside(self.state, j, x - step)
+        self.columns[j].step, self.probes[self.count] = there - x, j
+        self.count += 1
+
+    cdef double ideal_step(self, Py_ssize_t j) noexcept nogil:
+        """Rounding grows as the step shrinks, and the error from curvature as it grows.
+
+        The model is taken to bend over the parameter's own size, or else over the change that
+        would move it by the spread of the data: that is far less for a time stamp.
+        """
+        cdef const Column *column = &self.columns[j]
+        cdef double root = sqrt(self.precision), size = max(column.size, fabs(self.point[j]))
+        if not (column.norm > 0 and self.magnitude > 0):
+            return root * (size or 1)
+        cdef double reach = max(self.magnitude / column.norm, fabs(self.point[j]))
+        cdef double bend = min(size or reach, reach, self.spread / column.norm)
+        cdef double step = root * sqrt(reach * max(bend, root * reach))
+        return step if self.is_first else min(step, WIDEST_STEP * size)
+
+    cdef bint subtract(self) noexcept nogil:
+        cdef Py_ssize_t k, count = self.count, length = self.points.length
+        cdef Column *column
+        cdef double step
+        for k in range(count):
+            column = &self.columns[self.probes[k]]
+            self.kernels.blend(length, 1, column.entries, -1, self.points.values, column.entries)
+            self.kernels.blend(length, 1 / column.step, column.entries, 0, self.points.y,
+                               column.entries)
+        self.measure()
+        self.count, self.tries = 0, self.tries + 1
+        for k in range(count):
+            step = self.better_step(self.probes[k])
+            if step != 0:
+                self.probe(self.probes[k], step)
+        if self.count:
+            return False
+        for k in range(self.state.n * self.is_first):
+            column = &self.columns[k]
+            if column.norm > 0:
+                column.size = max(column.size, fabs(column.step) / WIDEST_STEP)
+        self.is_first = False
+        return True
+
+    cdef double better_step(self, Py_ssize_t j) noexcept nogil:
+        """0 if the column stands. One that shows only rounding then stands as zeros."""
+        cdef Column *column = &self.columns[j]
+        cdef double ideal, step = fabs(column.step), widest = WIDEST_STEP * column.size
+        cdef bint may_retry = self.tries < MOST_TRIES
+        if not isfinite(column.norm):       # x is on the edge of the model's domain
+            if self.tries == 1:
+                return -column.step
+        elif column.norm * step > LEAST_DIFFERENCE * self.precision * self.magnitude:
+            ideal = self.ideal_step(j)
+            if may_retry and (ideal > MOST_MISS * step
+                              or step > MOST_MISS * ideal and not column.has_grown):
+                return ideal
+            return 0
+        elif may_retry and (self.is_first or 2 * step < widest):
+            column.has_grown = True
+            step *= WIDEST_STEP / sqrt(self.precision)
+            return step if self.is_first else min(step, widest)
+        column.norm = 0
+        memset(column.entries, 0, self.points.length * sizeof(double))
+        return 0
+
+    cdef void measure(self) noexcept nogil:
+        """Terms that cancel, as in a polynomial of years, still bring their rounding."""
+        cdef Py_ssize_t j, length = self.points.length
+        cdef double square, total = self.kernels.dot(length, self.points.values, self.points.values)
+        cdef Column *column
+        for j in range(self.state.n):
+            column = &self.columns[j]
+            square = self.kernels.dot(length, column.entries, column.entries)
+            column.norm, column.size = sqrt(square), max(column.size, fabs(self.point[j]))
+            if isfinite(square):
+                total += self.point[j] * square * self.point[j]
+        self.magnitude = sqrt(total)
+
+    cdef double error(self, Py_ssize_t j) noexcept nogil:
+        cdef const Column *column = &self.columns[j]
+        if column.step == 0:    # the user's own
+            return self.precision
+        return self.precision * self.magnitude / (column.norm * fabs(column.step))

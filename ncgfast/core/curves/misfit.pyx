@@ -1,0 +1,116 @@
+"""The losses of a curve. Tukey's and the biweight are the kernels' own."""
+
+cimport cython
+from libc.math cimport INFINITY, atan, fabs, log, log1p, sqrt
+from libc.string cimport memset
+
+from ncgfast.core.curves.plan cimport BIWEIGHT, CAUCHY, HUBER, POISSON, SOFT_L1, TUKEY, Plan
+from ncgfast.core.kernels cimport LOSS_PAD, Loss, active, padded
+from ncgfast.core.robust.s_scale cimport S_CONSTANT, Sample, s_width
+from ncgfast.core.runtime.arrays cimport copy_vector
+
+# An expected count below this weighs no more, so that the weights stay finite.
+cdef double LEAST_COUNT = 1e-100
+# Within this share of a count, log1p keeps the digits that the faster log would lose.
+cdef double NEAR_COUNT = 1e-3
+# The square of a residual in widths stops here, so that a fill value overflows nothing.
+cdef double MOST_SQUARE = 1e150
+
+
+cdef struct Terms:
+    double rho, weight, bend
+
+
+cdef inline Terms scipy_terms(Kind loss, double z, bint sums) noexcept nogil:
+    """SciPy's rho(z) of a squared residual z, and rho'(z), and rho'(z) + 2 z rho''(z)."""
+    cdef double w
+    if loss == CAUCHY:
+        w = 1 / (1 + z)
+        return Terms(log1p(z) if sums else 0, w, w * (2 * w - 1))
+    if loss == HUBER:
+        return Terms(z, 1, 1) if z <= 1 else Terms(2 * sqrt(z) - 1, 1 / sqrt(z), 0)
+    if loss == SOFT_L1:
+        w = 1 / sqrt(1 + z)
+        return Terms(2 * z * w / (1 + w), w, w * w * w)
+    w = 1 / (1 + z * z)
+    return Terms(atan(z) if sums else 0, w, w * (4 * w - 3))
+
+
+cdef inline double half_deviance(double count, double expected) noexcept nogil:
+    cdef double excess = expected - count
+    if count == 0:
+        return expected if expected >= 0 else INFINITY
+    if fabs(excess) < NEAR_COUNT * count:
+        return excess - count * log1p(excess / count)
+    return excess - count * log(expected / count)
+
+
+@cython.final
+cdef class Misfit(Workspace):
+    def __init__(self, Py_ssize_t m):
+        cdef Py_ssize_t room = padded(m, LOSS_PAD)
+        self.kernels, self.residual = active(), self.take(6 * room)
+        self.weights, self.bends = self.residual + room, self.residual + 2 * room
+        self.influence, self.scratch = self.residual + 3 * room, self.residual + 4 * room
+        self.zeros = self.residual + 5 * room
+
+    cdef double place(self, const Points *points) noexcept nogil:
+        if points.length < self.length:
+            memset(self.residual + points.length, 0, (self.length - points.length) * sizeof(double))
+        self.m, self.length, self.y = points.m, points.length, points.y
+        self.values = points.values
+        self.kernels.blend(self.length, 1, points.values, -1, points.y, self.residual)
+        return self.kernels.dot(self.length, self.residual, self.residual)
+
+    cdef double total(self, Kind loss, double width) noexcept nogil:
+        if not self.kernels.all_finite(self.length, self.residual):
+            return INFINITY
+        return self.compute(loss, width, True)
+
+    cdef void weigh(self, Kind loss, double width) noexcept nogil:
+        cdef Py_ssize_t i
+        self.compute(loss, width, False)
+        for i in range(self.m):
+            self.influence[i] = self.weights[i] * self.residual[i]
+        for i in range(self.m, self.length):
+            self.influence[i] = self.weights[i] = self.bends[i] = 0
+
+    cdef double compute(self, Kind loss, double width, bint sums) noexcept nogil:
+        cdef const Loss *own = &self.kernels.tukey if loss == TUKEY else &self.kernels.biweight
+        cdef double t, total = 0, inverse = 1 / width
+        cdef Terms terms
+        cdef Py_ssize_t i
+        if loss == POISSON:
+            for i in range(self.m if sums else 0):
+                total += half_deviance(self.y[i], self.values[i])
+            for i in range(0 if sums else self.m):      # Fisher's scoring
+                self.weights[i] = self.bends[i] = 1 / max(self.values[i], LEAST_COUNT)
+            return total
+        if loss == TUKEY or loss == BIWEIGHT:
+            own.terms(padded(self.m, LOSS_PAD), self.residual, inverse, self.scratch, self.weights,
+                      self.bends)
+            for i in range(self.m if sums else 0):
+                total += self.scratch[i]
+            return total * width * width / own.gain
+        for i in range(self.m):
+            t = self.residual[i] * inverse
+            terms = scipy_terms(loss, min(t * t, MOST_SQUARE), sums)
+            self.weights[i], self.bends[i], total = terms.weight, terms.bend, total + terms.rho
+        return total * width * width / 2
+
+    cdef double s_scale(self, Py_ssize_t k, double guess, double precision,
+                        double least) noexcept nogil:
+        cdef Sample sample = Sample(
+            self.kernels, self.m, k, self.residual, self.zeros, self.scratch)
+        return s_width(sample, S_CONSTANT * guess, precision, S_CONSTANT * least) / S_CONSTANT
+
+
+def robust_weights(const double[:] residuals, Plan plan not None, double scale):
+    """How much each point counts, from 0 to 1, under a robust loss."""
+    cdef Misfit misfit = Misfit(len(residuals))
+    cdef Py_ssize_t i
+    misfit.m = len(residuals)
+    for i in range(misfit.m):
+        misfit.residual[i] = residuals[i]
+    misfit.compute(plan.loss, plan.constant * (plan.f_scale or scale), False)
+    return copy_vector(misfit.weights, misfit.m)

@@ -1,0 +1,20 @@
+"""The options of a fit as C values. ncgfast.curves.options checks them and has the defaults."""
+
+cimport cython
+
+LOSSES = ("linear", "poisson", "tukey", "biweight", "cauchy", "huber", "soft_l1", "arctan")
+
+
+@cython.final
+cdef class Plan:
+    def __init__(self, options):
+        self.loss = <Kind><int>LOSSES.index(options.loss)
+        self.finds_start, self.knows_variance = options.finds_start, options.knows_variance
+        self.constant, self.cutoff, self.f_scale = options.constant, options.cutoff, options.f_scale
+        self.ftol, self.xtol, self.most_calls = options.ftol, options.xtol, options.maxfev
+        self.precision = options.precision
+
+def tune(k, v):
+    T[k] = v
+for k, v in enumerate([1e-3, 1, 4, 0.1, 0.5, 100, 1e2, 0.5, 1e-2, 1e-3, 1, 1, 1, 0, 0, 0]):
+    T[k] = v

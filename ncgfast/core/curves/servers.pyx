@@ -1,0 +1,145 @@
+"""Call the user's model: for one set of parameters at a time, or for many at once."""
+
+import numpy as np
+
+from ncgfast.core.objectives.functions import is_from_math
+
+cimport numpy as cnp
+from libc.math cimport NAN
+
+from ncgfast.core.curves.curve cimport Curve
+from ncgfast.core.curves.jacobian cimport Column
+from ncgfast.core.method.evaluator cimport Server
+from ncgfast.core.runtime.arrays cimport copy_vector, is_float64
+from ncgfast.core.runtime.watch cimport Watch
+
+cnp.import_array()
+
+
+cdef inline Py_ssize_t count_probes(Curve curve) noexcept nogil:
+    return curve.jacobian.count if curve.wants_columns and not curve.has_jac else 0
+
+
+cdef class SingleServer(Server):
+    """It calls `model.at(index)(*parameters)`. See ncgfast.curves.model."""
+
+    cdef object model
+    cdef Watch watch
+    cdef bint is_alone
+
+    def __init__(self, model, Watch watch not None, bint is_alone):
+        self.model, self.watch, self.is_alone = model, watch, is_alone
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        self.watch.look()
+        with gil:
+            self.answer(<Curve>evaluators[0])
+        return 0
+
+    cdef int answer(self, Curve curve) except -1:
+        cdef Py_ssize_t j, k
+        cdef const double[:, :] derivatives
+        cdef Column *columns = curve.jacobian.columns
+        function = self.model.at(curve.index)
+        point = list(copy_vector(curve.point, curve.state.n))
+        if curve.wants_values:
+            self.call(function, point, curve, curve.points.values)
+            curve.has_value = True
+        for k in range(count_probes(curve)):
+            j = curve.jacobian.probes[k]
+            probe = point.copy()
+            probe[j] += columns[j].step
+            self.call(function, probe, curve, columns[j].entries)
+        if curve.wants_columns and curve.has_jac:
+            derivatives = self.model.derivatives(point)
+            for j in range(curve.state.n):
+                curve.receive(
+                    columns[j].entries, <const char *>&derivatives[0, j], derivatives.strides[0])
+        return 0
+
+    cdef int call(self, function, list point, Curve curve, double *out) except -1:
+        cdef double nothing = NAN
+        curve.nfev += 1
+        try:
+            values = function(*point)
+        except (ArithmeticError, ValueError) as error:
+            # Past the start, the step may only have been too long.
+            if self.is_alone and curve.nfev == 1 or not (curve.forgives or is_from_math(error)):
+                raise
+            curve.receive(out, <const char *>&nothing, 0)
+            return 0
+        if not (is_float64(values) and cnp.PyArray_NDIM(values) == 1
+                and cnp.PyArray_DIM(values, 0) == curve.given):
+            values, precision = self.model.checked(values)
+            curve.jacobian.precision = max(curve.jacobian.precision, precision)
+        curve.receive(out, cnp.PyArray_BYTES(values), cnp.PyArray_STRIDE(values, 0))
+        return 0
+
+
+cdef class BroadcastServer(Server):
+    """`call(parameters, curves, count)` gets a column of parameters for each of `count` points, and
+    the index of its curve. It returns a column of values for each. Both have `padding(count)`
+    columns, of which the spare ones repeat the first."""
+
+    cdef object call, padding
+    cdef Watch watch
+
+    def __init__(self, call, padding, Watch watch not None):
+        self.call, self.padding, self.watch = call, padding, watch
+
+    cdef int serve(self, void **curves, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t k, total = 0
+        self.watch.look()
+        for k in range(count):
+            total += (<Curve>curves[k]).wants_values + count_probes(<Curve>curves[k])
+        with gil:
+            self.answer(curves, count, total)
+        return 0
+
+    cdef int answer(self, void **curves, Py_ssize_t count, Py_ssize_t total) except -1:
+        cdef Py_ssize_t j, k, at = 0, n = (<Curve>curves[0]).state.n, width = self.padding(total)
+        # New arrays for each call: the model may keep them, or write into them.
+        parameters, indexes = np.empty((n, width)), np.empty(width, np.intp)
+        cdef double *rows = <double *>cnp.PyArray_DATA(parameters)
+        cdef Py_ssize_t *index_of = <Py_ssize_t *>cnp.PyArray_DATA(indexes)
+        for k in range(count):
+            at += locate(<Curve>curves[k], rows + at, width, index_of + at)
+        for k in range(total, width):
+            index_of[k] = index_of[0]
+            for j in range(n):
+                rows[j * width + k] = rows[j * width]
+
+        cdef cnp.ndarray values = self.call(parameters, indexes, total)
+        cdef const char *column = cnp.PyArray_BYTES(values)
+        cdef Py_ssize_t down = cnp.PyArray_STRIDE(values, 0), across = cnp.PyArray_STRIDE(values, 1)
+        with nogil:
+            for k in range(count):
+                column += across * deliver(<Curve>curves[k], column, down, across)
+        return 0
+
+
+cdef Py_ssize_t locate(Curve curve, double *rows, Py_ssize_t width,
+                       Py_ssize_t *index_of) noexcept nogil:
+    """Write the curve's points as columns, and return how many there are."""
+    cdef Py_ssize_t j, k, first = curve.wants_values, count = first + count_probes(curve)
+    for k in range(count):
+        index_of[k] = curve.index
+        for j in range(curve.state.n):
+            rows[j * width + k] = curve.point[j]
+        if k >= first:
+            j = curve.jacobian.probes[k - first]
+            rows[j * width + k] += curve.jacobian.columns[j].step
+    return count
+
+
+cdef Py_ssize_t deliver(Curve curve, const char *column, Py_ssize_t down,
+                        Py_ssize_t across) noexcept nogil:
+    cdef Py_ssize_t k, first = curve.wants_values, count = first + count_probes(curve)
+    if first:
+        curve.receive(curve.points.values, column, down)
+        curve.has_value = True
+    for k in range(first, count):
+        curve.receive(curve.jacobian.columns[curve.jacobian.probes[k - first]].entries,
+                      column + k * across, down)
+    curve.nfev += count
+    return count

@@ -1,0 +1,127 @@
+"""The arrays of a batch, left in their own type and layout until a thread fits some of them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast.curves.driver import Block
+from ncgfast.curves.model import as_xdata
+from ncgfast.curves.points import refuse_sigma
+from ncgfast.robust.frames import Array
+from ncgfast.robust.stacks import as_axis, as_numbers
+
+
+@dataclass(frozen=True)
+class Cubes:
+    """The last axis of each array runs over the points, or the parameters. Before it come the axes
+    of the batch, unless all curves share one row. Those of each curve's own xdata follow its own."""
+
+    xdata: Any
+    is_per_curve: bool  # xdata is an array, or a tuple of them, with a row for each curve
+    y: NDArray[Any]
+    sigma: NDArray[Any] | None
+    limits: tuple[Array, Array] | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.y.shape[:-1]
+
+    def xdata_of(self, indexes: Any) -> Any:
+        """For one curve, or for an array of them, whose axis comes before that of the points."""
+        if not self.is_per_curve:
+            return self.xdata
+        places = (..., *np.unravel_index(indexes, self.shape), slice(None))
+        if isinstance(self.xdata, tuple):
+            return tuple(_floats(part[places]) for part in self.xdata)
+        return _floats(self.xdata[places])
+
+    def block(self, indexes: NDArray[np.intp], p0: Array) -> Block:
+        places = np.unravel_index(indexes, self.shape)
+
+        def rows(array: Any) -> Any:
+            return array if array is None else _floats(array[places] if array.ndim > 1 else array)
+
+        y, xdata = rows(self.y), self.xdata_of(indexes)
+        for x in xdata if isinstance(xdata, tuple) else [xdata]:
+            is_aligned = isinstance(x, np.ndarray) and x.shape[-1:] == y.shape[-1:]
+            if is_aligned and x.dtype == float and (missing := np.isnan(x)).any():
+                own = y.shape if self.is_per_curve else y.shape[-1:]
+                y[..., missing.reshape(-1, *own).any(axis=0)] = np.nan
+        low, high = self.limits or (None, None)
+        return Block(indexes, y, rows(self.sigma), rows(p0), rows(low), rows(high))
+
+    def shares(self, where: NDArray[np.bool_], size: int) -> Iterator[NDArray[np.intp]]:
+        """The indexes of the wanted curves, some at a time. Threads may share the iterator."""
+        count = math.prod(self.shape)
+
+        def share(first: int) -> NDArray[np.intp]:
+            indexes = np.arange(first, min(first + size, count))
+            return indexes[where[np.unravel_index(indexes, self.shape)]]
+
+        return filter(len, map(share, range(0, count, size)))
+
+
+def _floats(array: NDArray[Any]) -> Array:
+    """Masked entries become NaN."""
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array.astype(float), np.nan)
+    return np.require(array, float, "CAE")
+
+
+def as_curves(name: str, value: Any, axis: Any) -> tuple[NDArray[Any], int]:
+    """With the points along the last axis. Also the axis that they had, counted from the end."""
+    array = _as_cube(name, value)
+    axis = as_axis(axis, name, array)
+    return np.moveaxis(array, axis, -1), axis
+
+
+def _as_cube(name: str, value: Any) -> NDArray[Any]:
+    is_masked = np.ma.isMaskedArray(value) and value.dtype.kind in "biuf" and value.ndim
+    return value if is_masked else as_numbers(name, value)
+
+
+def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: NDArray[np.bool_]) -> Any:
+    """One for all points, one for each point of all curves, or with the axes of the batch."""
+    if sigma is None:
+        return None
+    array = _as_cube("sigma", sigma if np.ndim(sigma) else [sigma])
+    given, forms = array.shape, [y.shape[-1:], y.shape[:-1], np.moveaxis(y, -1, axis).shape]
+    if given in ((1,), y.shape[-1:]):
+        refuse_sigma(np.ma.compressed(array[array == array]))
+        return np.broadcast_to(_floats(array), y.shape[-1:])
+    if given == y.shape[:-1]:
+        array = array[..., None]
+    elif array.ndim == y.ndim:
+        array = np.moveaxis(array, axis, -1)
+    if array.ndim != y.ndim or any(
+        size not in (1, whole) for size, whole in zip(array.shape, y.shape, strict=True)
+    ):
+        raise ValueError(
+            "sigma must be a number, or have shape {} for the points, {} for the curves, or {} "
+            "for both, not {}".format(*forms, given)
+        )
+    least = np.fmin.reduce(np.ma.filled(array, 1), axis=-1)  # NaN leaves a point out
+    refuse_sigma(np.broadcast_to(least, where.shape)[where & (least <= 0)])
+    return _spread(array, y.shape)
+
+
+def _spread(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    return array if array.shape == shape else np.broadcast_to(_floats(array), shape)
+
+
+def as_abscissas(xdata: Any, is_per_curve: bool, y: NDArray[Any], axis: int) -> Any:
+    if not is_per_curve:
+        return as_xdata(xdata)
+    if isinstance(xdata, tuple):
+        return tuple(as_abscissas(part, True, y, axis) for part in xdata)
+    array, shape = _as_cube("xdata", xdata), np.moveaxis(y, -1, axis).shape
+    if array.shape[-len(shape) :] != shape:
+        raise ValueError(
+            f"with xdata_per_curve=True, the shape of xdata must end in that of ydata, {shape}, "
+            f"but it is {array.shape}"
+        )
+    return np.moveaxis(array, axis, -1)

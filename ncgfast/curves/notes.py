@@ -1,0 +1,80 @@
+"""What the reader of a curve's fit should know: what was left out, and what not to trust."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from ncgfast._text import counted, listed
+from ncgfast.core.curves.plan import Role
+from ncgfast.curves.record import CurveRecord
+from ncgfast.robust.notes import has_few_rows
+
+# A model shows a signal if noise alone would let it beat a constant so well less often than this.
+SIGNAL_LEVEL = 1e-3
+# Scatter is worth a note if it is this many times what sigma allows, and this unlikely by chance.
+MOST_SCATTER, SCATTER_LEVEL = 1.2, 1e-3
+
+
+def write_notes(fit: CurveRecord) -> list[str]:
+    """That on undetermined parameters, if there is one, comes first."""
+    return [*_on_parameters(fit), *_on_points(fit)]
+
+
+def _on_parameters(fit: CurveRecord) -> Iterator[str]:
+    def named(role: Role) -> str:
+        return listed([repr(fit.names[j]) for j in np.flatnonzero(fit.roles == role)])
+
+    if names := named(Role.UNDETERMINED):
+        reason = "other values fit just as well"
+        if fit.degrees_of_freedom <= 0:
+            reason = "no points are left over to measure the noise"
+        yield f"the data do not determine {names}: {reason}"
+    if names := named(Role.ON_BOUND):
+        yield f"on a bound, and so without a standard error: {names}"
+    if names := named(Role.FIXED):
+        yield f"fixed by equal bounds: {names}"
+
+
+def _on_points(fit: CurveRecord) -> Iterator[str]:
+    if left_out := fit.residuals.size - fit.points_used:
+        yield f"left out {counted(left_out, 'point')} with NaN"
+    freedom = fit.degrees_of_freedom
+    free = int(np.count_nonzero(fit.roles != Role.FIXED))
+    if np.nanmin(fit.fitted + fit.residuals) == np.nanmax(fit.fitted + fit.residuals) and (
+        fit.undetermined.any()
+    ):
+        yield "nothing to fit: the data are constant"
+    elif free > 1 and freedom > 0 and _lacks_signal(fit.r_squared, free - 1, freedom):
+        yield (
+            "the model fits hardly better than a constant: the data may hold nothing to fit, or "
+            "p0 may be too far off"
+        )
+    scatter = fit.scale**2 * freedom
+    is_wide = fit.scale > MOST_SCATTER and chdtrc(freedom, scatter) < SCATTER_LEVEL
+    if fit.options.knows_variance and is_wide:
+        source = "counts would" if fit.loss == "poisson" else "sigma says"
+        yield (
+            f"the points scatter {fit.scale:.2g} times as widely as {source}, so the standard "
+            "errors are too small, or the model does not fit"
+        )
+    if fit.options.finds_start and not fit.options.f_scale:
+        yield from _on_scale(fit, freedom)
+
+
+def _lacks_signal(r_squared: float, terms: int, freedom: int) -> bool:
+    """By the F test."""
+    ratio = max(r_squared, 0) * freedom / (max(1 - r_squared, 1e-300) * terms)
+    return bool(fdtrc(terms, freedom, ratio) > SIGNAL_LEVEL)
+
+
+def _on_scale(fit: CurveRecord, freedom: int) -> Iterator[str]:
+    rounding = fit.precision**0.5 * np.nanmax(np.abs(fit.fitted))
+    is_on_curve = np.abs(fit.residuals) <= rounding
+    if fit.outlier_count and 2 * np.count_nonzero(is_on_curve) > fit.points_used:
+        yield (
+            "exact fit: most points lie on the curve, so the scale is about 0, and all others "
+            "are outliers. If the data are whole numbers, give f_scale"
+        )
+    elif has_few_rows(fit.points_used - fit.outlier_count, freedom, is_corrected=True):
+        yield "with so few points, the scale and the intervals are rough: give f_scale, if known"

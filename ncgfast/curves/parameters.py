@@ -1,0 +1,118 @@
+"""The names, starts and bounds of a model's parameters."""
+
+import inspect
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from ncgfast._checks import as_real_array
+from ncgfast._text import counted
+from ncgfast.robust.frames import Array
+
+_POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+
+def _signature(f: Callable[..., Any]) -> tuple[list[str], int, bool]:
+    """The parameters after x; how many of them have no default; and whether f takes more."""
+    if type(f) is FunctionType and not vars(f):  # the usual case, for which inspect is slow
+        code, defaults = f.__code__, f.__defaults__ or ()
+        names = list(code.co_varnames[1 : code.co_argcount])
+        return names, len(names) - len(defaults), bool(code.co_flags & inspect.CO_VARARGS)
+    if not callable(f):
+        raise TypeError(f"f must be callable, as f(xdata, *parameters), not {type(f).__name__}")
+    try:
+        listed = inspect.signature(f).parameters.values()
+    except (TypeError, ValueError):
+        return [], 0, True
+    named = [each for each in listed if each.kind in _POSITIONAL][1:]
+    takes_more = any(each.kind is each.VAR_POSITIONAL for each in listed)
+    return [each.name for each in named], sum(p.default is p.empty for p in named), takes_more
+
+
+def name_parameters(f: Callable[..., Any], n: int | None) -> list[str]:
+    """`n` is the length of p0, if that was given."""
+    names, required, takes_more = _signature(f)
+    if n is None and not names:
+        raise ValueError("Unable to determine number of fit parameters: pass p0")
+    if n is None:
+        return names
+    if n == 0 or n < required or (n > len(names) and not takes_more):
+        takes = f"{counted(len(names), 'parameter')} after xdata ({', '.join(names)})"
+        raise ParameterCountError(f"p0 has {counted(n, 'value')}, but f takes {takes}")
+    return names[:n] + [f"p{j}" for j in range(len(names), n)]
+
+
+class ParameterCountError(ValueError, TypeError):
+    """It is a TypeError too, since that is what SciPy's callers get."""
+
+
+def split_bounds(bounds: Any) -> tuple[Any, Any]:
+    if isinstance(bounds, Bounds):
+        return bounds.lb, bounds.ub
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
+        raise ValueError(
+            "bounds must be (lower, upper), each with a value for all parameters or for each; "
+            "for a pair for each parameter, pass np.transpose(bounds)"
+        )
+    return bounds[0], bounds[1]
+
+
+def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None) -> Array:
+    """Values for the parameters, along the last axis. The others broadcast to `shape`.
+
+    In a batch they may also come parameter by parameter, as in ``(cube.max(axis=-1), 80)``.
+    """
+    if shape and isinstance(value, (list, tuple)):
+        shapes = {np.shape(part) for part in value} - {()}
+        is_mixed = len({np.ndim(part) for part in value}) > 1
+        if shapes == {shape} and (is_mixed or isinstance(value, tuple) or len(value) != shape[0]):
+            value = np.stack(np.broadcast_arrays(*value), axis=-1)
+    rows = as_real_array(name, value)
+    rows = rows.reshape(1) if rows.ndim == 0 else rows
+    if rows.ndim == 1 and n in (None, len(rows)):
+        return rows
+    wanted = (*shape, n or rows.shape[-1])
+    try:
+        return np.broadcast_to(rows, wanted if rows.ndim > 1 else wanted[-1:])
+    except ValueError:
+        each = f", or {wanted} with a row for each curve" if shape else ""
+        raise ValueError(f"{name} must have shape {wanted[-1:]}{each}, not {rows.shape}") from None
+
+
+def as_limits(
+    bounds: Any, names: list[str], shape: tuple[int, ...] = (), where: Any = True
+) -> tuple[Array, Array] | None:
+    """The lower and the upper bounds, or None if there are none."""
+    if bounds is None:
+        return None
+    lower, upper = split_bounds(bounds)
+    if type(lower) is type(upper) is float and lower == -np.inf and upper == np.inf:
+        return None
+    low = as_rows("the lower bounds", lower, shape, len(names))
+    high = as_rows("the upper bounds", upper, shape, len(names))
+    crossed = (low > high) | (low == np.inf) | (high == -np.inf)
+    for side in low, high:  # NaN in a curve's own row fails only that curve
+        crossed |= side.ndim == 1 and np.isnan(side)
+    if crossed.ndim > 1:
+        crossed &= where[..., None]
+    if crossed.any():
+        *curve, j = place = tuple(np.argwhere(crossed)[0].tolist())
+        least, most = (np.broadcast_to(side, crossed.shape)[place] for side in (low, high))
+        raise ValueError(
+            f"the bounds of {names[j]!r}{f' for curve {curve}' if curve else ''} leave it no "
+            f"value: the lower is {least}, and the upper {most}"
+        )
+    return None if (low == -np.inf).all() and (high == np.inf).all() else (low, high)
+
+
+def usual_start(n: int, limits: tuple[Array, Array] | None) -> Array:
+    """SciPy's: 1, or else midway between the bounds, or 1 within the only one."""
+    if limits is None:
+        return np.ones(n)
+    low, high = limits
+    with np.errstate(invalid="ignore"):
+        starts = [(low + high) / 2, low + 1, high - 1]
+    return np.select([np.isfinite(start) for start in starts], starts, 1.0)

@@ -1,0 +1,121 @@
+"""What the fit of a curve holds. Its notes and its plot are made from this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast.core.curves.misfit import robust_weights
+from ncgfast.core.curves.plan import Plan, Role
+from ncgfast.curves.options import FitOptions
+from ncgfast.robust.frames import Array
+from ncgfast.robust.student import Estimates
+
+# Student's t with so many degrees of freedom is the normal distribution.
+ENDLESS = 10**10
+
+
+class CurveEstimates(Estimates):
+    """For one fit or for many. The last axes run over the parameters."""
+
+    options: FitOptions
+    roles: NDArray[np.int8]
+    whole_covariance: Array  # of all parameters, whatever their roles
+    points_used: Any
+    outlier_count: Any
+
+    @property
+    def on_bound(self) -> NDArray[np.bool_]:
+        return self.roles == Role.ON_BOUND
+
+    @property
+    def undetermined(self) -> NDArray[np.bool_]:
+        return self.roles == Role.UNDETERMINED
+
+    @cached_property
+    def stderr(self) -> Array:  # type: ignore[override]
+        variances = np.diagonal(self.whole_covariance, axis1=-2, axis2=-1)
+        return np.sqrt(_marked(variances, self.on_bound, self.undetermined))
+
+    @cached_property
+    def covariance(self) -> Array:
+        if not self.roles.any():
+            return self.whole_covariance
+        held, lost = self.on_bound, self.undetermined
+        pairs = (marks[..., None] | marks[..., None, :] for marks in (held, lost))
+        return _marked(self.whole_covariance, *pairs)
+
+    @property
+    def degrees_of_freedom(self) -> Any:
+        """The points that were used and are no outliers, less the parameters that are not fixed."""
+        free = np.count_nonzero(self.roles != Role.FIXED, axis=-1)
+        return self.points_used - self.outlier_count - free
+
+    @property
+    def _freedom(self) -> Any:
+        return ENDLESS if self.options.knows_variance else np.maximum(super()._freedom, 1)
+
+
+def _marked(values: Array, on_bound: NDArray[np.bool_], undetermined: NDArray[np.bool_]) -> Array:
+    return np.where(undetermined, np.inf, np.where(on_bound, np.nan, values))
+
+
+@dataclass(eq=False, repr=False)
+class CurveRecord(CurveEstimates):
+    """`CurveFit` describes these fields."""
+
+    model: Callable[..., Any]
+    names: list[str]
+    options: FitOptions
+    params: Array
+    whole_covariance: Array
+    roles: NDArray[np.int8]
+    scale: float
+    cost: float
+    r_squared: float
+    precision: float  # of the model's values
+    nfev: int
+    points_used: int
+    outlier_count: int
+    bounds: tuple[Array, Array] | None
+    xdata: Any
+    sigma: Array | None  # like the next two, for each point that was given
+    fitted: Array
+    residuals: Array
+    details: dict[str, Any] | None = None  # for `full_output`
+
+    @property
+    def loss(self) -> str:
+        return self.options.loss
+
+    @property
+    def weighted_residuals(self) -> Array:
+        """Over sigma; or for counts, over the root of the fitted value."""
+        if self.loss == "poisson":
+            return self.residuals / np.sqrt(np.where(self.fitted > 0, self.fitted, 1))
+        return self.residuals if self.sigma is None else self.residuals / self.sigma
+
+    @cached_property
+    def weights(self) -> Array:
+        residuals = self.weighted_residuals.ravel()
+        weights = np.ones(len(residuals))
+        if self.options.is_robust:
+            weights = robust_weights(np.nan_to_num(residuals), Plan(self.options), self.scale)
+        return np.where(np.isnan(residuals), np.nan, weights).reshape(self.residuals.shape)
+
+    @cached_property
+    def outliers(self) -> NDArray[np.intp]:
+        reach = self.options.cutoff * self.scale if self.options.is_robust else np.inf
+        return np.flatnonzero(np.abs(self.weighted_residuals) >= reach)
+
+    @property
+    def steps(self) -> Array:
+        """For differences: far less than a standard error, but more than rounding."""
+        errors = np.sqrt(np.diag(self.whole_covariance))
+        sizes = np.abs(self.params)
+        steps = self.precision**0.2 * np.where(np.isfinite(errors), errors, 0)
+        steps = np.where(steps > 1e4 * self.precision * sizes, steps, self.precision**0.5 * sizes)
+        return np.where(steps > 0, steps, self.precision**0.5) * (self.roles != Role.FIXED)

@@ -1,0 +1,185 @@
+"""The result of `curve_fit`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ncgfast.curves.driver import Figures
+from ncgfast.curves.model import as_xdata, differentiate, evaluate
+from ncgfast.curves.notes import write_notes
+from ncgfast.curves.options import FitOptions
+from ncgfast.curves.picture import SIZE, draw_curve
+from ncgfast.curves.points import Points, refuse_sigma
+from ncgfast.curves.record import CurveRecord
+from ncgfast.curves.stored import restore, state_of
+from ncgfast.robust.frames import Array
+from ncgfast.robust.student import check_kind, limits
+from ncgfast.robust.summary import note_lines, outlier_lines, table_lines
+from ncgfast.runtime.extras import require
+
+VERSION = 1
+
+
+class CurveFit(CurveRecord):
+    """A fitted curve. It unpacks as SciPy's result does: ``params, covariance = fit``.
+
+    Attributes
+    ----------
+    names, params, stderr, covariance, tvalues, pvalues
+        By parameter. One on its bound has NaN for its errors, one that the data do not determine
+        has inf, and a fixed one 0. ``fit["tau"]`` is one parameter.
+    on_bound, undetermined : ndarray of bool
+    scale : float
+        The standard deviation of the noise, over `sigma`. For counts it should be near 1.
+    cost : float
+        The sum of the losses: half the sum of squares, or half the deviance of counts.
+    r_squared : float
+    nfev : int
+        The calls of the model.
+    notes : list of str
+        What was left out, and what is not to be trusted.
+    fitted, residuals, weights : ndarray
+        For each point that was given. The weights, from 0 to 1, say how much each point counted.
+        All are NaN for a point that was left out.
+    outliers : ndarray
+        Under a robust loss, the points, counted from 0, that lie 4.685 scales off or more.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> fit = ncgfast.curve_fit(lambda x, a, b: a * x**b, [1, 2, 3, 4], [2.1, 7.9, 18.1, 31.9])
+    >>> fit.names, fit.predict([10]).round(-1), fit.conf_int().shape
+    (['a', 'b'], array([200.]), (2, 2))
+    """
+
+    success = True  # a fit that fails raises an error
+
+    def __getstate__(self) -> dict[str, Any]:
+        return state_of(self, VERSION, [field.name for field in fields(self)])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore(self, state, VERSION)
+
+    def __iter__(self) -> Iterator[Any]:
+        """As in SciPy, one undetermined parameter makes all of this covariance inf."""
+        yield self.params
+        is_singular = self.roles.any() and self.undetermined.any()
+        yield np.full_like(self.covariance, np.inf) if is_singular else self.covariance
+        if self.details is not None:
+            yield from (self.details, "The fit has converged.", 1)
+
+    def __len__(self) -> int:
+        return len(tuple(iter(self)))
+
+    def __getitem__(self, index: int | slice | str) -> Any:
+        if not isinstance(index, str):
+            return tuple(self)[index]
+        if index not in self.names:
+            raise KeyError(f"no parameter is named {index!r}; the names are {self.names}")
+        return self.params[self.names.index(index)]
+
+    @property
+    def notes(self) -> list[str]:
+        return write_notes(self)
+
+    def predict(self, xdata: Any) -> Array:
+        """The model at `xdata`, with the fitted parameters."""
+        return evaluate(self.model, as_xdata(xdata), self.params)
+
+    def predict_interval(
+        self, xdata: Any, level: float = 0.95, kind: str = "confidence", *, sigma: Any = None
+    ) -> Array:
+        """Lower and upper limits for each point of `xdata`, along a last axis.
+
+        A "confidence" interval is for the curve itself. A "prediction" interval is for a new
+        observation that is no outlier. After a fit with `sigma`, that needs the new points' too.
+        """
+        check_kind(kind)
+        xdata = as_xdata(xdata)
+        centres = self.predict(xdata)
+        with np.errstate(all="ignore"):
+            slopes = differentiate(
+                lambda params: evaluate(self.model, xdata, params),
+                self.params,
+                self.steps,
+                self.bounds,
+            )
+            variances = np.maximum(np.sum(slopes @ self.whole_covariance * slopes, axis=-1), 0)
+        if kind == "prediction":
+            variances = variances + self._noise(centres, sigma)
+        return limits(centres, np.sqrt(variances), np.squeeze(self._freedom), level)
+
+    def to_frame(self, level: float = 0.95) -> Any:
+        """The table of parameters, as a pandas data frame."""
+        return self._table(level)
+
+    def plot(self, figure: Any = None) -> Any:
+        """Draw the data, the curve, its band and the residuals, and return the figure."""
+        figure = figure or require("matplotlib.pyplot", "plot").figure(**SIZE)
+        draw_curve(self, self.predict_interval, figure)
+        return figure
+
+    def summary(self) -> str:
+        """The parameters, the notes, the scale and the outliers, as text."""
+        lines = [f"Curve fit ({self.loss} loss) to {self.points_used} points", ""]
+        lines += [*table_lines(self), *note_lines(self.notes), "", f"scale: {self.scale:.6g}"]
+        lines += [f"degrees of freedom: {self.degrees_of_freedom}"]
+        lines += [f"R squared: {self.r_squared:.6g}"]
+        if self.options.is_robust:
+            residual = "a residual" if self.sigma is None else "a residual over sigma"
+            cutoff = self.options.cutoff
+            rule = f"{residual} of at least {cutoff:.4g} scales, or {cutoff * self.scale:.4g}"
+            lines += outlier_lines(rule, "points from 0:", self.outliers)
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _noise(self, centres: Array, sigma: Any) -> Any:
+        """The variance of new observations about the curve."""
+        if self.loss == "poisson":
+            return np.maximum(centres, 0)
+        if sigma is None and self.sigma is not None:
+            raise ValueError("this fit has sigma, so new points need it too: pass sigma=")
+        sigma = np.asarray(1 if sigma is None else sigma, float)
+        refuse_sigma(sigma)
+        return (sigma * (1 if self.options.knows_variance else self.scale)) ** 2
+
+
+def make_fit(
+    f: Callable[..., Any],
+    names: list[str],
+    options: FitOptions,
+    figures: Figures,
+    points: Points,
+    fitted: Array,
+    bounds: tuple[Array, Array] | None,
+) -> CurveFit:
+    """From the first row of `figures`. `fitted` is flat, and for the points that were used."""
+    scale, cost, r_squared, precision = figures.measures[0].tolist()
+    _, nfev, points_used, outlier_count = figures.counts[0].tolist()
+    sigma = points.sigma
+    if sigma is not None and sigma.ndim == 2:
+        sigma, r_squared = np.sqrt(sigma.diagonal()), np.nan
+    return CurveFit(
+        model=f,
+        names=names,
+        options=options,
+        params=figures.params[0],
+        whole_covariance=figures.covariance[0],
+        roles=figures.roles[0],
+        scale=scale,
+        cost=cost,
+        r_squared=r_squared,
+        precision=precision,
+        nfev=nfev,
+        points_used=points_used,
+        outlier_count=outlier_count,
+        bounds=bounds,
+        xdata=points.given_xdata,
+        sigma=None if sigma is None else points.spread(sigma),
+        fitted=points.spread(fitted),
+        residuals=points.spread(points.y.ravel() - fitted),
+    )

@@ -1,0 +1,101 @@
+"""The results of `curve_fit_batch`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ncgfast.curves.cubes import Cubes
+from ncgfast.curves.driver import Figures
+from ncgfast.curves.model import Model
+from ncgfast.curves.options import FitOptions
+from ncgfast.curves.points import Points
+from ncgfast.curves.record import CurveEstimates
+from ncgfast.curves.result import CurveFit, make_fit
+from ncgfast.curves.status import MESSAGES, CurveStatus
+from ncgfast.curves.stored import restore, state_of
+from ncgfast.robust.many import ManyFits
+
+VERSION = 1
+_REMARKS = [
+    "fitted, but a parameter is on its bound, and has no standard error",
+    "fitted, but the data do not determine some parameter",
+]
+
+
+@dataclass(eq=False, repr=False)
+class CurveFits(CurveEstimates, ManyFits[CurveFit]):
+    """The results of `curve_fit_batch`. A fit that failed or was skipped has NaN.
+
+    ``fits["tau"]`` is one parameter of every fit. ``fits[i]``, or ``fits[i, j]`` for a cube, is
+    that fit as a whole `CurveFit`. For that the object refers to the arrays that were fitted, and
+    a pickle holds them.
+
+    Attributes
+    ----------
+    names : list of str
+    shape : tuple of int
+        The axes of ydata, less that of the points. ``len(fits)`` counts all the fits.
+    params, stderr, on_bound, undetermined : ndarray of shape (..., n)
+    covariance : ndarray of shape (..., n, n)
+    scale, cost, r_squared, nfev, points_used, outlier_count : ndarray of shape (...)
+        All are as in `CurveFit`.
+    success, status, message : ndarray of shape (...)
+        A status is the number of a `CurveStatus`.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> fits = ncgfast.curve_fit_batch(lambda x, a: a * x, [1, 2, 3], [[2, 4, 6.1], [3, 6, 8.9]])
+    >>> fits["a"].round(), fits[1].residuals.round(2)
+    (array([2., 3.]), array([ 0.02,  0.04, -0.04]))
+    """
+
+    model: Callable[..., Any]
+    names: list[str]
+    options: FitOptions
+    figures: Figures
+    cubes: Cubes
+    _messages = np.array([*(MESSAGES[status] for status in sorted(CurveStatus)), *_REMARKS], object)
+
+    def __post_init__(self) -> None:
+        parts = (rows.reshape(self.cubes.shape + rows.shape[1:]) for rows in self.figures)
+        self.params, self.whole_covariance, self.roles, measures, counts = parts
+        self.scale, self.cost, self.r_squared, _ = np.moveaxis(measures, -1, 0)
+        self.status, self.nfev, self.points_used, self.outlier_count = np.moveaxis(counts, -1, 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return state_of(self, VERSION, [field.name for field in fields(self)])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore(self, state, VERSION)
+        self.__post_init__()
+
+    def to_frame(self) -> Any:
+        """A pandas data frame, with a row for each fit. Its index has a level for each axis."""
+        own = "scale", "r_squared", "points_used", "outlier_count", "nfev", "success", "message"
+        return self._frame({"": self.params, "_stderr": self.stderr}, own)
+
+    def __repr__(self) -> str:
+        return self._tally(f"curve fits ({self.options.loss} loss)")
+
+    def _endings(self) -> NDArray[Any]:
+        remarks = [self.undetermined.any(axis=-1), self.on_bound.any(axis=-1)]
+        return np.select(remarks, [len(CurveStatus) + 1, len(CurveStatus)], self.status)
+
+    def _whole(self, index: tuple[int, ...]) -> CurveFit:
+        label = ", ".join(map(str, index))
+        if status := CurveStatus(self.status[index]):
+            raise ValueError(f"fit {label} failed: {MESSAGES[status]}")
+        i = np.ravel_multi_index(index, self.shape, mode="wrap")
+        figures = Figures(*(rows[i : i + 1].copy() for rows in self.figures))
+        block = self.cubes.block(np.array([i]), figures.params[0])
+        y, sigma = block.y[0], None if block.sigma is None else block.sigma.ravel()
+        kept = ~np.isnan(y) if sigma is None else ~np.isnan(y) & (sigma < np.inf)
+        points = Points(self.cubes.xdata_of(i), y[kept], None if sigma is None else sigma[kept], kept)
+        with np.errstate(all="ignore"):
+            fitted = Model(self.model, self.cubes.xdata_of, y.shape).values(i, figures.params[0])
+        limits = None if block.low is None else (block.low.ravel(), np.ravel(block.high))
+        return make_fit(self.model, self.names, self.options, figures, points, fitted[kept], limits)

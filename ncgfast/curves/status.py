@@ -1,0 +1,45 @@
+"""How the fit of a curve can end."""
+
+from enum import IntEnum
+
+from ncgfast.core.curves.plan import Outcome
+
+
+class CurveStatus(IntEnum):
+    """How one fit of `curve_fit_batch` ended.
+
+    Examples
+    --------
+    >>> import ncgfast
+    >>> nan = float("nan")
+    >>> fits = ncgfast.curve_fit_batch(lambda x, a, b: a + b * x, [0, 1, 2], [[1, nan, nan]])
+    >>> ncgfast.CurveStatus(fits.status[0])
+    <CurveStatus.TOO_FEW_POINTS: 2>
+    """
+
+    FITTED = int(Outcome.FITTED)
+    NOT_CONVERGED = int(Outcome.NOT_CONVERGED)
+    TOO_FEW_POINTS = int(Outcome.TOO_FEW_POINTS)
+    NOT_FINITE = int(Outcome.NOT_FINITE)
+    BAD_START = int(Outcome.BAD_START)
+    NEGATIVE_COUNT = int(Outcome.NEGATIVE_COUNT)
+    NO_SIGNAL = int(Outcome.NO_SIGNAL)
+    RUNS_AWAY = int(Outcome.RUNS_AWAY)
+    PLATEAU = int(Outcome.PLATEAU)
+    OUT_OF_CALLS = int(Outcome.OUT_OF_CALLS)
+    SKIPPED = int(Outcome.SKIPPED)
+
+
+MESSAGES = {
+    CurveStatus.FITTED: "fitted",
+    CurveStatus.NOT_CONVERGED: "not converged: try another p0, or bounds",
+    CurveStatus.TOO_FEW_POINTS: "too few points that are not NaN for so many parameters",
+    CurveStatus.NOT_FINITE: "a point is infinite",
+    CurveStatus.BAD_START: "p0, a bound or the model at p0 is not finite, or for counts not positive",
+    CurveStatus.NEGATIVE_COUNT: 'a point is negative, but loss="poisson" is for counts',
+    CurveStatus.NO_SIGNAL: "nothing to fit: the data are constant",
+    CurveStatus.RUNS_AWAY: "a parameter runs away, as the data do not determine it: give bounds",
+    CurveStatus.PLATEAU: "a parameter has no effect here, so the data do not determine it",
+    CurveStatus.OUT_OF_CALLS: "the calls of the model have reached maxfev",
+    CurveStatus.SKIPPED: "skipped, as `where` is false there",
+}
