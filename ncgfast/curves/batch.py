@@ -207,7 +207,7 @@ class _Job:
 
     def _server(self, layout: Broadcast | None, most: int, watch: Watch) -> Server:
         if layout is None:
-            return SingleServer(self.model, watch, False)
+            return SingleServer(self.model, watch)
         own = copy.copy(layout)
         own.most = most
         return BroadcastServer(own, own.padding, watch)

@@ -28,7 +28,7 @@ DIFFERENCES = ("2-point", "3-point", "cs")
 # These only steer the workings of SciPy's own solvers.
 IGNORED = {"factor", "diag", "x_scale", "tr_solver", "tr_options", "jac_sparsity", "verbose"}
 # A fit that ends so has found the least cost, as SciPy would. It warns, and does not raise.
-_TOLERATED = (CurveStatus.FITTED, CurveStatus.NO_SIGNAL)
+_TOLERATED = (CurveStatus.FITTED, CurveStatus.CONSTANT)
 _BAD_INPUT = (CurveStatus.NOT_FINITE, CurveStatus.BAD_START, CurveStatus.NEGATIVE_COUNT)
 _FIRST = np.zeros(1, np.intp)
 
@@ -147,7 +147,7 @@ def curve_fit(
     blocks = [None, Block(_FIRST, y, deviations, np.ascontiguousarray(start), low, high)]
     runs = make_runs(1, n, len(y), plan, is_bounded=bool(limits), has_jac=bool(jac), is_eager=False)
     with np.errstate(all="ignore"):  # a trial step may be too long
-        CurveBatch(blocks.pop, figures, True).work(runs, SingleServer(white_model, Watch(), True))
+        CurveBatch(blocks.pop, figures, True).work(runs, SingleServer(white_model, Watch()))
         if figures.counts[0, 0] not in _TOLERATED:
             raise _failure(figures, names)
         fitted = model.values(0, figures.params[0])

@@ -82,7 +82,7 @@ def _compile(
         maxfev=as_integer("maxfev", tolerances.get("maxfev") or 0, 0) or CALLS_EACH * (n + 1),
         precision=max(tolerance("epsfcn"), sys.float_info.epsilon),
     )
-    return options, Plan(options)
+    return options, Plan(options, is_alone=True)
 
 
 _remembered = lru_cache(maxsize=256, typed=True)(_compile)

@@ -23,6 +23,7 @@ class CurveStatus(IntEnum):
     NOT_FINITE = int(Outcome.NOT_FINITE)
     BAD_START = int(Outcome.BAD_START)
     NEGATIVE_COUNT = int(Outcome.NEGATIVE_COUNT)
+    CONSTANT = int(Outcome.CONSTANT)
     NO_SIGNAL = int(Outcome.NO_SIGNAL)
     RUNS_AWAY = int(Outcome.RUNS_AWAY)
     PLATEAU = int(Outcome.PLATEAU)
@@ -37,7 +38,8 @@ MESSAGES = {
     CurveStatus.NOT_FINITE: "a point is infinite",
     CurveStatus.BAD_START: "p0, a bound or the model at p0 is not finite, or for counts not positive",
     CurveStatus.NEGATIVE_COUNT: 'a point is negative, but loss="poisson" is for counts',
-    CurveStatus.NO_SIGNAL: "nothing to fit: the data are constant",
+    CurveStatus.CONSTANT: "nothing to fit: the data are constant",
+    CurveStatus.NO_SIGNAL: "nothing to fit: the data look like noise about a constant",
     CurveStatus.RUNS_AWAY: "a parameter runs away, as the data do not determine it: give bounds",
     CurveStatus.PLATEAU: "a parameter has no effect here, so the data do not determine it",
     CurveStatus.OUT_OF_CALLS: "the calls of the model have reached maxfev",

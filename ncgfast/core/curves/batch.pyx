@@ -17,7 +17,7 @@ cnp.import_array()
 
 cdef struct Rows:
     # A row of doubles for each curve of a block, or one for all; or none.
-    const char *first
+    char *first
     Py_ssize_t stride
 
 
@@ -32,7 +32,7 @@ cdef Rows rows_of(array):
 
 
 cdef inline const double *row(Rows rows, Py_ssize_t k) noexcept nogil:
-    return NULL if rows.first == NULL else <const double *>(rows.first + k * rows.stride)
+    return <const double *>(rows.first + k * rows.stride)
 
 
 cdef class CurveBatch(InStep):
@@ -99,7 +99,7 @@ cdef class CurveBatch(InStep):
             measures[0], measures[1], measures[2] = errors.scale, fit.state.f, errors.r_squared
             measures[3], counts[3] = curve.jacobian.precision, errors.outliers
         if T[14]:
-            counts[3] = 10000 * fit.verdict + 100 * (fit.first_ending if fit.verdict else 0) + fit.ending
+            counts[3] = 10000 * fit.verdict + fit.ending
 
 
 def make_fittings(Py_ssize_t width, Py_ssize_t n, Py_ssize_t m, plan, settings, make_general,

@@ -11,6 +11,7 @@ cdef class Convergence(Stopping):
     cdef Curve curve
     cdef GaussNewton newton
     cdef double share           # of the variance: a smaller fall is not worth having
+    cdef double least_fall
     cdef Py_ssize_t last_nit
     # From the last point at which f fell significantly.
     cdef double marked_f
@@ -19,6 +20,11 @@ cdef class Convergence(Stopping):
     cdef double *marked_curvatures
 
     cdef void aim(self, double share, Py_ssize_t steps) noexcept nogil
+    # For a run that has ended short of its tolerance.
+    cdef bint is_settled(self) noexcept nogil
+    cdef bint drifts_away(self) noexcept nogil
+
     cdef double worth(self) noexcept nogil
-    cdef bint is_settled(self) noexcept nogil       # though no step succeeds
-    cdef bint runs_away(self) noexcept nogil
+    cdef bint is_step_small(self) noexcept nogil
+    cdef void mark(self) noexcept nogil
+    cdef bint runs_away(self, double growth) noexcept nogil

@@ -3,16 +3,19 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from ncgfast.core.curves.plan cimport T
 from ncgfast.core.method.state cimport State
 from ncgfast.core.method.stopping cimport (
     MINIMUM, NOT_FINITE, OUT_OF_ITERATIONS, RUNAWAY, RUNNING, Ending,
 )
 
-# In variances: the fall over a hundredth of a standard error; and one that the data could show.
-cdef double NEGLIGIBLE = 5e-5
+# In variances: a fall that the data could show; and that over a hundredth of a standard error.
+cdef double SIGNIFICANT = 0.5, NEGLIGIBLE = 5e-5
 # In roundings: a fall that a search cannot be sure to find.
 cdef double HIDDEN = 100
+# A parameter runs away once it has grown so many times over; or, in a run that is given up, so many.
+cdef double RUNAWAY_GROWTH = 100, STEADY_GROWTH = 1.5
+# Data that are all 0 set no size for rounding. They are met once f has this share of its first value.
+cdef double VANISHED = 1e-30
 
 
 @cython.final
@@ -27,7 +30,8 @@ cdef class Convergence(Stopping):
         self.share, self.last_nit, self.marked_f = share, self.state.nit + steps, INFINITY
 
     cdef void begin(self) noexcept nogil:
-        pass
+        if self.state.nit == 0:
+            self.least_fall = VANISHED * self.state.f if self.curve.is_zero else 0
 
     cdef void measure(self) noexcept nogil:
         pass
@@ -39,36 +43,53 @@ cdef class Convergence(Stopping):
         return RUNNING
 
     cdef double worth(self) noexcept nogil:
-        return max(self.share * self.curve.variance, self.curve.rounding)
+        return max(self.share * self.curve.variance, self.curve.rounding, self.least_fall)
 
     cdef Ending check_direction(self, bint scaled, bint stepped) noexcept nogil:
         # Heavy damping promises little anywhere, so the undamped step has the last word.
         if not self.newton.promise > self.worth() and self.newton.fall_left() <= self.worth():
             return MINIMUM
+        if self.curve.plan.xtol and self.is_step_small():
+            return MINIMUM
         self.curve.is_near = not self.curve.renews_scale and (
-            self.newton.promise < T[11] * self.curve.variance)
-        if self.runs_away():
+            self.newton.promise < self.curve.variance)
+        self.mark()
+        if self.runs_away(RUNAWAY_GROWTH):
             return RUNAWAY
         return OUT_OF_ITERATIONS if self.state.nit >= self.last_nit else RUNNING
+
+    cdef bint is_step_small(self) noexcept nogil:
+        cdef Py_ssize_t j
+        self.newton.fall_left()
+        for j in range(self.state.n):
+            if fabs(self.newton.newton[j]) > self.curve.plan.xtol * fabs(self.state.x[j]):
+                return False
+        return True
 
     cdef bint is_settled(self) noexcept nogil:
         return self.newton.fall_left() <= max(
             NEGLIGIBLE * self.curve.variance, HIDDEN * self.curve.rounding)
 
-    cdef bint runs_away(self) noexcept nogil:
-        """While f hardly fell, a parameter grew many times over, lost its hold on the model, and
-        is still on its way out, where no bound will stop it."""
+    cdef void mark(self) noexcept nogil:
         cdef const State *s = self.state
         cdef Py_ssize_t j
-        if s.f < self.marked_f - T[7] * self.curve.variance:
+        if s.f < self.marked_f - SIGNIFICANT * self.curve.variance:
             self.marked_f, self.marked_nit = s.f, s.nit
             for j in range(s.n):
                 self.marked_sizes[j] = self.curve.jacobian.columns[j].size
                 self.marked_curvatures[j] = self.curve.gram[j * s.n + j]
-            return False
+
+    cdef bint drifts_away(self) noexcept nogil:
+        return self.runs_away(STEADY_GROWTH)
+
+    cdef bint runs_away(self, double growth) noexcept nogil:
+        """While f hardly fell, a parameter grew, lost its hold on the model, and is still on its
+        way out, where no bound will stop it."""
+        cdef const State *s = self.state
+        cdef Py_ssize_t j
         for j in range(s.n):
-            if (fabs(s.x[j]) > T[6] * self.marked_sizes[j] and s.x[j] * s.direction[j] >= 0
-                    and T[6] * self.curve.gram[j * s.n + j] < self.marked_curvatures[j]
+            if (fabs(s.x[j]) > growth * self.marked_sizes[j] and s.x[j] * s.direction[j] >= 0
+                    and growth * self.curve.gram[j * s.n + j] < self.marked_curvatures[j]
                     and (s.low == NULL or not isfinite(s.high[j] if s.x[j] > 0 else s.low[j]))):
                 return True
         return False

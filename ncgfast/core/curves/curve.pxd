@@ -24,6 +24,7 @@ cdef class Curve(PointEvaluator):
     cdef Outcome fault              # why the curve cannot be fitted, or FITTED
     cdef Py_ssize_t given           # points, with those that are left out
     cdef Py_ssize_t free            # parameters that are not fixed
+    cdef bint is_constant, is_zero  # the data
     cdef Points points
     cdef Py_ssize_t *places         # of the points among those given
     cdef double *roots              # 1 / sigma
@@ -43,6 +44,7 @@ cdef class Curve(PointEvaluator):
     cdef double *point
     cdef bint wants_values, wants_columns
     cdef bint is_eager              # columns are asked for with values, as most steps succeed
+    cdef bint is_careful            # but those of this fit do not
     cdef bint has_jac
     cdef bint has_columns
     cdef void receive(self, double *out, const char *values, Py_ssize_t stride) noexcept nogil
@@ -53,4 +55,7 @@ cdef class Curve(PointEvaluator):
     cdef void reweigh(self) noexcept nogil          # at x, for another loss
     cdef double least_scale(self) noexcept nogil
     cdef void assemble(self, bint renews_value) noexcept nogil
-    cdef void multiply(self, const double *weights) noexcept nogil
+    cdef const double *weighted(self, const double *vector) noexcept nogil
+    cdef void multiply(self) noexcept nogil
+    cdef void project_values(self, double *out) noexcept nogil      # J' W times the values
+    cdef void project_trial(self, double *out) noexcept nogil       # J' times the trial's influence

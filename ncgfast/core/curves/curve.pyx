@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, isfinite, isnan, sqrt
 
 from ncgfast.core.curves.plan cimport (
-    BAD_START, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON, TOO_FEW_POINTS,
+    BAD_START, CONSTANT, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON, TOO_FEW_POINTS,
 )
 from ncgfast.core.kernels cimport PAD, padded
 from ncgfast.core.method.evaluator cimport Evaluator
@@ -43,7 +43,7 @@ cdef class Curve(PointEvaluator):
         cdef Py_ssize_t j
         Evaluator.load(self, index, start, stride)
         self.best_value, self.best_step, self.has_value, self.fresh = INFINITY, 0, False, False
-        self.free, self.fault, self.is_near = s.n, FITTED, False
+        self.free, self.fault, self.is_careful = s.n, FITTED, False
         for j in range(s.n):
             if not isfinite(s.x[j]):
                 self.fault = BAD_START
@@ -57,25 +57,29 @@ cdef class Curve(PointEvaluator):
 
     cdef Outcome take_data(self) noexcept nogil:
         cdef Points *points = &self.points
-        cdef double y, root, least = INFINITY, total = 0, squares = 0
+        cdef double y, root, least = INFINITY, most = -INFINITY, total = 0, squares = 0
         cdef Py_ssize_t i, m = 0
         for i in range(self.given):
             root = 1 if self.row.sigma == NULL else 1 / self.row.sigma[i]
             y = self.row.y[i] * root
             if root > 0 and not isnan(y):
                 points.y[m], self.roots[m], self.places[m] = y, root, i
-                least, total, m = min(least, y), total + y, m + 1
+                least, most = min(least, self.row.y[i]), max(most, self.row.y[i])
+                total, m = total + y, m + 1
         points.m, points.length = m, padded(m, PAD)
         for i in range(m, points.length):
             points.y[i] = points.values[i] = 0
+        self.is_constant, self.is_zero = least == most, least == most == 0
         total /= m
         for i in range(m):
             squares += (points.y[i] - total) * (points.y[i] - total)
-        self.jacobian.reset(sqrt(squares))
+        self.jacobian.reset(INFINITY if self.is_constant or squares == 0 else sqrt(squares))
         if m < max(self.free + self.plan.finds_start, 1):
             return TOO_FEW_POINTS
         if not self.kernels.all_finite(m, points.y):
             return NOT_FINITE
+        if self.is_zero and not self.plan.is_alone:     # alone, f may return the residuals
+            return CONSTANT
         return NEGATIVE_COUNT if self.plan.loss == POISSON and least < 0 else FITTED
 
     cdef void receive(self, double *out, const char *values, Py_ssize_t stride) noexcept nogil:
@@ -97,7 +101,7 @@ cdef class Curve(PointEvaluator):
         self.trial.step = step
         self.locate(self.point)
         self.ask_values()
-        if self.is_eager:
+        if self.is_eager and not self.is_careful:
             self.wants_columns = True
             self.jacobian.aim()
         return False
@@ -151,7 +155,7 @@ cdef class Curve(PointEvaluator):
         if renews_value:
             self.trial.value = self.cost()
         if self.loss == LINEAR:
-            self.multiply(NULL)
+            self.multiply()
             size = self.jacobian.magnitude * self.jacobian.magnitude
         else:
             self.misfit.weigh(self.loss, self.constant * self.scale)
@@ -165,27 +169,41 @@ cdef class Curve(PointEvaluator):
             for i in range(m if self.is_near else 0):
                 self.misfit.weights[i] = max(
                     self.misfit.bends[i], LEAST_BEND * self.misfit.weights[i])
-            self.multiply(self.misfit.weights)
+            self.multiply()
             for j in range(n):
                 size += self.point[j] * self.gram[j * n + j] * self.point[j]
-        for j in range(n):
-            self.state.previous[j] = self.kernels.dot(
-                length, self.jacobian.columns[j].entries, influence)
+        self.jacobian.project(influence, self.state.previous)
         size = self.jacobian.precision * sqrt(size)
         self.variance = min(pulls / m, 1) if self.loss == POISSON else pulls / m
         self.rounding = size * (size + sqrt(squares / m)) + DBL_EPSILON * self.trial.value
 
-    cdef void multiply(self, const double *weights) noexcept nogil:
-        """J' W J. Without weights, W is the identity."""
-        cdef Py_ssize_t i, j, n = self.state.n, length = self.points.length
+    cdef const double *weighted(self, const double *vector) noexcept nogil:
+        cdef const double *weights = self.misfit.weights
+        cdef double *out = self.misfit.scratch
+        cdef Py_ssize_t i
+        if self.loss == LINEAR:
+            return vector
+        for i in range(self.points.length):
+            out[i] = weights[i] * vector[i]
+        return out
+
+    cdef void multiply(self) noexcept nogil:
+        """J' W J."""
+        cdef Py_ssize_t i, j, n = self.state.n
         cdef const double *column
-        cdef double *weighted = self.misfit.scratch
         for j in range(n):
-            column = self.jacobian.columns[j].entries
-            if weights != NULL:
-                for i in range(length):
-                    weighted[i] = weights[i] * column[i]
-                column = weighted
+            column = self.weighted(self.jacobian.columns[j].entries)
             for i in range(j + 1):
                 self.gram[j * n + i] = self.gram[i * n + j] = self.kernels.dot(
-                    length, column, self.jacobian.columns[i].entries)
+                    self.points.length, column, self.jacobian.columns[i].entries)
+
+    cdef void project_values(self, double *out) noexcept nogil:
+        self.jacobian.project(self.weighted(self.points.values), out)
+
+    cdef void project_trial(self, double *out) noexcept nogil:
+        self.misfit.place(&self.points)
+        if self.loss == LINEAR:
+            self.jacobian.project(self.misfit.residual, out)
+        else:
+            self.misfit.weigh(self.loss, self.constant * self.scale)
+            self.jacobian.project(self.misfit.influence, out)

@@ -12,7 +12,8 @@ cdef class GaussNewton(Preconditioner):
     cdef const State *state
     cdef double damping         # lambda
     cdef double *largest        # D: the largest diagonal of J' W J so far
-    cdef double *reach          # how far a parameter may go in one step, if beyond its size
+    cdef bint *is_linear        # the model is in proportion to these parameters, together
+    cdef bint is_new            # those are still to be found
     cdef double *inverse        # n by n
     cdef double *taken          # the part of a step that is within the limits so far
     cdef double *newton         # the undamped step, after `fall_left`
@@ -21,8 +22,13 @@ cdef class GaussNewton(Preconditioner):
 
     cdef double fall_left(self) noexcept nogil      # what the undamped step promises
     cdef void praise(self, double gain) noexcept nogil      # the step gave this share of its promise
+    # Turn the step that was tried, if that should bring f down by `wanted`.
+    cdef bint bend(self, double wanted) noexcept nogil
     cdef void shorten(self) noexcept nogil                  # it failed
 
+    cdef void find_linear(self) noexcept nogil
+    cdef void invert(self, double damping, bint drops_held) noexcept nogil
+    cdef void multiply(self, const double *vector, double *out) noexcept nogil
     cdef void solve(self, double damping, bint is_limited, double *step) noexcept nogil
     cdef void stop_at_limits(self, bint is_limited, double *step) noexcept nogil
     cdef double room(self, Py_ssize_t j, double way, bint is_limited) noexcept nogil

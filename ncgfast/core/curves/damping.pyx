@@ -15,9 +15,15 @@ cdef enum:
 
 # A column with less than this share of its square apart from the others takes no part in a step.
 cdef double LEAST_PIVOT = 1e-14
-cdef double LEAST_DAMPING = 1e-16
+cdef double FIRST_DAMPING = 1e-3, LEAST_DAMPING = 1e-16
 # A step is taken if it gives this share of its promise, and is good if it gives the second.
 cdef double LEAST_GAIN = 1e-4, GOOD_GAIN = 0.75
+# The best of steps leaves this share of the damping.
+cdef double LEAST_RELIEF = 0.1
+# In sizes of a parameter: the longest step towards 0, and away from it.
+cdef double INWARD = 0.5, OUTWARD = 1
+# A parameter is linear if a regression gives it back to within this share.
+cdef double LINEAR_MISS = 0.01
 
 
 cdef void sweep(double *matrix, Py_ssize_t n, Py_ssize_t k) noexcept nogil:
@@ -49,18 +55,20 @@ cdef class GaussNewton(Preconditioner):
         Preconditioner.__init__(self, n)
         self.curve, self.state, self.ready, self.definite = curve, &curve.state, True, True
         self.inverse = self.take(n * (n + 4))
-        self.largest, self.reach = self.inverse + n * n, self.inverse + n * (n + 1)
+        self.largest, self.is_linear = self.inverse + n * n, <bint *>(self.inverse + n * (n + 1))
         self.taken, self.newton = self.inverse + n * (n + 2), self.inverse + n * (n + 3)
 
     cdef void reset(self) noexcept nogil:
-        self.damping = T[0]
-        memset(self.largest, 0, 2 * self.n * sizeof(double))
+        self.damping, self.is_new = FIRST_DAMPING, True
+        memset(self.largest, 0, self.n * sizeof(double))
 
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
         """The vector is the gradient: which limits bind depends on it."""
         cdef Py_ssize_t j
         for j in range(self.n):
-            self.largest[j] = max(T[10] * self.largest[j], self.curve.gram[j * self.n + j])
+            self.largest[j] = max(T[1] * self.largest[j], self.curve.gram[j * self.n + j])
+        if self.is_new:
+            self.find_linear()
         self.solve(self.damping, True, out)
         self.promise, self.length = self.fall(out), self.square(out)
         for j in range(self.n):
@@ -73,42 +81,80 @@ cdef class GaussNewton(Preconditioner):
 
     cdef void praise(self, double gain) noexcept nogil:
         cdef double miss = 2 * min(gain, 1) - 1
-        cdef Py_ssize_t j
-        self.damping = max(self.damping * max(1 - miss * miss * miss, T[3]), LEAST_DAMPING)
-        for j in range(self.n):
-            self.reach[j] = T[2] * fabs(self.state.direction[j]) if gain > GOOD_GAIN else 0
+        self.damping = max(self.damping * max(1 - miss * miss * miss, LEAST_RELIEF), LEAST_DAMPING)
+
+    cdef bint bend(self, double wanted) noexcept nogil:
+        """In a curved valley a straight step climbs the wall. The trial's own residuals show how
+        far, and a second solve with the same M takes that back: a second-order correction."""
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double *step = self.state.direction
+        cdef double *turn = self.newton
+        cdef double *surprise = self.taken      # the trial's gradient, less the predicted one
+        cdef double gain = 0
+        self.curve.project_trial(surprise)
+        for i in range(n):
+            surprise[i] -= self.state.gradient[i]
+            for j in range(n):
+                surprise[i] -= self.curve.gram[i * n + j] * step[j]
+        self.multiply(surprise, turn)
+        for i in range(n):
+            gain -= surprise[i] * turn[i] / 2
+        if not (gain > wanted and self.square(turn) < self.length / 4):
+            return False
+        for i in range(n):
+            step[i] += turn[i]
+        return True
 
     cdef void shorten(self) noexcept nogil:
-        """Raising the damping costs no call, so it is raised until the step has truly shrunk."""
+        """Raising the damping costs no call, so it is raised until the step is halved."""
         cdef int _count
-        memset(self.reach, 0, self.n * sizeof(double))
         for _count in range(MOST_RAISES):
             self.damping *= 4
             self.solve(self.damping, True, self.newton)
-            if self.square(self.newton) <= T[4] * T[4] * self.length:
+            if self.square(self.newton) <= self.length / 4:
                 break
 
+    cdef void find_linear(self) noexcept nogil:
+        """A model is the sum of its amplitudes and offsets, each times its own column. So a
+        regression of its values on the columns gives those parameters back, and 0 for the rest."""
+        cdef Py_ssize_t j
+        cdef double x
+        self.is_new = False
+        self.curve.project_values(self.taken)
+        self.invert(0, False)
+        self.multiply(self.taken, self.newton)
+        for j in range(self.n):
+            x = self.state.x[j]
+            self.is_linear[j] = fabs(self.newton[j] + x) < LINEAR_MISS * fabs(x)
+
     cdef void solve(self, double damping, bint is_limited, double *step) noexcept nogil:
-        cdef Py_ssize_t i, j, n = self.n
+        self.invert(damping, True)
+        self.multiply(self.state.gradient, step)
+        if is_limited or self.state.low != NULL:
+            self.stop_at_limits(is_limited, step)
+
+    cdef void invert(self, double damping, bint drops_held) noexcept nogil:
+        cdef Py_ssize_t j, n = self.n
         cdef const double *gram = self.curve.gram
         cdef double *inverse = self.inverse
-        cdef double total
         memcpy(inverse, gram, n * n * sizeof(double))
         for j in range(n):
             inverse[j * n + j] += damping * self.largest[j]
         for j in range(n):
-            if inverse[j * n + j] > LEAST_PIVOT * gram[j * n + j] and gram[j * n + j] > 0 and (
-                    not is_held(self.state, j)):
+            if inverse[j * n + j] > LEAST_PIVOT * gram[j * n + j] and gram[j * n + j] > 0 and not (
+                    drops_held and is_held(self.state, j)):
                 sweep(inverse, n, j)
             else:
                 strike(inverse, n, j)
+
+    cdef void multiply(self, const double *vector, double *out) noexcept nogil:
+        cdef Py_ssize_t i, j, n = self.n
+        cdef double total
         for i in range(n):
             total = 0
             for j in range(n):
-                total += inverse[i * n + j] * self.state.gradient[j]
-            step[i], self.taken[i] = total, 0
-        if is_limited or self.state.low != NULL:
-            self.stop_at_limits(is_limited, step)
+                total += self.inverse[i * n + j] * vector[j]
+            out[i] = total
 
     cdef void stop_at_limits(self, bint is_limited, double *step) noexcept nogil:
         """Go towards the step. The first parameter to meet its limit stays there, and the others
@@ -116,6 +162,7 @@ cdef class GaussNewton(Preconditioner):
         cdef Py_ssize_t i, j, first, _count, n = self.n
         cdef double *inverse = self.inverse
         cdef double share, least, room, stop = 0
+        memset(self.taken, 0, n * sizeof(double))
         for _count in range(n):
             first, least = -1, INFINITY
             for j in range(n):
@@ -137,13 +184,13 @@ cdef class GaussNewton(Preconditioner):
     cdef double room(self, Py_ssize_t j, double way, bint is_limited) noexcept nogil:
         """The longest step, with the sign of `way`. One to a bound errs past it, so as to land.
 
-        The damping hardly holds back a parameter on which the model hardly depends. So no step
-        changes one by more than its own size, unless the last went nearly as far and was good.
+        The damping hardly holds back a parameter on which the model hardly depends, and one long
+        step can leave it on a plateau for good. So its size limits it, unless it is linear.
         """
         cdef const State *s = self.state
-        cdef double room = INFINITY
-        if is_limited and not (s.x[j] == 0 and s.nit == 0):
-            room = max(T[1] * self.curve.jacobian.columns[j].size, self.reach[j]) or INFINITY
+        cdef double room = INFINITY, size = self.curve.jacobian.columns[j].size
+        if is_limited and not (self.is_linear[j] or s.x[j] == 0 and s.nit == 0):
+            room = size * (INWARD if way * s.x[j] < 0 else OUTWARD)
         if s.low != NULL:
             room = min(room, (1 + 4 * DBL_EPSILON) * (
                 s.high[j] - s.x[j] if way > 0 else s.x[j] - s.low[j]))
@@ -172,24 +219,33 @@ cdef class Damped(Search):
     """It tries only whole steps. After a failure it turns the direction, by more damping."""
 
     cdef GaussNewton newton
+    cdef bint keeps_jacobian, may_bend
 
     def __init__(self, settings, Curve curve not None, direction):
         Search.__init__(self, settings, curve, direction)
         self.newton = self.direction.preconditioner
 
     cdef void begin(self) noexcept nogil:
+        # An eager trial overwrites the Jacobian, which a correction needs.
+        self.keeps_jacobian = self.may_bend = self.newton.curve.is_careful
         self.step, self.backtracks = 1, 0
 
     cdef Progress resume(self) noexcept nogil:
-        cdef double gain
+        cdef double fall, promise
         while self.evaluator.value(1):
-            gain = (self.state.f - self.evaluator.trial.value) / self.newton.promise
-            if gain > LEAST_GAIN and self.newton.promise > 0:
-                self.newton.praise(gain)
+            fall, promise = self.state.f - self.evaluator.trial.value, self.newton.promise
+            if not fall > GOOD_GAIN * promise:
+                self.newton.curve.is_careful = True
+                if self.may_bend and self.newton.bend(GOOD_GAIN * promise - fall):
+                    self.may_bend = False
+                    self.evaluator.abandon()
+                    continue
+            if fall > LEAST_GAIN * promise > 0:
+                self.newton.praise(fall / promise)
                 return FOUND
-            if self.backtracks >= MOST_FAILURES or not (
-                    self.newton.promise > self.newton.curve.rounding):
+            if self.backtracks >= MOST_FAILURES or not promise > self.newton.curve.rounding:
                 return FAILED
+            self.may_bend = self.keeps_jacobian
             self.backtracks += 1
             self.evaluator.abandon()
             self.newton.shorten()

@@ -13,11 +13,14 @@ cdef class Errors(Workspace):
     cdef double scale, r_squared
     cdef Py_ssize_t outliers
     cdef bint is_singular       # some parameter is undetermined
-    cdef bint is_flat           # the model does not depend on some parameter at all
 
     cdef void estimate(self, Curve curve) noexcept nogil
+    # After that: whether the model is clearly better than a constant; and whether the residuals of
+    # neighbouring points go together, so that something is left to fit.
+    cdef bint has_signal(self, Curve curve) noexcept nogil
+    cdef bint has_pattern(self, Curve curve) noexcept nogil
+
     cdef Py_ssize_t invert(self, Curve curve) noexcept nogil        # returns the rank
     cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil
     cdef double variance(self, Curve curve, Py_ssize_t rank) noexcept nogil
     cdef double explained(self, Curve curve) noexcept nogil
-    cdef bint has_pattern(self, Curve curve) noexcept nogil

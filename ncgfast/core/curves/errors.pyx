@@ -5,13 +5,17 @@ from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.damping cimport sweep
-from ncgfast.core.curves.plan cimport T, FIXED, FREE, LINEAR, ON_BOUND, POISSON, UNDETERMINED
+from ncgfast.core.curves.plan cimport FIXED, FREE, LINEAR, ON_BOUND, POISSON, UNDETERMINED, Role
 from ncgfast.core.method.state cimport State, inward
 
 # A column is a combination of others if no more of its square lies apart from them than so many
 # times its error would explain, or than the rounding of J' W J.
 cdef double ERRORS = 10, LEAST_PIVOT = 1e-14
 cdef double SCALE_PRECISION = 1e-6
+# In variances: what a model rarely gains on noise, beside two for each of its parameters.
+cdef double CHANCE_GAIN = 10
+# In its own standard errors: a correlation of neighbours that noise rarely shows.
+cdef double CHANCE_CORRELATION = 2.3
 
 
 @cython.final
@@ -42,7 +46,7 @@ cdef class Errors(Workspace):
         cdef double error, least = LEAST_PIVOT
         cdef Py_ssize_t j, k, rank = 0, n = s.n
         memcpy(matrix, gram, n * n * sizeof(double))
-        self.is_singular = self.is_flat = False
+        self.is_singular = False
         for k in range(n):
             self.roles[k] = FREE if inward(s, k) == 0 else ON_BOUND
             if s.low != NULL and s.low[k] == s.high[k]:
@@ -51,14 +55,14 @@ cdef class Errors(Workspace):
         # The free ones come first: a bound that settles a tie leaves them determined.
         for j in range(2 * n):
             k = j % n
-            if self.roles[k] != (FREE if j < n else ON_BOUND):
+            if <Role>self.roles[k] != (FREE if j < n else ON_BOUND):
                 continue
             error = ERRORS * curve.jacobian.error(k)
             if gram[k * n + k] > 0 and matrix[k * n + k] > (least + error * error) * gram[k * n + k]:
                 sweep(matrix, n, k)
                 self.is_swept[k], rank = True, rank + 1
             elif j < n:
-                self.is_singular, self.is_flat = True, self.is_flat or not gram[k * n + k] > 0
+                self.is_singular = True
                 self.blame(curve, k, least + error * error)
         for j in range(n):
             for k in range(j + 1):
@@ -123,5 +127,18 @@ cdef class Errors(Workspace):
             spread, rest = spread + weight * gap * gap, rest + weight * residual[i] * residual[i]
         return 1 - rest / spread if spread > 0 else NAN
 
+    cdef bint has_signal(self, Curve curve) noexcept nogil:
+        cdef double freedom = curve.points.m - self.outliers - curve.free
+        cdef double gain = self.r_squared / (1 - self.r_squared) * freedom
+        return not gain < (CHANCE_GAIN + 2 * curve.free) * (1 + 4 / max(freedom, 1)) or freedom < 1
+
     cdef bint has_pattern(self, Curve curve) noexcept nogil:
-        return T[13] == 0
+        cdef const double *residual = curve.misfit.residual
+        cdef double now, before = 0, products = 0, squares = 0, most = INFINITY
+        cdef Py_ssize_t i
+        if curve.loss not in (LINEAR, POISSON):
+            most = curve.plan.cutoff * self.scale
+        for i in range(curve.points.m):
+            now = min(max(residual[i], -most), most)
+            products, squares, before = products + now * before, squares + now * now, now
+        return products * sqrt(curve.points.m) > CHANCE_CORRELATION * squares

@@ -15,7 +15,6 @@ cdef enum Stage:
     S_STEP      # the same with Tukey's
     M_STEP      # the loss that was asked for
     GENERAL     # the default method of `minimize`, after those steps have failed
-    RETURN      # to the better of two ends
     DONE
     RAISED      # no stage: it tells Cython of an exception
 
@@ -36,17 +35,17 @@ cdef class Fitting(Run):
     cdef PointEvaluator scalar  # its view of f
     cdef bint is_asking
     cdef Ending verdict         # of the general method; RUNNING before it has run
-    cdef double *origin         # its start
-    cdef double *first_x        # where the steps had ended before it
-    cdef double first_f
-    cdef Ending first_ending
+    cdef double first_f         # where the steps had ended before it
+    cdef Py_ssize_t last_call   # of its allowance
 
+    cdef Py_ssize_t interval(self) noexcept nogil       # between reviews
     cdef Stage enter(self, Stage stage) except RAISED nogil
     cdef Stage after_steps(self) except RAISED nogil
     cdef Stage judge(self) except RAISED nogil
-    cdef Stage begin_general(self, const double *x) except RAISED nogil
+    cdef bint has_vanished(self) noexcept nogil
+    cdef bint may_go_on(self) noexcept nogil
+    cdef Stage begin_general(self) except RAISED nogil
     cdef int run_general(self) except -1 nogil
     cdef Stage after_general(self) except RAISED nogil
-    cdef Stage go_to(self, const double *x, Stage stage) except RAISED nogil
     cdef Stage finish(self, Outcome outcome) noexcept nogil
     cdef void take_last_step(self) noexcept nogil

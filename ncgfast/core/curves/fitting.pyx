@@ -3,22 +3,35 @@
 from ncgfast.core.curves.damping import Damped
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.plan cimport (
-    BAD_START, CAUCHY, FITTED, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU, RUNS_AWAY, T, TUKEY,
+    BAD_START, CAUCHY, CONSTANT, FITTED, FREE, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU,
+    RUNS_AWAY, T, TUKEY, UNDETERMINED,
 )
-from ncgfast.core.method.loop cimport START
+from ncgfast.core.method.loop cimport SEARCH, START
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.method.stopping cimport (
-    CONSTANT_F, MINIMUM, NOISE_FLOOR, NOT_FINITE, ON_PLATEAU, RUNAWAY, RUNNING, STALLED, UNBOUNDED,
+    CONSTANT_F, MINIMUM, NOISE_FLOOR, NOT_FINITE, ON_PLATEAU, OUT_OF_EVALUATIONS, OUT_OF_ITERATIONS,
+    RUNAWAY, RUNNING,
 )
 from ncgfast.core.robust.s_scale cimport S_CONSTANT
+
+cdef enum:
+    # In steps. A fit is reviewed after so many, and again after each as many; a lone one later.
+    REVIEW = 10
+    LONE_REVIEW = 50
+    SLOW = 100          # then the general method has its turn
+    MOST_IDLE = 100     # with no significant fall, after that turn
+    GENERAL_STEPS = 300     # the calls of so many steps are its allowance
 
 # The last step is not tried first if it changes no parameter by more than this share of its size.
 cdef double SMALL_STEP = 1e-3
 cdef double SCALE_PRECISION = 1e-6
+# In variances: two ends whose values of f lie so close are equally good.
+cdef double TIE = 1e-3
 
 
 @cython.final
@@ -39,8 +52,7 @@ cdef class Fitting(Run):
         self.plan, self.curve, self.newton = curve.plan, curve, GaussNewton(curve)
         Run.__init__(self, settings, curve, self.newton, None, Convergence, Damped)
         self.convergence, self.errors, self.make_general = self.stopping, errors, make_general
-        self.recovers, self.start = False, curve.take(3 * n)
-        self.origin, self.first_x = self.start + n, self.start + 2 * n
+        self.recovers, self.start = False, curve.take(n)
 
     cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         Run.begin(self, index, start, stride)
@@ -51,19 +63,21 @@ cdef class Fitting(Run):
         else:
             self.stage = self.enter(APPROACH if self.plan.finds_start else M_STEP)
 
+    cdef Py_ssize_t interval(self) noexcept nogil:
+        return LONE_REVIEW if self.plan.is_alone else <Py_ssize_t>T[5]
+
     cdef Stage enter(self, Stage stage) except RAISED nogil:
         """A stage of Gauss-Newton steps, from x."""
         self.curve.renews_scale, self.curve.is_near = stage < M_STEP, False
         if stage == APPROACH:
             self.curve.loss, self.curve.constant = CAUCHY, T[12]
-            self.convergence.aim(T[8] * self.curve.points.m, 50)
+            self.convergence.aim(T[8] * self.curve.points.m, 2 * self.interval())
         elif stage == S_STEP:
             self.curve.loss, self.curve.constant = TUKEY, S_CONSTANT
-            self.convergence.aim(T[9] * self.curve.points.m, 50)
+            self.convergence.aim(T[9] * self.curve.points.m, 2 * self.interval())
         else:
             self.curve.loss, self.curve.constant = self.plan.loss, self.plan.constant
-            self.convergence.aim(self.plan.ftol * self.curve.points.m / 2,
-                                 <Py_ssize_t>T[5] if stage == M_STEP else 0)
+            self.convergence.aim(self.plan.ftol * self.curve.points.m / 2, self.interval())
         self.newton.reset()
         self.phase, self.ending = START, RUNNING
         if self.curve.fresh:
@@ -81,34 +95,58 @@ cdef class Fitting(Run):
             self.curve.scale = self.plan.f_scale or self.curve.misfit.s_scale(
                 self.curve.free, self.curve.scale, SCALE_PRECISION, self.curve.least_scale())
             return self.enter(M_STEP)
-        if self.ending not in (MINIMUM, RUNAWAY) and self.convergence.is_settled():
+        if self.ending != MINIMUM and self.ending != RUNAWAY and self.convergence.is_settled() and (
+                self.ending != OUT_OF_ITERATIONS or self.state.nit >= SLOW):
             self.ending = NOISE_FLOOR
         return self.judge()
 
     cdef Stage judge(self) except RAISED nogil:
         cdef bint is_level = self.ending in (MINIMUM, NOISE_FLOOR)
         self.errors.estimate(self.curve)
+        if self.curve.is_constant and is_level and (self.errors.is_singular or self.has_vanished()):
+            return self.finish(CONSTANT)
         if is_level and not self.errors.is_singular:
             if self.ending == MINIMUM:
                 self.take_last_step()
             return self.finish(FITTED)
-        if self.curve.jacobian.spread == INFINITY:
-            return self.finish(NO_SIGNAL)
-        if self.verdict == RUNNING and self.errors.has_pattern(self.curve):
-            self.first_f, self.first_ending = self.state.f, self.ending
-            memcpy(self.first_x, self.state.x, self.state.n * sizeof(double))
-            if is_level or self.ending == RUNAWAY:
-                return self.begin_general(self.start)
-            return self.begin_general(self.first_x)
+        cdef bint has_pattern = self.errors.has_pattern(self.curve)
+        cdef bint is_noise = not (has_pattern or self.errors.has_signal(self.curve))
+        if self.ending == OUT_OF_ITERATIONS and not is_noise and self.may_go_on():
+            self.convergence.last_nit += self.interval()
+            self.ending, self.phase = RUNNING, SEARCH
+            self.search.begin()
+            return M_STEP
+        if self.verdict == RUNNING and (self.plan.is_alone or has_pattern or not (
+                is_noise or is_level or self.ending == RUNAWAY)):
+            return self.begin_general()
+        if self.verdict in (MINIMUM, NOISE_FLOOR) and self.ending != RUNAWAY or is_level and not (
+                has_pattern or self.verdict in (RUNAWAY, ON_PLATEAU, CONSTANT_F)):
+            return self.finish(FITTED)
         if self.ending == RUNAWAY or self.verdict == RUNAWAY:
             return self.finish(RUNS_AWAY)
-        if self.verdict in (ON_PLATEAU, CONSTANT_F):
+        if is_level:
             return self.finish(PLATEAU)
-        if is_level or self.verdict in (MINIMUM, NOISE_FLOOR):
-            return self.finish(FITTED)
-        return self.finish(NOT_CONVERGED)
+        if is_noise:
+            return self.finish(NO_SIGNAL)
+        return self.finish(RUNS_AWAY if self.convergence.drifts_away() else NOT_CONVERGED)
 
-    cdef Stage begin_general(self, const double *x) except RAISED nogil:
+    cdef bint has_vanished(self) noexcept nogil:
+        """All that made up the model is gone, as it must be for data that are all 0."""
+        cdef Py_ssize_t j
+        if self.curve.jacobian.magnitude ** 2 * DBL_EPSILON > self.convergence.least_fall:
+            return False
+        for j in range(self.state.n):
+            self.errors.roles[j] = self.errors.roles[j] or UNDETERMINED
+        return True
+
+    cdef bint may_go_on(self) noexcept nogil:
+        if self.verdict == RUNNING:
+            return self.state.nit < SLOW
+        return self.state.nit - self.convergence.marked_nit < MOST_IDLE and (
+            self.verdict == OUT_OF_EVALUATIONS)
+
+    cdef Stage begin_general(self) except RAISED nogil:
+        """From the start again: a plateau or a narrow valley would hold it as well."""
         cdef State *s = self.state
         if self.general is None:
             with gil:
@@ -118,16 +156,16 @@ cdef class Fitting(Run):
                     self.general = self.make_general(
                         (<double[:1, :s.n]>s.low, <double[:1, :s.n]>s.high))
                 self.scalar = self.general.evaluator
-        memcpy(self.origin, x, s.n * sizeof(double))
-        self.general.begin(self.curve.index, <const char *>self.origin, sizeof(double))
-        self.is_asking = False
+        self.first_f, self.is_asking = s.f, False
+        self.last_call = self.curve.nfev + <Py_ssize_t>T[6] * (s.n + 1)
+        self.general.begin(self.curve.index, <const char *>self.start, sizeof(double))
         return GENERAL
 
     cdef int run_general(self) except -1 nogil:
         """It sees only f, and takes its own differences. True if the curve must be served."""
         if self.is_asking:
             self.scalar.receive_value(self.curve.cost())
-        self.is_asking = self.general.resume()
+        self.is_asking = self.curve.nfev < self.last_call and self.general.resume()
         if self.is_asking:
             self.scalar.locate(self.curve.point)
             self.curve.ask_values()
@@ -135,22 +173,16 @@ cdef class Fitting(Run):
         return self.is_asking
 
     cdef Stage after_general(self) except RAISED nogil:
+        """Steps go on from the better end. Its verdict counts only if that is its own."""
         cdef const State *s = self.general.state
-        self.verdict = self.general.ending
-        cdef double margin = 1e-3 * self.curve.variance + self.curve.rounding
-        if not s.f <= self.first_f + margin:
-            self.verdict = ON_PLATEAU
-            if self.first_ending == RUNAWAY:
-                self.verdict = RUNAWAY
-            return self.go_to(self.first_x, RETURN)
-        return self.go_to(s.x, M_STEP)
-
-    cdef Stage go_to(self, const double *x, Stage stage) except RAISED nogil:
-        memcpy(self.state.x, x, self.state.n * sizeof(double))
+        self.verdict = OUT_OF_EVALUATIONS
+        if s.f <= self.first_f + TIE * self.curve.variance + self.curve.rounding:
+            memcpy(self.state.x, s.x, s.n * sizeof(double))
+            self.curve.jacobian.reset(self.curve.jacobian.spread)
+            if self.curve.nfev < self.last_call:
+                self.verdict = self.general.ending
         self.curve.abandon()
-        self.curve.fresh = False
-        self.curve.jacobian.reset(self.curve.jacobian.spread)
-        return self.enter(stage)
+        return self.enter(M_STEP)
 
     cdef Stage finish(self, Outcome outcome) noexcept nogil:
         self.outcome = outcome

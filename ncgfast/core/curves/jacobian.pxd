@@ -35,6 +35,7 @@ cdef class Jacobian(Workspace):
     # Once their columns hold the model's values. False if some probes must be made again.
     cdef bint subtract(self) noexcept nogil
     cdef void measure(self) noexcept nogil                  # once the columns hold derivatives
+    cdef void project(self, const double *vector, double *out) noexcept nogil       # J' vector
     cdef double error(self, Py_ssize_t j) noexcept nogil    # of a column, as a share of it
 
     cdef void probe(self, Py_ssize_t j, double step) noexcept nogil

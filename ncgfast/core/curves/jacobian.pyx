@@ -31,7 +31,7 @@ cdef class Jacobian(Workspace):
     cdef void reset(self, double spread) noexcept nogil:
         cdef Column *column
         cdef Py_ssize_t j
-        self.spread, self.is_first, self.magnitude = spread or INFINITY, True, 0
+        self.spread, self.is_first, self.magnitude = spread, True, 0
         for j in range(self.state.n):
             column = &self.columns[j]
             column.size, column.norm, column.step = fabs(self.state.x[j]), 0, 0
@@ -127,6 +127,11 @@ cdef class Jacobian(Workspace):
             if isfinite(square):
                 total += self.point[j] * square * self.point[j]
         self.magnitude = sqrt(total)
+
+    cdef void project(self, const double *vector, double *out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.state.n):
+            out[j] = self.kernels.dot(self.points.length, self.columns[j].entries, vector)
 
     cdef double error(self, Py_ssize_t j) noexcept nogil:
         cdef const Column *column = &self.columns[j]

@@ -13,6 +13,7 @@ cpdef enum Outcome:
     NOT_FINITE
     BAD_START
     NEGATIVE_COUNT
+    CONSTANT
     NO_SIGNAL
     RUNS_AWAY
     PLATEAU
@@ -34,6 +35,7 @@ cdef class Plan:
     cdef Kind loss
     cdef bint finds_start       # the loss is flat far out, so two other stages come first
     cdef bint knows_variance    # the covariance is not scaled by the residuals
+    cdef bint is_alone          # one fit can afford to go on where those of a batch give up
     cdef double constant        # the loss's width, in scales
     cdef double cutoff          # outliers lie beyond so many scales
     cdef double f_scale         # the scale, or 0 to find it

@@ -7,7 +7,8 @@ LOSSES = ("linear", "poisson", "tukey", "biweight", "cauchy", "huber", "soft_l1"
 
 @cython.final
 cdef class Plan:
-    def __init__(self, options):
+    def __init__(self, options, bint is_alone=False):
+        self.is_alone = is_alone
         self.loss = <Kind><int>LOSSES.index(options.loss)
         self.finds_start, self.knows_variance = options.finds_start, options.knows_variance
         self.constant, self.cutoff, self.f_scale = options.constant, options.cutoff, options.f_scale
@@ -16,5 +17,5 @@ cdef class Plan:
 
 def tune(k, v):
     T[k] = v
-for k, v in enumerate([1e-3, 1, 4, 0.1, 0.5, 100, 1e2, 0.5, 1e-2, 1e-3, 1, 1, 1, 0, 0, 0]):
+for k, v in enumerate([1e-3, .5, .75, 0.6, 0.5, 10, 300, 0.5, 1e-2, 1e-3, 1, 1, 1, 0, 0, 0]):
     T[k] = v

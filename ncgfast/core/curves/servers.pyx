@@ -25,10 +25,9 @@ cdef class SingleServer(Server):
 
     cdef object model
     cdef Watch watch
-    cdef bint is_alone
 
-    def __init__(self, model, Watch watch not None, bint is_alone):
-        self.model, self.watch, self.is_alone = model, watch, is_alone
+    def __init__(self, model, Watch watch not None):
+        self.model, self.watch = model, watch
 
     cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
         self.watch.look()
@@ -64,7 +63,8 @@ cdef class SingleServer(Server):
             values = function(*point)
         except (ArithmeticError, ValueError) as error:
             # Past the start, the step may only have been too long.
-            if self.is_alone and curve.nfev == 1 or not (curve.forgives or is_from_math(error)):
+            if curve.plan.is_alone and curve.nfev == 1 or not (
+                    curve.forgives or is_from_math(error)):
                 raise
             curve.receive(out, <const char *>&nothing, 0)
             return 0
