@@ -11,8 +11,8 @@ cdef class GaussNewton(Preconditioner):
     cdef Curve curve
     cdef const State *state
     cdef double damping         # lambda
-    cdef double *largest        # D: the largest diagonal of J' W J so far
-    cdef bint *is_linear        # the model is in proportion to these parameters, together
+    cdef double *metric         # D
+    cdef bint *is_linear        # which parameters are amplitudes and offsets
     cdef bint is_new            # those are still to be found
     cdef double *inverse        # n by n
     cdef double *taken          # the part of a step that is within the limits so far
@@ -26,6 +26,8 @@ cdef class GaussNewton(Preconditioner):
     cdef bint bend(self, double wanted) noexcept nogil
     cdef void shorten(self) noexcept nogil                  # it failed
 
+    cdef void set_metric(self) noexcept nogil
+    cdef double size_of(self, Py_ssize_t j) noexcept nogil
     cdef void find_linear(self) noexcept nogil
     cdef void invert(self, double damping, bint drops_held) noexcept nogil
     cdef void multiply(self, const double *vector, double *out) noexcept nogil

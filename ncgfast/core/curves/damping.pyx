@@ -5,7 +5,6 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from ncgfast.core.curves.plan cimport T
 from ncgfast.core.method.search cimport FAILED, FOUND, WAITING, Progress, Search
 from ncgfast.core.method.state cimport is_held
 
@@ -22,6 +21,8 @@ cdef double LEAST_GAIN = 1e-4, GOOD_GAIN = 0.75
 cdef double LEAST_RELIEF = 0.1
 # In sizes of a parameter: the longest step towards 0, and away from it.
 cdef double INWARD = 0.5, OUTWARD = 1
+# Of the largest effect that a parameter has on the model: see `set_metric`.
+cdef double LEAST_SHARE = 0.1
 # A parameter is linear if a regression gives it back to within this share.
 cdef double LINEAR_MISS = 0.01
 
@@ -55,25 +56,46 @@ cdef class GaussNewton(Preconditioner):
         Preconditioner.__init__(self, n)
         self.curve, self.state, self.ready, self.definite = curve, &curve.state, True, True
         self.inverse = self.take(n * (n + 4))
-        self.largest, self.is_linear = self.inverse + n * n, <bint *>(self.inverse + n * (n + 1))
+        self.metric, self.is_linear = self.inverse + n * n, <bint *>(self.inverse + n * (n + 1))
         self.taken, self.newton = self.inverse + n * (n + 2), self.inverse + n * (n + 3)
 
     cdef void reset(self) noexcept nogil:
         self.damping, self.is_new = FIRST_DAMPING, True
-        memset(self.largest, 0, self.n * sizeof(double))
+        memset(self.metric, 0, self.n * sizeof(double))
 
     cdef int apply(self, const double *vector, double *out) except -1 nogil:
         """The vector is the gradient: which limits bind depends on it."""
         cdef Py_ssize_t j
-        for j in range(self.n):
-            self.largest[j] = max(T[1] * self.largest[j], self.curve.gram[j * self.n + j])
         if self.is_new:
             self.find_linear()
+        self.set_metric()
         self.solve(self.damping, True, out)
         self.promise, self.length = self.fall(out), self.square(out)
         for j in range(self.n):
             out[j] = -out[j]
         return 0
+
+    cdef void set_metric(self) noexcept nogil:
+        """The diagonal of J' W J would hardly hold back a parameter on which the model hardly
+        depends, and one long step can leave that on a plateau for good. So a change by its own
+        size counts for at least a share of the largest such change. A linear parameter keeps its
+        largest entry so far."""
+        cdef const double *gram = self.curve.gram
+        cdef double least, largest = 0
+        cdef Py_ssize_t j, n = self.n
+        for j in range(n):
+            largest = max(largest, self.state.x[j] * gram[j * n + j] * self.state.x[j])
+        for j in range(n):
+            least = self.metric[j]
+            if not self.is_linear[j]:
+                least = LEAST_SHARE * largest / (self.size_of(j) * self.size_of(j))
+            self.metric[j] = max(gram[j * n + j], least)
+
+    cdef double size_of(self, Py_ssize_t j) noexcept nogil:
+        """Infinite if it sets no limit to a step."""
+        if self.is_linear[j] or self.state.x[j] == 0 and self.state.nit == 0:
+            return INFINITY
+        return self.curve.jacobian.columns[j].size or INFINITY
 
     cdef double fall_left(self) noexcept nogil:
         self.solve(0, False, self.newton)
@@ -138,8 +160,8 @@ cdef class GaussNewton(Preconditioner):
         cdef const double *gram = self.curve.gram
         cdef double *inverse = self.inverse
         memcpy(inverse, gram, n * n * sizeof(double))
-        for j in range(n):
-            inverse[j * n + j] += damping * self.largest[j]
+        for j in range(n if damping else 0):
+            inverse[j * n + j] += damping * self.metric[j]
         for j in range(n):
             if inverse[j * n + j] > LEAST_PIVOT * gram[j * n + j] and gram[j * n + j] > 0 and not (
                     drops_held and is_held(self.state, j)):
@@ -182,15 +204,11 @@ cdef class GaussNewton(Preconditioner):
             strike(inverse, n, first)
 
     cdef double room(self, Py_ssize_t j, double way, bint is_limited) noexcept nogil:
-        """The longest step, with the sign of `way`. One to a bound errs past it, so as to land.
-
-        The damping hardly holds back a parameter on which the model hardly depends, and one long
-        step can leave it on a plateau for good. So its size limits it, unless it is linear.
-        """
+        """The longest step, with the sign of `way`. One to a bound errs past it, so as to land."""
         cdef const State *s = self.state
-        cdef double room = INFINITY, size = self.curve.jacobian.columns[j].size
-        if is_limited and not (self.is_linear[j] or s.x[j] == 0 and s.nit == 0):
-            room = size * (INWARD if way * s.x[j] < 0 else OUTWARD)
+        cdef double room = INFINITY
+        if is_limited:
+            room = self.size_of(j) * (INWARD if way * s.x[j] < 0 else OUTWARD)
         if s.low != NULL:
             room = min(room, (1 + 4 * DBL_EPSILON) * (
                 s.high[j] - s.x[j] if way > 0 else s.x[j] - s.low[j]))
@@ -210,7 +228,7 @@ cdef class GaussNewton(Preconditioner):
         cdef Py_ssize_t j
         cdef double total = 0
         for j in range(self.n):
-            total += step[j] * self.largest[j] * step[j]
+            total += step[j] * self.metric[j] * step[j]
         return total
 
 
