@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 from ncgfast.core.curves.curve cimport Curve, Row
 from ncgfast.core.curves.errors cimport Errors
 from ncgfast.core.curves.fitting cimport Fitting
-from ncgfast.core.curves.plan cimport T, FITTED
+from ncgfast.core.curves.plan cimport FITTED
 from ncgfast.core.drivers.in_step cimport InStep, Share
 from ncgfast.core.method.loop cimport Run
 
@@ -88,18 +88,18 @@ cdef class CurveBatch(InStep):
         self.done += 1
 
     cdef void write(self, Fitting fit, Curve curve, Errors errors) noexcept nogil:
-        cdef Py_ssize_t i = curve.index, n = fit.state.n
+        cdef Py_ssize_t j, i = curve.index, n = fit.state.n
         cdef cnp.int32_t *counts = self.counts + 4 * i
         cdef double *measures = self.measures + 4 * i
         counts[0], counts[1], counts[2] = fit.outcome, curve.nfev, curve.points.m
         if fit.outcome == FITTED or self.keeps_failures:
             memcpy(self.params + i * n, fit.state.x, n * sizeof(double))
-            memcpy(self.covariances + i * n * n, errors.covariance, n * n * sizeof(double))
+            for j in range(n * n):
+                self.covariances[i * n * n + j] = errors.inverse[j] and (
+                    errors.factor * errors.inverse[j])
             memcpy(self.roles + i * n, errors.roles, n)
             measures[0], measures[1], measures[2] = errors.scale, fit.state.f, errors.r_squared
             measures[3], counts[3] = curve.jacobian.precision, errors.outliers
-        if T[14]:
-            counts[3] = 10000 * fit.verdict + fit.ending
 
 
 def make_fittings(Py_ssize_t width, Py_ssize_t n, Py_ssize_t m, plan, settings, make_general,

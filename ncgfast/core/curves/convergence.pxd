@@ -19,7 +19,7 @@ cdef class Convergence(Stopping):
     cdef double *marked_sizes
     cdef double *marked_curvatures
 
-    cdef void aim(self, double share, Py_ssize_t steps) noexcept nogil
+    cdef void aim(self, double ftol, Py_ssize_t steps) noexcept nogil
     # For a run that has ended short of its tolerance.
     cdef bint is_settled(self) noexcept nogil
     cdef bint drifts_away(self) noexcept nogil

@@ -26,8 +26,9 @@ cdef class Convergence(Stopping):
         self.marked_sizes = curve.take(2 * self.state.n)
         self.marked_curvatures = self.marked_sizes + self.state.n
 
-    cdef void aim(self, double share, Py_ssize_t steps) noexcept nogil:
-        self.share, self.last_nit, self.marked_f = share, self.state.nit + steps, INFINITY
+    cdef void aim(self, double ftol, Py_ssize_t steps) noexcept nogil:
+        self.share = ftol * self.curve.points.m / 2
+        self.last_nit, self.marked_f = self.state.nit + steps, INFINITY
 
     cdef void begin(self) noexcept nogil:
         if self.state.nit == 0:

@@ -53,6 +53,7 @@ cdef class Curve(PointEvaluator):
     cdef void ask_values(self) noexcept nogil       # at `point`
     cdef double cost(self) noexcept nogil           # of the values on hand
     cdef void reweigh(self) noexcept nogil          # at x, for another loss
+    cdef void start_afresh(self, double noise) noexcept nogil       # that of f, or 0
     cdef double least_scale(self) noexcept nogil
     cdef void assemble(self, bint renews_value) noexcept nogil
     cdef const double *weighted(self, const double *vector) noexcept nogil

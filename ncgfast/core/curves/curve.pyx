@@ -16,6 +16,8 @@ from ncgfast.core.objectives.points cimport Need
 cdef double ROUGH_SCALE = 0.03
 # Near the minimum a point weighs as the loss bends there, but no less than this share of its weight.
 cdef double LEAST_BEND = 0.05
+# Noise above this share of the model is no matter of its precision.
+cdef double MOST_NOISE = 1e-3
 # The scale of a curve that is 0 throughout. Its square is still a normal number.
 cdef double TINY_SCALE = 1e-120
 
@@ -138,6 +140,14 @@ cdef class Curve(PointEvaluator):
     cdef void reweigh(self) noexcept nogil:
         self.assemble(True)
         self.take_point()
+
+    cdef void start_afresh(self, double noise) noexcept nogil:
+        """From another x, by differences that allow for that noise. A wrong `jac` is dropped too."""
+        cdef double share = noise / (self.jacobian.magnitude * sqrt(self.variance))
+        if share < MOST_NOISE:
+            self.jacobian.precision = max(self.jacobian.precision, share)
+        self.has_jac = False
+        self.jacobian.reset(self.jacobian.spread)
 
     cdef double least_scale(self) noexcept nogil:
         """Somewhat above the rounding of the model, which an exact fit must not take for outliers."""

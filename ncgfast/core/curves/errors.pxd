@@ -7,7 +7,8 @@ from ncgfast.core.runtime.workspace cimport Workspace
 @cython.final
 cdef class Errors(Workspace):
     # What follows from a curve's values and Jacobian at x. The curves of a thread share it.
-    cdef double *covariance     # n by n; 0 for a parameter that was left out of the inverse
+    cdef double *inverse        # of J' W J, n by n; 0 for a parameter that was left out of it
+    cdef double factor          # makes that the covariance
     cdef signed char *roles
     cdef signed char *is_swept
     cdef double scale, r_squared

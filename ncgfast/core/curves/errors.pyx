@@ -21,8 +21,8 @@ cdef double CHANCE_CORRELATION = 2.3
 @cython.final
 cdef class Errors(Workspace):
     def __init__(self, Py_ssize_t n):
-        self.covariance = self.take(n * n + n)
-        self.roles = <signed char *>(self.covariance + n * n)
+        self.inverse = self.take(n * n + n)
+        self.roles = <signed char *>(self.inverse + n * n)
         self.is_swept = self.roles + n
 
     cdef void estimate(self, Curve curve) noexcept nogil:
@@ -31,10 +31,8 @@ cdef class Errors(Workspace):
             curve.is_near = False
             curve.reweigh()
         cdef double variance = self.variance(curve, self.invert(curve))
-        for i in range(n * n):
-            if self.covariance[i] != 0:
-                self.covariance[i] *= 1 if curve.plan.knows_variance else variance
-        for i in range(n if variance == INFINITY and not curve.plan.knows_variance else 0):
+        self.factor = 1 if curve.plan.knows_variance else variance
+        for i in range(n if self.factor == INFINITY else 0):
             self.roles[i] = self.roles[i] or UNDETERMINED
         self.r_squared = self.explained(curve)
 
@@ -42,7 +40,7 @@ cdef class Errors(Workspace):
         """A parameter on its bound takes part, as the truth may well lie off the bound."""
         cdef const State *s = &curve.state
         cdef const double *gram = curve.gram
-        cdef double *matrix = self.covariance
+        cdef double *matrix = self.inverse
         cdef double error, least = LEAST_PIVOT
         cdef Py_ssize_t j, k, rank = 0, n = s.n
         memcpy(matrix, gram, n * n * sizeof(double))
@@ -73,7 +71,7 @@ cdef class Errors(Workspace):
     cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil:
         """Column k is a combination of those swept. Each that it needs is undetermined too."""
         cdef Py_ssize_t j, n = curve.state.n
-        cdef const double *matrix = self.covariance
+        cdef const double *matrix = self.inverse
         self.roles[k] = UNDETERMINED
         for j in range(k):
             if self.is_swept[j] and matrix[j * n + k] / -matrix[j * n + j] * matrix[j * n + k] > (
@@ -88,6 +86,7 @@ cdef class Errors(Workspace):
         """
         cdef Py_ssize_t i, m = curve.points.m
         cdef double squares = curve.misfit.place(&curve.points), weights = 0, bends = 0
+        cdef double squared_bends = 0
         self.outliers = 0
         if curve.loss != LINEAR:
             curve.misfit.weigh(curve.loss, curve.constant * curve.scale)
@@ -103,11 +102,14 @@ cdef class Errors(Workspace):
                 rank, curve.scale, SCALE_PRECISION, curve.least_scale())
         for i in range(m):
             weights, bends = weights + curve.misfit.weights[i], bends + curve.misfit.bends[i]
+            squared_bends += curve.misfit.bends[i] * curve.misfit.bends[i]
             self.outliers += fabs(curve.misfit.residual[i]) >= curve.plan.cutoff * self.scale
+        # Huber's allowance for a small sample.
+        cdef double allowance = 1 + rank * (squared_bends / (bends * bends) - 1.0 / m)
         m -= self.outliers
         if not (m > rank and bends > 0):
             return INFINITY
-        return squares * m / (m - rank) * weights / (bends * bends)
+        return squares * m / (m - rank) * weights * (allowance / bends) * (allowance / bends)
 
     cdef double explained(self, Curve curve) noexcept nogil:
         """R squared, with the weights of a robust loss: how much better than a constant."""

@@ -1,37 +1,45 @@
-"""One fit: the loop with Gauss-Newton steps, in stages, and the general method where they fail."""
+"""One fit: the loop with Gauss-Newton steps, in stages, and the general method where they fail.
+
+`after_steps` says what follows each stage, and `judge` what follows the last.
+"""
 
 from ncgfast.core.curves.damping import Damped
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.plan cimport (
-    BAD_START, CAUCHY, CONSTANT, FITTED, FREE, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU,
-    RUNS_AWAY, T, TUKEY, UNDETERMINED,
+    BAD_START, CAUCHY, CONSTANT, FITTED, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU, RUNS_AWAY,
+    TUKEY, UNDETERMINED,
 )
 from ncgfast.core.method.loop cimport SEARCH, START
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.method.stopping cimport (
     CONSTANT_F, MINIMUM, NOISE_FLOOR, NOT_FINITE, ON_PLATEAU, OUT_OF_EVALUATIONS, OUT_OF_ITERATIONS,
-    RUNAWAY, RUNNING,
+    RUNAWAY, RUNNING, STALLED,
 )
 from ncgfast.core.robust.s_scale cimport S_CONSTANT
 
 cdef enum:
-    # In steps. A fit is reviewed after so many, and again after each as many; a lone one later.
+    # In steps. A fit is reviewed after each so many; a lone one, which can afford it, less often.
     REVIEW = 10
     LONE_REVIEW = 50
-    SLOW = 100          # then the general method has its turn
-    MOST_IDLE = 100     # with no significant fall, after that turn
-    GENERAL_STEPS = 300     # the calls of so many steps are its allowance
+    SLOW = 100              # then the general method has its turn
+    GENERAL_STEPS = 300     # for as many calls as these would take
+    MOST_IDLE = 100         # after that turn: steps with no significant fall
+    MOST_LOOKS = 2
 
-# The last step is not tried first if it changes no parameter by more than this share of its size.
-cdef double SMALL_STEP = 1e-3
+# As shares of the cost: what the first stage, and the S step, may leave to gain.
+cdef double APPROACH_FTOL = 6e-3, S_FTOL = 2e-3
 cdef double SCALE_PRECISION = 1e-6
+# A second look has found another fit if it has brought the scale below this share.
+cdef double LOWER_SCALE = 0.99
 # In variances: two ends whose values of f lie so close are equally good.
 cdef double TIE = 1e-3
+# The last step is not tried first if it changes no parameter by more than this share of its size.
+cdef double SMALL_STEP = 1e-3
 
 
 @cython.final
@@ -47,37 +55,38 @@ cdef class Fitting(Run):
         return False
 
     def __init__(self, settings, Curve curve not None, Errors errors not None, make_general):
-        """`make_general(lows, highs)` gives a run of the general method, by differences."""
+        """`make_general(limits)` gives a run of the general method, by differences."""
         cdef Py_ssize_t n = curve.state.n
         self.plan, self.curve, self.newton = curve.plan, curve, GaussNewton(curve)
         Run.__init__(self, settings, curve, self.newton, None, Convergence, Damped)
         self.convergence, self.errors, self.make_general = self.stopping, errors, make_general
-        self.recovers, self.start = False, curve.take(n)
+        self.recovers, self.start = False, curve.take(2 * n)
+        self.review = LONE_REVIEW if self.plan.is_alone else REVIEW
+        if self.plan.finds_start:
+            self.leverage, self.best = Leverage(curve), self.start + n
 
     cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         Run.begin(self, index, start, stride)
         memcpy(self.start, self.state.x, self.state.n * sizeof(double))
         self.verdict, self.curve.scale = RUNNING, self.plan.f_scale or 1
+        self.looks, self.least_scale = MOST_LOOKS * self.plan.finds_start, INFINITY
         if self.curve.fault != FITTED:
             self.stage = self.finish(self.curve.fault)
         else:
             self.stage = self.enter(APPROACH if self.plan.finds_start else M_STEP)
 
-    cdef Py_ssize_t interval(self) noexcept nogil:
-        return LONE_REVIEW if self.plan.is_alone else <Py_ssize_t>T[5]
-
     cdef Stage enter(self, Stage stage) except RAISED nogil:
         """A stage of Gauss-Newton steps, from x."""
-        self.curve.renews_scale, self.curve.is_near = stage < M_STEP, False
-        if stage == APPROACH:
-            self.curve.loss, self.curve.constant = CAUCHY, T[12]
-            self.convergence.aim(T[8] * self.curve.points.m, 2 * self.interval())
+        self.curve.renews_scale, self.curve.is_near = stage != M_STEP, False
+        if stage == M_STEP:
+            self.curve.loss, self.curve.constant = self.plan.loss, self.plan.constant
+            self.convergence.aim(self.plan.ftol, self.review)
         elif stage == S_STEP:
             self.curve.loss, self.curve.constant = TUKEY, S_CONSTANT
-            self.convergence.aim(T[9] * self.curve.points.m, 2 * self.interval())
+            self.convergence.aim(S_FTOL, 2 * self.review)
         else:
-            self.curve.loss, self.curve.constant = self.plan.loss, self.plan.constant
-            self.convergence.aim(self.plan.ftol * self.curve.points.m / 2, self.interval())
+            self.curve.loss, self.curve.constant = CAUCHY, 1
+            self.convergence.aim(APPROACH_FTOL, 2 * self.review)
         self.newton.reset()
         self.phase, self.ending = START, RUNNING
         if self.curve.fresh:
@@ -91,44 +100,64 @@ cdef class Fitting(Run):
         if self.stage == APPROACH:
             return self.enter(S_STEP)
         if self.stage == S_STEP:
-            self.curve.misfit.place(&self.curve.points)
-            self.curve.scale = self.plan.f_scale or self.curve.misfit.s_scale(
-                self.curve.free, self.curve.scale, SCALE_PRECISION, self.curve.least_scale())
-            return self.enter(M_STEP)
-        if self.ending != MINIMUM and self.ending != RUNAWAY and self.convergence.is_settled() and (
-                self.ending != OUT_OF_ITERATIONS or self.state.nit >= SLOW):
-            self.ending = NOISE_FLOOR
+            return self.after_s_step()
+        if self.stage == SECOND_LOOK:
+            self.leverage.restore()
+            self.curve.fresh = False
+            return self.enter(APPROACH)
+        self.errors.estimate(self.curve)
+        if self.looks and self.errors.outliers and self.leverage.hide(self.errors.inverse):
+            memcpy(self.best, self.state.x, self.state.n * sizeof(double))
+            self.looks, self.curve.fresh = self.looks - 1, False
+            return self.enter(SECOND_LOOK)
         return self.judge()
 
+    cdef Stage after_s_step(self) except RAISED nogil:
+        self.curve.misfit.place(&self.curve.points)
+        cdef double scale = self.curve.misfit.s_scale(
+            self.curve.free, self.curve.scale, SCALE_PRECISION, self.curve.least_scale())
+        if not scale >= LOWER_SCALE * self.least_scale:
+            self.least_scale = scale
+        else:
+            memcpy(self.state.x, self.best, self.state.n * sizeof(double))
+            self.looks, self.curve.fresh = 0, False
+        self.curve.scale = self.plan.f_scale or self.least_scale
+        return self.enter(M_STEP)
+
     cdef Stage judge(self) except RAISED nogil:
-        cdef bint is_level = self.ending in (MINIMUM, NOISE_FLOOR)
-        self.errors.estimate(self.curve)
-        if self.curve.is_constant and is_level and (self.errors.is_singular or self.has_vanished()):
+        cdef bint is_stuck = self.ending == STALLED or (
+            self.ending == OUT_OF_ITERATIONS and self.state.nit >= SLOW)
+        cdef bint is_level = self.ending == MINIMUM or is_stuck and self.convergence.is_settled()
+        if is_level and self.curve.is_constant and (self.has_vanished() or self.errors.is_singular):
             return self.finish(CONSTANT)
         if is_level and not self.errors.is_singular:
             if self.ending == MINIMUM:
                 self.take_last_step()
             return self.finish(FITTED)
+
         cdef bint has_pattern = self.errors.has_pattern(self.curve)
         cdef bint is_noise = not (has_pattern or self.errors.has_signal(self.curve))
-        if self.ending == OUT_OF_ITERATIONS and not is_noise and self.may_go_on():
-            self.convergence.last_nit += self.interval()
+        if self.ending == OUT_OF_ITERATIONS and not (is_level or is_noise) and self.may_go_on():
+            self.convergence.last_nit += self.review
             self.ending, self.phase = RUNNING, SEARCH
             self.search.begin()
             return M_STEP
         if self.verdict == RUNNING and (self.plan.is_alone or has_pattern or not (
                 is_noise or is_level or self.ending == RUNAWAY)):
             return self.begin_general()
-        if self.verdict in (MINIMUM, NOISE_FLOOR) and self.ending != RUNAWAY or is_level and not (
-                has_pattern or self.verdict in (RUNAWAY, ON_PLATEAU, CONSTANT_F)):
-            return self.finish(FITTED)
+        return self.finish(self.outcome_of(is_level, has_pattern, is_noise))
+
+    cdef Outcome outcome_of(self, bint is_level, bint has_pattern, bint is_noise) noexcept nogil:
+        """Of steps that have not found a regular minimum, when nothing is left to try."""
         if self.ending == RUNAWAY or self.verdict == RUNAWAY:
-            return self.finish(RUNS_AWAY)
+            return RUNS_AWAY
+        if self.verdict in (MINIMUM, NOISE_FLOOR):
+            return FITTED
         if is_level:
-            return self.finish(PLATEAU)
+            return PLATEAU if has_pattern or self.verdict in (ON_PLATEAU, CONSTANT_F) else FITTED
         if is_noise:
-            return self.finish(NO_SIGNAL)
-        return self.finish(RUNS_AWAY if self.convergence.drifts_away() else NOT_CONVERGED)
+            return NO_SIGNAL
+        return RUNS_AWAY if self.convergence.drifts_away() else NOT_CONVERGED
 
     cdef bint has_vanished(self) noexcept nogil:
         """All that made up the model is gone, as it must be for data that are all 0."""
@@ -142,22 +171,37 @@ cdef class Fitting(Run):
     cdef bint may_go_on(self) noexcept nogil:
         if self.verdict == RUNNING:
             return self.state.nit < SLOW
-        return self.state.nit - self.convergence.marked_nit < MOST_IDLE and (
-            self.verdict == OUT_OF_EVALUATIONS)
+        return self.verdict == OUT_OF_EVALUATIONS and (
+            self.state.nit - self.convergence.marked_nit < MOST_IDLE)
+
+    cdef void take_last_step(self) noexcept nogil:
+        """It is too small to be worth a call, but it gains digits."""
+        cdef State *s = self.state
+        cdef double fall = self.newton.fall_left()
+        cdef Py_ssize_t j
+        for j in range(s.n):
+            if not fabs(self.newton.newton[j]) <= SMALL_STEP * self.curve.jacobian.columns[j].size:
+                return
+        for j in range(s.n):
+            s.x[j] = inside(s, j, s.x[j] + self.newton.newton[j])
+        s.f = max(s.f - fall, 0)
+
+    cdef Stage finish(self, Outcome outcome) noexcept nogil:
+        self.outcome = outcome
+        return DONE
+
+    # The general method's turn.
 
     cdef Stage begin_general(self) except RAISED nogil:
         """From the start again: a plateau or a narrow valley would hold it as well."""
         cdef State *s = self.state
         if self.general is None:
             with gil:
-                if s.low == NULL:
-                    self.general = self.make_general(None)
-                else:
-                    self.general = self.make_general(
-                        (<double[:1, :s.n]>s.low, <double[:1, :s.n]>s.high))
+                self.general = self.make_general(None if s.low == NULL else (
+                    <double[:1, :s.n]>s.low, <double[:1, :s.n]>s.high))
                 self.scalar = self.general.evaluator
-        self.first_f, self.is_asking = s.f, False
-        self.last_call = self.curve.nfev + <Py_ssize_t>T[6] * (s.n + 1)
+        self.looks, self.is_asking = 0, False
+        self.last_call = self.curve.nfev + GENERAL_STEPS * (s.n + 1)
         self.general.begin(self.curve.index, <const char *>self.start, sizeof(double))
         return GENERAL
 
@@ -176,26 +220,10 @@ cdef class Fitting(Run):
         """Steps go on from the better end. Its verdict counts only if that is its own."""
         cdef const State *s = self.general.state
         self.verdict = OUT_OF_EVALUATIONS
-        if s.f <= self.first_f + TIE * self.curve.variance + self.curve.rounding:
+        if s.f <= self.state.f + TIE * self.curve.variance + self.curve.rounding:
             memcpy(self.state.x, s.x, s.n * sizeof(double))
-            self.curve.jacobian.reset(self.curve.jacobian.spread)
+            self.curve.start_afresh(s.noise)
             if self.curve.nfev < self.last_call:
                 self.verdict = self.general.ending
         self.curve.abandon()
         return self.enter(M_STEP)
-
-    cdef Stage finish(self, Outcome outcome) noexcept nogil:
-        self.outcome = outcome
-        return DONE
-
-    cdef void take_last_step(self) noexcept nogil:
-        """It is too small to be worth a call, but it gains digits."""
-        cdef State *s = self.state
-        cdef double fall = self.newton.fall_left()
-        cdef Py_ssize_t j
-        for j in range(s.n):
-            if not fabs(self.newton.newton[j]) <= SMALL_STEP * self.curve.jacobian.columns[j].size:
-                return
-        for j in range(s.n):
-            s.x[j] = inside(s, j, s.x[j] + self.newton.newton[j])
-        s.f = max(s.f - fall, 0)

@@ -40,5 +40,3 @@ cdef class Plan:
     cdef double cutoff          # outliers lie beyond so many scales
     cdef double f_scale         # the scale, or 0 to find it
     cdef double ftol, xtol, precision, most_calls
-
-cdef double T[32]

@@ -14,8 +14,3 @@ cdef class Plan:
         self.constant, self.cutoff, self.f_scale = options.constant, options.cutoff, options.f_scale
         self.ftol, self.xtol, self.most_calls = options.ftol, options.xtol, options.maxfev
         self.precision = options.precision
-
-def tune(k, v):
-    T[k] = v
-for k, v in enumerate([1e-3, .5, .75, 0.6, 0.5, 10, 300, 0.5, 1e-2, 1e-3, 1, 1, 1, 0, 0, 0]):
-    T[k] = v
