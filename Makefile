@@ -7,8 +7,8 @@ export PIP_COMPILE := 0
 IN_PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=worksteal
 PYTEST := $(BIN)/pytest $(IN_PARALLEL)
 # The tests of compiled code. The others are of Python that only calls it.
-COMPILED := tests/core tests/objectives tests/robust tests/runtime tests/solve tests/platforms \
-	tests/test_released.py tests/test_theory.py
+COMPILED := tests/core tests/curves tests/objectives tests/robust tests/runtime tests/solve \
+	tests/platforms tests/test_released.py tests/test_theory.py
 FRAMES := tests/tables tests/cli/test_fit.py tests/robust/test_frames.py \
 	tests/robust/test_formulas.py
 # The newest Python on the PATH or in pyenv.

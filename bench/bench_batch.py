@@ -1,6 +1,5 @@
 """Many small fits of one NumPy function, against a loop over SciPy and against optimistix."""
 
-import os
 import subprocess
 import sys
 from functools import partial
@@ -59,15 +58,6 @@ def test_scipy_loop(bounds, in_turns, report):
         solved=results["ours"].success.mean(),
         peer_solved=np.mean([run.success for run in results["loop"]]),
     )
-
-
-@pytest.fixture
-def one_core():
-    """XLA has threads of its own, which no variable limits. They inherit this."""
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    yield
-    os.sched_setaffinity(0, cores)
 
 
 def test_optimistix(one_core, in_turns, report):

@@ -1,5 +1,6 @@
 """Time contenders in turns, and print their ratios at the end."""
 
+import os
 import time
 
 import numpy as np
@@ -37,6 +38,15 @@ def in_turns(benchmark):
         return {name: np.array(times) for name, times in seconds.items()}, results
 
     return run
+
+
+@pytest.fixture
+def one_core():
+    """XLA has threads of its own, which no variable limits. They inherit this."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
 
 
 def pytest_terminal_summary(terminalreporter):

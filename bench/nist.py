@@ -34,7 +34,9 @@ def read(path):
         return residuals @ residuals
 
     both = with_complex_step(squares)
-    return {f"{path.stem} {k}": Model(both, x0, curve.least) for k, x0 in enumerate(curve.starts, 1)}
+    return {
+        f"{path.stem} {k}": Model(both, x0, curve.least) for k, x0 in enumerate(curve.starts, 1)
+    }
 
 
 def fit(solver, model, with_jac):

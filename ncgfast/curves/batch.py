@@ -2,14 +2,15 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._checks import add_note
+from ncgfast._checks import add_note, require_finite
 from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.curves.servers import BroadcastServer, SingleServer
@@ -18,19 +19,19 @@ from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.broadcast import SAMPLE, Broadcast, DoesNotBroadcastError, find_layout, varied
 from ncgfast.curves.cubes import Cubes, as_abscissas, as_curves, as_sigma
 from ncgfast.curves.driver import Block, Figures, make_runs
-from ncgfast.curves.lone import refuse_sigma_for
 from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions, compile_options
-from ncgfast.curves.parameters import as_limits, as_rows, name_parameters, usual_start
+from ncgfast.curves.parameters import UNBOUNDED, as_limits, as_rows, name_parameters, usual_start
 from ncgfast.curves.results import CurveFits
 from ncgfast.robust.frames import Array
 from ncgfast.robust.stacks import as_mask
 from ncgfast.runtime.threads import Progress, resolve_threads, run_threads
 
-# The values in one call of the model. Its temporaries, and the fits' own state, stay in the cache.
-CALL_VALUES, MOST_WIDTH = 2**15, 512
+# The values in one call of the model, and the fits in step: any more would leave the cache.
+CALL_VALUES, MOST_WIDTH = 2**16, 384
 # The points that a thread takes from the cube at a time.
 BLOCK_VALUES = 2**15
+BUFFER_VALUES = 256
 
 
 def curve_fit_batch(
@@ -41,7 +42,7 @@ def curve_fit_batch(
     sigma: Any = None,
     absolute_sigma: bool = False,
     *,
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Any = UNBOUNDED,
     axis: int = -1,
     where: Any = None,
     xdata_per_curve: bool = False,
@@ -111,7 +112,11 @@ def curve_fit_batch(
     shape, wanted = y.shape[:-1], as_mask(where, y.shape[:-1], "set them to NaN")
     starts = None if p0 is None else as_rows("p0", p0, shape)
     names = name_parameters(f, None if starts is None else starts.shape[-1])
-    n, limits = len(names), as_limits(bounds, names, shape, wanted)
+    n = len(names)
+    if starts is not None and starts.ndim == 1:  # a curve's own start fails only that curve
+        require_finite("p0", starts)
+    Figures.require_room(wanted.size, n)
+    limits = as_limits(bounds, names, shape, wanted)
     options, _ = compile_options(
         n,
         loss=loss,
@@ -121,7 +126,7 @@ def curve_fit_batch(
         **tolerances,
     )
     if sigma is not None:
-        refuse_sigma_for(loss, 1)
+        options.check_sigma(1)
     if threads is not None:
         resolve_threads(threads)
     xdata = as_abscissas(xdata, xdata_per_curve, y, axis)
@@ -141,6 +146,18 @@ def curve_fit_batch(
         )
         figures = job.run(None, threads or 1)
     return CurveFits(f, names, options, figures, cubes)
+
+
+@contextmanager
+def _numpy_for_trials() -> Iterator[None]:
+    """A trial step may be too long. And with its usual buffers, NumPy copies the operands that it
+    broadcasts, which costs more than it saves."""
+    size = np.setbufsize(BUFFER_VALUES)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        np.setbufsize(size)
 
 
 @dataclass
@@ -170,16 +187,16 @@ class _Job:
         return None
 
     def _try_alone(self, index: int, start: Array) -> None:
-        result = self.model.at(index)(*start)
+        result = self.model.f(self.model.xdata_of(index), *start)
         try:
             self.model.checked(result)
         except ValueError as error:
-            add_note(error, "`axis` must be the axis of ydata that has the points of each curve.")
+            add_note(error, "Check `axis`, the axis of ydata with the points, and xdata_per_curve.")
             raise
 
     def run(self, layout: Broadcast | None, threads: int) -> Figures:
         n, m = self.starts.shape[-1], self.model.shape[0]
-        count, figures = int(np.count_nonzero(self.where)), Figures.blank(self.where.size, n)
+        count, figures = int(np.count_nonzero(self.where)), Figures.skipped(self.where.size, n)
         width = min(max(CALL_VALUES // max(m * (n + 1), 1), 1), MOST_WIDTH) if layout else 1
         workers = max(1, min(threads, count // width))
         size = 1 + min(BLOCK_VALUES // (m + n), self.where.size // (8 * workers))
@@ -198,7 +215,7 @@ class _Job:
                 lanes, n, m, plan, is_bounded=is_bounded, has_jac=False, is_eager=bool(layout)
             )
             batches.append(batch := CurveBatch(next_block, figures, False))
-            with np.errstate(all="ignore"):  # a trial step may be too long
+            with _numpy_for_trials():
                 batch.work(runs, self._server(layout, lanes * (n + 1), watch))
 
         bar = Progress(count, "fit", lambda: sum(batch.done for batch in batches))
@@ -210,4 +227,4 @@ class _Job:
             return SingleServer(self.model, watch)
         own = copy.copy(layout)
         own.most = most
-        return BroadcastServer(own, own.padding, watch)
+        return BroadcastServer(own, own.padding, self.starts.shape[-1], most, watch)

@@ -18,7 +18,7 @@ from ncgfast.robust.stacks import as_axis, as_numbers
 @dataclass(frozen=True)
 class Cubes:
     """The last axis of each array runs over the points, or the parameters. Before it come the axes
-    of the batch, unless all curves share one row. Those of each curve's own xdata follow its own."""
+    of the batch, unless all curves share one row."""
 
     xdata: Any
     is_per_curve: bool  # xdata is an array, or a tuple of them, with a row for each curve
@@ -69,7 +69,7 @@ def _floats(array: NDArray[Any]) -> Array:
     """Masked entries become NaN."""
     if np.ma.isMaskedArray(array):
         array = np.ma.filled(array.astype(float), np.nan)
-    return np.require(array, float, "CAE")
+    return np.require(array, float, ["C", "A", "E"])
 
 
 def as_curves(name: str, value: Any, axis: Any) -> tuple[NDArray[Any], int]:

@@ -43,18 +43,27 @@ class Figures(NamedTuple):
     counts: NDArray[np.int32]  # the status, the calls, the points in use, and the outliers
 
     @classmethod
-    def blank(cls, count: int, n: int) -> "Figures":
+    def empty(cls, count: int, n: int) -> "Figures":
+        return cls(
+            np.empty((count, n)),
+            np.empty((count, n, n)),
+            np.zeros((count, n), np.int8),
+            np.empty((count, 4)),
+            np.zeros((count, 4), np.int32),
+        )
+
+    @staticmethod
+    def require_room(count: int, n: int) -> None:
         size = count * (8 * n * n + 17 * n + 48)  # with the standard errors
         require_memory(size, f"the results of {count} fits", "split the batch")
-        counts = np.zeros((count, 4), np.int32)
-        counts[:, 0] = CurveStatus.SKIPPED
-        return cls(
-            np.full((count, n), np.nan),
-            np.full((count, n, n), np.nan),
-            np.zeros((count, n), np.int8),
-            np.full((count, 4), np.nan),
-            counts,
-        )
+
+    @classmethod
+    def skipped(cls, count: int, n: int) -> "Figures":
+        figures = cls.empty(count, n)
+        for rows in figures.params, figures.covariance, figures.measures:
+            rows.fill(np.nan)
+        figures.counts[:, 0] = CurveStatus.SKIPPED
+        return figures
 
 
 def _general_method(n: int, limits: tuple[Any, Any] | None) -> Run:

@@ -11,13 +11,19 @@ from scipy.optimize import OptimizeWarning
 
 from ncgfast._checks import as_integer, require_finite
 from ncgfast.core.curves.batch import CurveBatch
-from ncgfast.core.curves.plan import Role
 from ncgfast.core.curves.servers import SingleServer
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.driver import Block, Figures, make_runs
 from ncgfast.curves.model import differentiate
 from ncgfast.curves.options import compile_options
-from ncgfast.curves.parameters import as_limits, as_rows, name_parameters, usual_start
+from ncgfast.curves.parameters import (
+    UNBOUNDED,
+    CountError,
+    as_limits,
+    as_rows,
+    name_parameters,
+    usual_start,
+)
 from ncgfast.curves.points import as_points
 from ncgfast.curves.result import CurveFit, make_fit
 from ncgfast.curves.status import MESSAGES, CurveStatus
@@ -41,7 +47,7 @@ def curve_fit(
     sigma: Any = None,
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Any = UNBOUNDED,
     method: str | None = None,
     jac: Any = None,
     *,
@@ -137,34 +143,27 @@ def curve_fit(
         **tolerances,
     )
     points = as_points(f, xdata, ydata, start, sigma, check_finite, nan_policy)
-    if sigma is not None and loss != "linear":
-        refuse_sigma_for(loss, np.ndim(points.sigma))
+    if points.sigma is not None:
+        options.check_sigma(points.sigma.ndim)
     model = points.model(f, jac)
     white_model, y, deviations = points.whitened(model)
 
-    figures = Figures.blank(1, n)
+    figures = Figures.empty(1, n)
     low, high = map(np.ascontiguousarray, limits) if limits else (None, None)
     blocks = [None, Block(_FIRST, y, deviations, np.ascontiguousarray(start), low, high)]
     runs = make_runs(1, n, len(y), plan, is_bounded=bool(limits), has_jac=bool(jac), is_eager=False)
     with np.errstate(all="ignore"):  # a trial step may be too long
         CurveBatch(blocks.pop, figures, True).work(runs, SingleServer(white_model, Watch()))
-        if figures.counts[0, 0] not in _TOLERATED:
+        if figures.counts.item(0) not in _TOLERATED:
             raise _failure(figures, names)
         fitted = model.values(0, figures.params[0])
         fit = make_fit(f, names, options, figures, points, fitted, limits)
         if full_output:
             fit.details = _details(fit, partial(white_model.values, 0), y, deviations)
-    if Role.UNDETERMINED in fit.roles.tolist():
+    if fit.is_singular:
         reason = f"Covariance of the parameters could not be estimated: {fit.notes[0]}"
         warnings.warn(reason, OptimizeWarning, stacklevel=2)
     return fit
-
-
-def refuse_sigma_for(loss: str, axes: int) -> None:
-    if loss == "poisson":
-        raise ValueError('loss="poisson" takes no sigma: the variance of a count is its mean')
-    if axes == 2:
-        raise ValueError(f"loss={loss!r} weighs each point alone, so sigma cannot be a covariance")
 
 
 def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] | None) -> Array:
@@ -210,7 +209,7 @@ def _from_scipy(given: dict[str, Any], calls_a_step: int) -> dict[str, Any]:
 def _failure(figures: Figures, names: list[str]) -> Exception:
     status, calls, used, _ = figures.counts[0].tolist()
     if status == CurveStatus.TOO_FEW_POINTS:
-        return TooFewPointsError(
+        return CountError(
             f"The number of func parameters={len(names)} must not exceed the number of data "
             f"points={used}, and a robust loss needs more points than parameters"
         )
@@ -222,10 +221,6 @@ def _failure(figures: Figures, names: list[str]) -> Exception:
     )
     vars(error)["params"] = figures.params[0]
     return error
-
-
-class TooFewPointsError(ValueError, TypeError):
-    """It is a TypeError too, since that is what SciPy's callers get."""
 
 
 def _details(

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ncgfast._checks import as_array, as_real_array
+from ncgfast.core.runtime.arrays import is_float64
 from ncgfast.robust.frames import Array
 
 
@@ -55,11 +55,10 @@ class Model:
     shape: tuple[int, ...]
     jac: Callable[..., Any] | None = None
 
-    def at(self, index: int) -> Callable[..., Any]:
-        return partial(self.f, self.xdata_of(index))
-
     def checked(self, result: Any) -> tuple[Array, float]:
         """A value for each point, and their precision."""
+        if is_float64(result) and result.shape == self.shape:
+            return result.ravel(), 0
         values, precision = as_values(result)
         m = math.prod(self.shape)
         if values.size != 1 and values.shape not in (self.shape, (m,)):
@@ -69,7 +68,7 @@ class Model:
         return values.reshape(-1) if values.size == m else np.full(m, values.item()), precision
 
     def values(self, index: int, params: Array) -> Array:
-        return self.checked(self.at(index)(*params))[0]
+        return self.checked(self.f(self.xdata_of(index), *params))[0]
 
     def derivatives(self, params: list[float]) -> Array:
         assert self.jac is not None

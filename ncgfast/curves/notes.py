@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from ncgfast._text import counted, listed
 from ncgfast.core.curves.plan import Role
 from ncgfast.curves.record import CurveRecord
 from ncgfast.robust.notes import has_few_rows
 
-# A model shows a signal if noise alone would let it beat a constant so well less often than this.
-SIGNAL_LEVEL = 1e-3
 # Scatter is worth a note if it is this many times what sigma allows, and this unlikely by chance.
 MOST_SCATTER, SCATTER_LEVEL = 1.2, 1e-3
 
@@ -27,7 +25,7 @@ def _on_parameters(fit: CurveRecord) -> Iterator[str]:
 
     if names := named(Role.UNDETERMINED):
         reason = "other values fit just as well"
-        if fit.degrees_of_freedom <= 0:
+        if np.isinf(fit.whole_covariance).any():
             reason = "no points are left over to measure the noise"
         yield f"the data do not determine {names}: {reason}"
     if names := named(Role.ON_BOUND):
@@ -40,12 +38,9 @@ def _on_points(fit: CurveRecord) -> Iterator[str]:
     if left_out := fit.residuals.size - fit.points_used:
         yield f"left out {counted(left_out, 'point')} with NaN"
     freedom = fit.degrees_of_freedom
-    free = int(np.count_nonzero(fit.roles != Role.FIXED))
-    if np.nanmin(fit.fitted + fit.residuals) == np.nanmax(fit.fitted + fit.residuals) and (
-        fit.undetermined.any()
-    ):
+    if fit.is_singular and np.ptp((fit.fitted + fit.residuals)[~np.isnan(fit.fitted)]) == 0:
         yield "nothing to fit: the data are constant"
-    elif free > 1 and freedom > 0 and _lacks_signal(fit.r_squared, free - 1, freedom):
+    elif fit.lacks_signal:
         yield (
             "the model fits hardly better than a constant: the data may hold nothing to fit, or "
             "p0 may be too far off"
@@ -60,12 +55,6 @@ def _on_points(fit: CurveRecord) -> Iterator[str]:
         )
     if fit.options.finds_start and not fit.options.f_scale:
         yield from _on_scale(fit, freedom)
-
-
-def _lacks_signal(r_squared: float, terms: int, freedom: int) -> bool:
-    """By the F test."""
-    ratio = max(r_squared, 0) * freedom / (max(1 - r_squared, 1e-300) * terms)
-    return bool(fdtrc(terms, freedom, ratio) > SIGNAL_LEVEL)
 
 
 def _on_scale(fit: CurveRecord, freedom: int) -> Iterator[str]:

@@ -36,6 +36,12 @@ class FitOptions:
     def finds_start(self) -> bool:
         return self.loss in USUAL_CONSTANTS
 
+    def check_sigma(self, axes: int) -> None:
+        if self.loss == "poisson":
+            raise ValueError('loss="poisson" takes no sigma: the variance of a count is its mean')
+        if self.is_robust and axes == 2:
+            raise ValueError("a robust loss weighs points alone, so sigma cannot be a covariance")
+
 
 def compile_options(n: int, **given: Any) -> tuple[FitOptions, Plan]:
     """Checks cost a good part of a small fit, so they are cached."""

@@ -12,6 +12,7 @@ from ncgfast._checks import as_real_array
 from ncgfast._text import counted
 from ncgfast.robust.frames import Array
 
+UNBOUNDED = (-np.inf, np.inf)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -41,15 +42,15 @@ def name_parameters(f: Callable[..., Any], n: int | None) -> list[str]:
         return names
     if n == 0 or n < required or (n > len(names) and not takes_more):
         takes = f"{counted(len(names), 'parameter')} after xdata ({', '.join(names)})"
-        raise ParameterCountError(f"p0 has {counted(n, 'value')}, but f takes {takes}")
+        raise CountError(f"p0 has {counted(n, 'value')}, but f takes {takes}")
     return names[:n] + [f"p{j}" for j in range(len(names), n)]
 
 
-class ParameterCountError(ValueError, TypeError):
-    """It is a TypeError too, since that is what SciPy's callers get."""
+class CountError(ValueError, TypeError):
+    """Of parameters or of points. It is a TypeError too, as that is what SciPy's callers get."""
 
 
-def split_bounds(bounds: Any) -> tuple[Any, Any]:
+def _split(bounds: Any) -> tuple[Any, Any]:
     if isinstance(bounds, Bounds):
         return bounds.lb, bounds.ub
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
@@ -86,11 +87,9 @@ def as_limits(
     bounds: Any, names: list[str], shape: tuple[int, ...] = (), where: Any = True
 ) -> tuple[Array, Array] | None:
     """The lower and the upper bounds, or None if there are none."""
-    if bounds is None:
+    if bounds is None or bounds is UNBOUNDED:
         return None
-    lower, upper = split_bounds(bounds)
-    if type(lower) is type(upper) is float and lower == -np.inf and upper == np.inf:
-        return None
+    lower, upper = _split(bounds)
     low = as_rows("the lower bounds", lower, shape, len(names))
     high = as_rows("the upper bounds", upper, shape, len(names))
     crossed = (low > high) | (low == np.inf) | (high == -np.inf)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import fdtrc
 
 from ncgfast.core.curves.misfit import robust_weights
 from ncgfast.core.curves.plan import Plan, Role
@@ -16,6 +17,8 @@ from ncgfast.robust.student import Estimates
 
 # Student's t with so many degrees of freedom is the normal distribution.
 ENDLESS = 10**10
+# A model shows a signal if noise alone would let it beat a constant so well less often than this.
+SIGNAL_LEVEL = 1e-3
 
 
 class CurveEstimates(Estimates):
@@ -26,6 +29,7 @@ class CurveEstimates(Estimates):
     whole_covariance: Array  # of all parameters, whatever their roles
     points_used: Any
     outlier_count: Any
+    r_squared: Any
 
     @property
     def on_bound(self) -> NDArray[np.bool_]:
@@ -40,9 +44,9 @@ class CurveEstimates(Estimates):
         variances = np.diagonal(self.whole_covariance, axis1=-2, axis2=-1)
         return np.sqrt(_marked(variances, self.on_bound, self.undetermined))
 
-    @cached_property
+    @property
     def covariance(self) -> Array:
-        if not self.roles.any():
+        if not np.count_nonzero(self.roles):
             return self.whole_covariance
         held, lost = self.on_bound, self.undetermined
         pairs = (marks[..., None] | marks[..., None, :] for marks in (held, lost))
@@ -51,8 +55,23 @@ class CurveEstimates(Estimates):
     @property
     def degrees_of_freedom(self) -> Any:
         """The points that were used and are no outliers, less the parameters that are not fixed."""
-        free = np.count_nonzero(self.roles != Role.FIXED, axis=-1)
-        return self.points_used - self.outlier_count - free
+        return self.points_used - self.outlier_count - self._free
+
+    @property
+    def lacks_signal(self) -> Any:
+        """Whether the model is hardly better than a constant, by the F test."""
+        terms, freedom = self._free - 1, self.degrees_of_freedom
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.maximum(self.r_squared, 0) / (1 - self.r_squared) * freedom / terms
+        return (
+            (terms > 0)
+            & (fdtrc(np.maximum(terms, 1), np.maximum(freedom, 1), ratio) > (SIGNAL_LEVEL))
+            & (freedom > 0)
+        )
+
+    @property
+    def _free(self) -> Any:
+        return np.count_nonzero(self.roles != Role.FIXED, axis=-1)
 
     @property
     def _freedom(self) -> Any:
@@ -86,6 +105,10 @@ class CurveRecord(CurveEstimates):
     fitted: Array
     residuals: Array
     details: dict[str, Any] | None = None  # for `full_output`
+
+    @property
+    def is_singular(self) -> bool:
+        return bool(np.count_nonzero(self.roles) and self.undetermined.any())
 
     @property
     def loss(self) -> str:

@@ -36,6 +36,8 @@ class CurveFit(CurveRecord):
     cost : float
         The sum of the losses: half the sum of squares, or half the deviance of counts.
     r_squared : float
+    lacks_signal : bool
+        The model is hardly better than a constant.
     nfev : int
         The calls of the model.
     notes : list of str
@@ -65,8 +67,7 @@ class CurveFit(CurveRecord):
     def __iter__(self) -> Iterator[Any]:
         """As in SciPy, one undetermined parameter makes all of this covariance inf."""
         yield self.params
-        is_singular = self.roles.any() and self.undetermined.any()
-        yield np.full_like(self.covariance, np.inf) if is_singular else self.covariance
+        yield np.full_like(self.covariance, np.inf) if self.is_singular else self.covariance
         if self.details is not None:
             yield from (self.details, "The fit has converged.", 1)
 

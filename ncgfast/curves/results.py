@@ -20,8 +20,9 @@ from ncgfast.robust.many import ManyFits
 
 VERSION = 1
 _REMARKS = [
-    "fitted, but a parameter is on its bound, and has no standard error",
+    "fitted, but hardly better than by a constant: there may be nothing to fit",
     "fitted, but the data do not determine some parameter",
+    "fitted, but a parameter is on its bound, and has no standard error",
 ]
 
 
@@ -40,7 +41,7 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
         The axes of ydata, less that of the points. ``len(fits)`` counts all the fits.
     params, stderr, on_bound, undetermined : ndarray of shape (..., n)
     covariance : ndarray of shape (..., n, n)
-    scale, cost, r_squared, nfev, points_used, outlier_count : ndarray of shape (...)
+    scale, cost, r_squared, lacks_signal, nfev, points_used, outlier_count : ndarray of shape (...)
         All are as in `CurveFit`.
     success, status, message : ndarray of shape (...)
         A status is the number of a `CurveStatus`.
@@ -61,7 +62,7 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
     _messages = np.array([*(MESSAGES[status] for status in sorted(CurveStatus)), *_REMARKS], object)
 
     def __post_init__(self) -> None:
-        parts = (rows.reshape(self.cubes.shape + rows.shape[1:]) for rows in self.figures)
+        parts: Any = (rows.reshape(self.cubes.shape + rows.shape[1:]) for rows in self.figures)
         self.params, self.whole_covariance, self.roles, measures, counts = parts
         self.scale, self.cost, self.r_squared, _ = np.moveaxis(measures, -1, 0)
         self.status, self.nfev, self.points_used, self.outlier_count = np.moveaxis(counts, -1, 0)
@@ -82,20 +83,24 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
         return self._tally(f"curve fits ({self.options.loss} loss)")
 
     def _endings(self) -> NDArray[Any]:
-        remarks = [self.undetermined.any(axis=-1), self.on_bound.any(axis=-1)]
-        return np.select(remarks, [len(CurveStatus) + 1, len(CurveStatus)], self.status)
+        remarks = [self.lacks_signal, self.undetermined.any(axis=-1), self.on_bound.any(axis=-1)]
+        return np.select(remarks, len(CurveStatus) + np.arange(len(remarks)), self.status)
 
     def _whole(self, index: tuple[int, ...]) -> CurveFit:
         label = ", ".join(map(str, index))
         if status := CurveStatus(self.status[index]):
             raise ValueError(f"fit {label} failed: {MESSAGES[status]}")
-        i = np.ravel_multi_index(index, self.shape, mode="wrap")
-        figures = Figures(*(rows[i : i + 1].copy() for rows in self.figures))
+        i = int(np.ravel_multi_index(index, self.shape, mode="wrap"))
+        figures = Figures._make(rows[i : i + 1].copy() for rows in self.figures)
         block = self.cubes.block(np.array([i]), figures.params[0])
         y, sigma = block.y[0], None if block.sigma is None else block.sigma.ravel()
         kept = ~np.isnan(y) if sigma is None else ~np.isnan(y) & (sigma < np.inf)
-        points = Points(self.cubes.xdata_of(i), y[kept], None if sigma is None else sigma[kept], kept)
+        points = Points(
+            self.cubes.xdata_of(i), y[kept], None if sigma is None else sigma[kept], kept
+        )
         with np.errstate(all="ignore"):
             fitted = Model(self.model, self.cubes.xdata_of, y.shape).values(i, figures.params[0])
-        limits = None if block.low is None else (block.low.ravel(), np.ravel(block.high))
+        limits = None
+        if block.low is not None and block.high is not None:
+            limits = block.low.ravel(), block.high.ravel()
         return make_fit(self.model, self.names, self.options, figures, points, fitted[kept], limits)

@@ -27,6 +27,7 @@ class CurveStatus(IntEnum):
     NO_SIGNAL = int(Outcome.NO_SIGNAL)
     RUNS_AWAY = int(Outcome.RUNS_AWAY)
     PLATEAU = int(Outcome.PLATEAU)
+    SWAMPED = int(Outcome.SWAMPED)
     OUT_OF_CALLS = int(Outcome.OUT_OF_CALLS)
     SKIPPED = int(Outcome.SKIPPED)
 
@@ -36,12 +37,15 @@ MESSAGES = {
     CurveStatus.NOT_CONVERGED: "not converged: try another p0, or bounds",
     CurveStatus.TOO_FEW_POINTS: "too few points that are not NaN for so many parameters",
     CurveStatus.NOT_FINITE: "a point is infinite",
-    CurveStatus.BAD_START: "p0, a bound or the model at p0 is not finite, or for counts not positive",
+    CurveStatus.BAD_START: (
+        "a bound, p0 or the model at p0 is not finite; or for counts, the model is not above 0"
+    ),
     CurveStatus.NEGATIVE_COUNT: 'a point is negative, but loss="poisson" is for counts',
     CurveStatus.CONSTANT: "nothing to fit: the data are constant",
     CurveStatus.NO_SIGNAL: "nothing to fit: the data look like noise about a constant",
     CurveStatus.RUNS_AWAY: "a parameter runs away, as the data do not determine it: give bounds",
-    CurveStatus.PLATEAU: "a parameter has no effect here, so the data do not determine it",
+    CurveStatus.PLATEAU: "a parameter has no effect where the fit ended: try another p0",
+    CurveStatus.SWAMPED: 'a far point swamps all others under this loss: use loss="tukey"',
     CurveStatus.OUT_OF_CALLS: "the calls of the model have reached maxfev",
     CurveStatus.SKIPPED: "skipped, as `where` is false there",
 }

@@ -70,7 +70,9 @@ def as_axis(axis: Any, name: str, array: NDArray[Any]) -> int:
     """Counted from the end."""
     axis = as_integer("axis", axis, -array.ndim)
     if axis >= array.ndim:
-        raise ValueError(f"axis {axis} is not among the axes of {name}, which has shape {array.shape}")
+        raise ValueError(
+            f"axis {axis} is not among the axes of {name}, which has shape {array.shape}"
+        )
     return axis % array.ndim - array.ndim
 
 

@@ -12,9 +12,9 @@ from ncgfast.core.method.stopping cimport (
 cdef double SIGNIFICANT = 0.5, NEGLIGIBLE = 5e-5
 # In roundings: a fall that a search cannot be sure to find.
 cdef double HIDDEN = 100
-# A parameter runs away once it has grown so many times over; or, in a run that is given up, so many.
+# A parameter runs away once it has grown so many times over; in a run that is given up, so many.
 cdef double RUNAWAY_GROWTH = 100, STEADY_GROWTH = 1.5
-# Data that are all 0 set no size for rounding. They are met once f has this share of its first value.
+# Data that are all 0 set no size for rounding. They are met at this share of the first f.
 cdef double VANISHED = 1e-30
 
 

@@ -38,6 +38,7 @@ cdef class Curve(PointEvaluator):
     # At x.
     cdef double *gram               # J' W J, n by n
     cdef double variance            # of a point, roughly: a fall of half this is one standard error
+    cdef double energy              # the weighted square of the model's values
     cdef double rounding            # of f
 
     # For the server: what is wanted at `point`. The probes are the Jacobian's.

@@ -14,7 +14,7 @@ from ncgfast.core.objectives.points cimport Need
 
 # A scale that is renewed at each iteration needs to be exact only to this share.
 cdef double ROUGH_SCALE = 0.03
-# Near the minimum a point weighs as the loss bends there, but no less than this share of its weight.
+# Near the minimum a point weighs as the loss bends there, but keeps this share of its weight.
 cdef double LEAST_BEND = 0.05
 # Noise above this share of the model is no matter of its precision.
 cdef double MOST_NOISE = 1e-3
@@ -55,7 +55,7 @@ cdef class Curve(PointEvaluator):
                 if isnan(s.low[j]) or isnan(s.high[j]):
                     self.fault = BAD_START
         self.fault = self.take_data() or self.fault
-        self.jacobian.precision = self.plan.precision
+        self.jacobian.set_precision(self.plan.precision)
 
     cdef Outcome take_data(self) noexcept nogil:
         cdef Points *points = &self.points
@@ -87,8 +87,12 @@ cdef class Curve(PointEvaluator):
     cdef void receive(self, double *out, const char *values, Py_ssize_t stride) noexcept nogil:
         cdef const Py_ssize_t *places = self.places
         cdef const double *roots = self.roots
-        cdef Py_ssize_t i
-        for i in range(self.points.m):
+        cdef Py_ssize_t i, m = self.points.m
+        if m == self.given and self.row.sigma == NULL:
+            for i in range(m):
+                out[i] = (<const double *>(values + i * stride))[0]
+            return
+        for i in range(m):
             out[i] = (<const double *>(values + places[i] * stride))[0] * roots[i]
 
     cdef void ask_values(self) noexcept nogil:
@@ -142,16 +146,16 @@ cdef class Curve(PointEvaluator):
         self.take_point()
 
     cdef void start_afresh(self, double noise) noexcept nogil:
-        """From another x, by differences that allow for that noise. A wrong `jac` is dropped too."""
+        """From another x, by differences that allow for that noise. `jac` may be wrong."""
         cdef double share = noise / (self.jacobian.magnitude * sqrt(self.variance))
         if share < MOST_NOISE:
-            self.jacobian.precision = max(self.jacobian.precision, share)
+            self.jacobian.set_precision(max(self.jacobian.precision, share))
         self.has_jac = False
         self.jacobian.reset(self.jacobian.spread)
 
     cdef double least_scale(self) noexcept nogil:
-        """Somewhat above the rounding of the model, which an exact fit must not take for outliers."""
-        cdef double root = sqrt(self.jacobian.precision)
+        """Above the rounding of the model, which an exact fit must not take for outliers."""
+        cdef double root = self.jacobian.root
         return max(root * sqrt(root) * self.jacobian.magnitude / sqrt(self.points.m), TINY_SCALE)
 
     cdef void assemble(self, bint renews_value) noexcept nogil:
@@ -164,25 +168,21 @@ cdef class Curve(PointEvaluator):
                 self.free, self.scale, ROUGH_SCALE, self.least_scale())
         if renews_value:
             self.trial.value = self.cost()
-        if self.loss == LINEAR:
-            self.multiply()
-            size = self.jacobian.magnitude * self.jacobian.magnitude
-        else:
+        if self.loss != LINEAR:
             self.misfit.weigh(self.loss, self.constant * self.scale)
             influence = self.misfit.influence
             squares = self.kernels.dot(length, influence, self.misfit.residual)
             pulls = squares if self.loss == POISSON else self.kernels.dot(
                 length, influence, influence)
-            size = 0
-            for i in range(m):
-                size += self.misfit.weights[i] * self.points.values[i] * self.points.values[i]
             for i in range(m if self.is_near else 0):
                 self.misfit.weights[i] = max(
                     self.misfit.bends[i], LEAST_BEND * self.misfit.weights[i])
-            self.multiply()
-            for j in range(n):
-                size += self.point[j] * self.gram[j * n + j] * self.point[j]
+        self.multiply()
         self.jacobian.project(influence, self.state.previous)
+        size = self.energy = self.kernels.dot(
+            length, self.weighted(self.points.values), self.points.values)
+        for j in range(n):
+            size += self.point[j] * self.gram[j * n + j] * self.point[j]
         size = self.jacobian.precision * sqrt(size)
         self.variance = min(pulls / m, 1) if self.loss == POISSON else pulls / m
         self.rounding = size * (size + sqrt(squares / m)) + DBL_EPSILON * self.trial.value

@@ -14,6 +14,7 @@ cdef class GaussNewton(Preconditioner):
     cdef double *metric         # D
     cdef bint *is_linear        # which parameters are amplitudes and offsets
     cdef bint is_new            # those are still to be found
+    cdef bint is_redundant      # at the start, some column was a combination of others
     cdef double *inverse        # n by n
     cdef double *taken          # the part of a step that is within the limits so far
     cdef double *newton         # the undamped step, after `fall_left`
@@ -21,7 +22,7 @@ cdef class GaussNewton(Preconditioner):
     cdef double length          # the square of that step, in the metric of D
 
     cdef double fall_left(self) noexcept nogil      # what the undamped step promises
-    cdef void praise(self, double gain) noexcept nogil      # the step gave this share of its promise
+    cdef void praise(self, double gain) noexcept nogil      # the share of its promise that it kept
     # Turn the step that was tried, if that should bring f down by `wanted`.
     cdef bint bend(self, double wanted) noexcept nogil
     cdef void shorten(self) noexcept nogil                  # it failed
@@ -38,6 +39,6 @@ cdef class GaussNewton(Preconditioner):
     cdef double square(self, const double *step) noexcept nogil
 
 
-# Gauss-Jordan's step on a symmetric n by n matrix. After it, the entries among the rows swept so far
-# are those of minus their inverse; the others are what a regression on them gives and leaves.
+# Gauss-Jordan's step on a symmetric n by n matrix. After it, the entries among the rows swept so
+# far are those of minus their inverse; the others are what a regression on them gives and leaves.
 cdef void sweep(double *matrix, Py_ssize_t n, Py_ssize_t k) noexcept nogil

@@ -21,7 +21,7 @@ cdef double LEAST_GAIN = 1e-4, GOOD_GAIN = 0.75
 cdef double LEAST_RELIEF = 0.1
 # In sizes of a parameter: the longest step towards 0, and away from it.
 cdef double INWARD = 0.5, OUTWARD = 1
-# Of the largest effect that a parameter has on the model: see `set_metric`.
+# Of the square of the model: see `set_metric`.
 cdef double LEAST_SHARE = 0.1
 # A parameter is linear if a regression gives it back to within this share.
 cdef double LINEAR_MISS = 0.01
@@ -78,17 +78,15 @@ cdef class GaussNewton(Preconditioner):
     cdef void set_metric(self) noexcept nogil:
         """The diagonal of J' W J would hardly hold back a parameter on which the model hardly
         depends, and one long step can leave that on a plateau for good. So a change by its own
-        size counts for at least a share of the largest such change. A linear parameter keeps its
-        largest entry so far."""
+        size counts for at least a share of the whole model. A linear parameter keeps its largest
+        entry so far."""
         cdef const double *gram = self.curve.gram
-        cdef double least, largest = 0
+        cdef double least
         cdef Py_ssize_t j, n = self.n
-        for j in range(n):
-            largest = max(largest, self.state.x[j] * gram[j * n + j] * self.state.x[j])
         for j in range(n):
             least = self.metric[j]
             if not self.is_linear[j]:
-                least = LEAST_SHARE * largest / (self.size_of(j) * self.size_of(j))
+                least = LEAST_SHARE * self.curve.energy / (self.size_of(j) * self.size_of(j))
             self.metric[j] = max(gram[j * n + j], least)
 
     cdef double size_of(self, Py_ssize_t j) noexcept nogil:
@@ -145,6 +143,11 @@ cdef class GaussNewton(Preconditioner):
         self.curve.project_values(self.taken)
         self.invert(0, False)
         self.multiply(self.taken, self.newton)
+        if self.state.nit == 0:
+            self.is_redundant = False
+            for j in range(self.n):
+                self.is_redundant |= (
+                    self.curve.gram[j * self.n + j] > 0 == self.inverse[j * self.n + j])
         for j in range(self.n):
             x = self.state.x[j]
             self.is_linear[j] = fabs(self.newton[j] + x) < LINEAR_MISS * fabs(x)

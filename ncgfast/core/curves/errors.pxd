@@ -14,6 +14,7 @@ cdef class Errors(Workspace):
     cdef double scale, r_squared
     cdef Py_ssize_t outliers
     cdef bint is_singular       # some parameter is undetermined
+    cdef bint is_flat           # some parameter has no effect at all, and no bound explains that
 
     cdef void estimate(self, Curve curve) noexcept nogil
     # After that: whether the model is clearly better than a constant; and whether the residuals of

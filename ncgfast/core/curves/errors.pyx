@@ -41,10 +41,10 @@ cdef class Errors(Workspace):
         cdef const State *s = &curve.state
         cdef const double *gram = curve.gram
         cdef double *matrix = self.inverse
-        cdef double error, least = LEAST_PIVOT
+        cdef double error, least
         cdef Py_ssize_t j, k, rank = 0, n = s.n
         memcpy(matrix, gram, n * n * sizeof(double))
-        self.is_singular = False
+        self.is_singular = self.is_flat = False
         for k in range(n):
             self.roles[k] = FREE if inward(s, k) == 0 else ON_BOUND
             if s.low != NULL and s.low[k] == s.high[k]:
@@ -56,13 +56,15 @@ cdef class Errors(Workspace):
             if <Role>self.roles[k] != (FREE if j < n else ON_BOUND):
                 continue
             error = ERRORS * curve.jacobian.error(k)
-            if gram[k * n + k] > 0 and matrix[k * n + k] > (least + error * error) * gram[k * n + k]:
+            least = LEAST_PIVOT + error * error
+            if gram[k * n + k] > 0 and matrix[k * n + k] > least * gram[k * n + k]:
                 sweep(matrix, n, k)
                 self.is_swept[k], rank = True, rank + 1
             elif j < n:
-                self.is_singular = True
-                self.blame(curve, k, least + error * error)
+                self.is_singular, self.is_flat = True, self.is_flat or gram[k * n + k] == 0
+                self.blame(curve, k, least)
         for j in range(n):
+            self.is_flat &= <Role>self.roles[j] != ON_BOUND
             for k in range(j + 1):
                 matrix[j * n + k] = matrix[k * n + j] = (
                     -matrix[j * n + k] if self.is_swept[j] and self.is_swept[k] else 0)

@@ -7,13 +7,14 @@ from ncgfast.core.curves.damping import Damped
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.plan cimport (
-    BAD_START, CAUCHY, CONSTANT, FITTED, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU, RUNS_AWAY,
-    TUKEY, UNDETERMINED,
+    BAD_START, CAUCHY, CONSTANT, FITTED, HUBER, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU,
+    RUNS_AWAY, SOFT_L1, SWAMPED, TUKEY, UNDETERMINED, Role,
 )
+from ncgfast.core.kernels cimport LINE, fetch_bytes
 from ncgfast.core.method.loop cimport SEARCH, START
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.method.stopping cimport (
@@ -38,6 +39,10 @@ cdef double SCALE_PRECISION = 1e-6
 cdef double LOWER_SCALE = 0.99
 # In variances: two ends whose values of f lie so close are equally good.
 cdef double TIE = 1e-3
+# In variances: what is left to gain for a fit that is nearly done.
+cdef double NEARLY = 0.02
+# In sizes of its start: a parameter that the data no longer determine has run off past this.
+cdef double RUN_OFF = 30
 # The last step is not tried first if it changes no parameter by more than this share of its size.
 cdef double SMALL_STEP = 1e-3
 
@@ -74,6 +79,13 @@ cdef class Fitting(Run):
             self.stage = self.finish(self.curve.fault)
         else:
             self.stage = self.enter(APPROACH if self.plan.finds_start else M_STEP)
+
+    cdef void fetch(self) noexcept nogil:
+        fetch_bytes(<void *>self.curve, 10 * LINE)
+        fetch_bytes(<void *>self.newton, 3 * LINE)
+        fetch_bytes(<void *>self.search, 2 * LINE)
+        fetch_bytes(<void *>self.stopping, 3 * LINE)
+        fetch_bytes(<void *>self.direction, 2 * LINE)
 
     cdef Stage enter(self, Stage stage) except RAISED nogil:
         """A stage of Gauss-Newton steps, from x."""
@@ -128,6 +140,9 @@ cdef class Fitting(Run):
         cdef bint is_stuck = self.ending == STALLED or (
             self.ending == OUT_OF_ITERATIONS and self.state.nit >= SLOW)
         cdef bint is_level = self.ending == MINIMUM or is_stuck and self.convergence.is_settled()
+        if self.plan.loss in (HUBER, SOFT_L1) and (
+                DBL_EPSILON * self.state.f > TIE * self.curve.variance):
+            return self.finish(SWAMPED)
         if is_level and self.curve.is_constant and (self.has_vanished() or self.errors.is_singular):
             return self.finish(CONSTANT)
         if is_level and not self.errors.is_singular:
@@ -137,7 +152,7 @@ cdef class Fitting(Run):
 
         cdef bint has_pattern = self.errors.has_pattern(self.curve)
         cdef bint is_noise = not (has_pattern or self.errors.has_signal(self.curve))
-        if self.ending == OUT_OF_ITERATIONS and not (is_level or is_noise) and self.may_go_on():
+        if self.ending == OUT_OF_ITERATIONS and not is_level and self.may_go_on(is_noise):
             self.convergence.last_nit += self.review
             self.ending, self.phase = RUNNING, SEARCH
             self.search.begin()
@@ -149,8 +164,12 @@ cdef class Fitting(Run):
 
     cdef Outcome outcome_of(self, bint is_level, bint has_pattern, bint is_noise) noexcept nogil:
         """Of steps that have not found a regular minimum, when nothing is left to try."""
-        if self.ending == RUNAWAY or self.verdict == RUNAWAY:
+        if self.ending == RUNAWAY or self.verdict == RUNAWAY or not is_noise and self.has_run_off():
             return RUNS_AWAY
+        # Alone, a model may just ignore a parameter: SciPy's users expect only a warning for that.
+        if self.errors.is_flat and has_pattern and not (
+                self.plan.is_alone and self.errors.has_signal(self.curve)):
+            return PLATEAU
         if self.verdict in (MINIMUM, NOISE_FLOOR):
             return FITTED
         if is_level:
@@ -158,6 +177,19 @@ cdef class Fitting(Run):
         if is_noise:
             return NO_SIGNAL
         return RUNS_AWAY if self.convergence.drifts_away() else NOT_CONVERGED
+
+    cdef bint has_run_off(self) noexcept nogil:
+        """Down a valley, until the data no longer tell its parameters apart: as a decay does that
+        meets a straight line. A redundant model was like that from the start."""
+        cdef Py_ssize_t j, n = self.state.n
+        cdef double x, variance
+        for j in range(0 if self.newton.is_redundant else n):
+            x, variance = self.state.x[j], self.errors.factor * self.errors.inverse[j * n + j]
+            if fabs(x) > RUN_OFF * fabs(self.start[j]) > 0 and not self.newton.is_linear[j] and (
+                    <Role>self.errors.roles[j] == UNDETERMINED or variance > x * x):
+                return self.state.low == NULL or not isfinite(
+                    self.state.high[j] if x > 0 else self.state.low[j])
+        return False
 
     cdef bint has_vanished(self) noexcept nogil:
         """All that made up the model is gone, as it must be for data that are all 0."""
@@ -168,7 +200,10 @@ cdef class Fitting(Run):
             self.errors.roles[j] = self.errors.roles[j] or UNDETERMINED
         return True
 
-    cdef bint may_go_on(self) noexcept nogil:
+    cdef bint may_go_on(self, bint is_noise) noexcept nogil:
+        if is_noise:    # a weak signal may be nearly fitted
+            return self.state.nit < 3 * self.review and (
+                self.newton.fall_left() < NEARLY * self.curve.variance)
         if self.verdict == RUNNING:
             return self.state.nit < SLOW
         return self.verdict == OUT_OF_EVALUATIONS and (

@@ -22,7 +22,7 @@ cdef class Jacobian(Workspace):
     cdef const Points *points
     cdef const double *point        # the parameters at which it is taken
     cdef Column *columns
-    cdef double precision           # of the model's values, as a share of them
+    cdef double precision, root     # of the model's values, as a share of them
     cdef double magnitude           # the norm of the numbers that the model is made of
     cdef double spread              # the norm of the data about their mean
     cdef bint is_first
@@ -31,6 +31,7 @@ cdef class Jacobian(Workspace):
     cdef Py_ssize_t count
 
     cdef void reset(self, double spread) noexcept nogil     # for a new curve
+    cdef void set_precision(self, double precision) noexcept nogil
     cdef void aim(self) noexcept nogil                      # choose probes for a new point
     # Once their columns hold the model's values. False if some probes must be made again.
     cdef bint subtract(self) noexcept nogil

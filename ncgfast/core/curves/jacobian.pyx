@@ -1,7 +1,7 @@
 """The Jacobian of a curve by forward differences, with steps that no choice of units affects."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memset
 
 from ncgfast.core.kernels cimport active
@@ -37,6 +37,9 @@ cdef class Jacobian(Workspace):
             column.size, column.norm, column.step = fabs(self.state.x[j]), 0, 0
             memset(column.entries, 0, self.points.length * sizeof(double))
 
+    cdef void set_precision(self, double precision) noexcept nogil:
+        self.precision, self.root = precision, sqrt(precision)
+
     cdef void aim(self) noexcept nogil:
         cdef const State *s = self.state
         cdef Py_ssize_t j
@@ -61,23 +64,25 @@ cdef class Jacobian(Workspace):
         would move it by the spread of the data: that is far less for a time stamp.
         """
         cdef const Column *column = &self.columns[j]
-        cdef double root = sqrt(self.precision), size = max(column.size, fabs(self.point[j]))
+        cdef double size = max(column.size, fabs(self.point[j])), inverse = 1 / column.norm
         if not (column.norm > 0 and self.magnitude > 0):
-            return root * (size or 1)
-        cdef double reach = max(self.magnitude / column.norm, fabs(self.point[j]))
-        cdef double bend = min(size or reach, reach, self.spread / column.norm)
-        cdef double step = root * sqrt(reach * max(bend, root * reach))
+            return self.root * (size or 1)
+        cdef double reach = max(self.magnitude * inverse, fabs(self.point[j]))
+        cdef double bend = min(size or reach, reach, self.spread * inverse)
+        cdef double step = sqrt(self.precision * reach * max(bend, self.root * reach))
         return step if self.is_first else min(step, WIDEST_STEP * size)
 
     cdef bint subtract(self) noexcept nogil:
-        cdef Py_ssize_t k, count = self.count, length = self.points.length
+        cdef Py_ssize_t i, k, count = self.count, length = self.points.length
+        cdef const double *values = self.points.values
         cdef Column *column
-        cdef double step
+        cdef double *entries
+        cdef double step, inverse
         for k in range(count):
             column = &self.columns[self.probes[k]]
-            self.kernels.blend(length, 1, column.entries, -1, self.points.values, column.entries)
-            self.kernels.blend(length, 1 / column.step, column.entries, 0, self.points.y,
-                               column.entries)
+            entries, inverse = column.entries, 1 / column.step
+            for i in range(length):
+                entries[i] = (entries[i] - values[i]) * inverse
         self.measure()
         self.count, self.tries = 0, self.tries + 1
         for k in range(count):
@@ -109,7 +114,7 @@ cdef class Jacobian(Workspace):
             return 0
         elif may_retry and (self.is_first or 2 * step < widest):
             column.has_grown = True
-            step *= WIDEST_STEP / sqrt(self.precision)
+            step *= WIDEST_STEP / self.root
             return step if self.is_first else min(step, widest)
         column.norm = 0
         memset(column.entries, 0, self.points.length * sizeof(double))

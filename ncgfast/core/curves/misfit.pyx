@@ -13,8 +13,8 @@ from ncgfast.core.runtime.arrays cimport copy_vector
 cdef double LEAST_COUNT = 1e-100
 # Within this share of a count, log1p keeps the digits that the faster log would lose.
 cdef double NEAR_COUNT = 1e-3
-# The square of a residual in widths stops here, so that a fill value overflows nothing.
-cdef double MOST_SQUARE = 1e150
+# In widths: a residual counts as no larger, so that a fill value overflows nothing.
+cdef double MOST_RESIDUAL = 1e30
 
 
 cdef struct Terms:
@@ -77,7 +77,7 @@ cdef class Misfit(Workspace):
 
     cdef double compute(self, Kind loss, double width, bint sums) noexcept nogil:
         cdef const Loss *own = &self.kernels.tukey if loss == TUKEY else &self.kernels.biweight
-        cdef double t, total = 0, inverse = 1 / width
+        cdef double t, total = 0, inverse = 1 / width, most = MOST_RESIDUAL * width
         cdef Terms terms
         cdef Py_ssize_t i
         if loss == POISSON:
@@ -86,6 +86,8 @@ cdef class Misfit(Workspace):
             for i in range(0 if sums else self.m):      # Fisher's scoring
                 self.weights[i] = self.bends[i] = 1 / max(self.values[i], LEAST_COUNT)
             return total
+        for i in range(self.m):
+            self.residual[i] = min(max(self.residual[i], -most), most)
         if loss == TUKEY or loss == BIWEIGHT:
             own.terms(padded(self.m, LOSS_PAD), self.residual, inverse, self.scratch, self.weights,
                       self.bends)
@@ -94,7 +96,7 @@ cdef class Misfit(Workspace):
             return total * width * width / own.gain
         for i in range(self.m):
             t = self.residual[i] * inverse
-            terms = scipy_terms(loss, min(t * t, MOST_SQUARE), sums)
+            terms = scipy_terms(loss, t * t, sums)
             self.weights[i], self.bends[i], total = terms.weight, terms.bend, total + terms.rho
         return total * width * width / 2
 

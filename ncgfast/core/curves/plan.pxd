@@ -17,6 +17,7 @@ cpdef enum Outcome:
     NO_SIGNAL
     RUNS_AWAY
     PLATEAU
+    SWAMPED
     OUT_OF_CALLS
     SKIPPED
 

@@ -6,14 +6,25 @@ from ncgfast.core.objectives.functions import is_from_math
 
 cimport numpy as cnp
 from libc.math cimport NAN
+from libc.string cimport memcpy
 
 from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.curves.jacobian cimport Column
 from ncgfast.core.method.evaluator cimport Server
-from ncgfast.core.runtime.arrays cimport copy_vector, is_float64
+from ncgfast.core.runtime.arrays cimport is_float64
 from ncgfast.core.runtime.watch cimport Watch
 
 cnp.import_array()
+
+cdef extern from "numpy/arrayobject.h":
+    object PyArray_Scalar(void *data, cnp.dtype descr, void *base)
+
+cdef cnp.dtype FLOAT64 = np.dtype(float)
+
+
+cdef inline object as_scalar(double value):
+    """NumPy's, as SciPy passes: unlike Python's, it overflows and divides by 0 without raising."""
+    return PyArray_Scalar(&value, FLOAT64, NULL)
 
 
 cdef inline Py_ssize_t count_probes(Curve curve) noexcept nogil:
@@ -21,13 +32,14 @@ cdef inline Py_ssize_t count_probes(Curve curve) noexcept nogil:
 
 
 cdef class SingleServer(Server):
-    """It calls `model.at(index)(*parameters)`. See ncgfast.curves.model."""
+    """For a `Model` of ncgfast.curves.model."""
 
-    cdef object model
+    cdef object model, f, xdata
+    cdef Py_ssize_t index       # of the curve whose xdata that is
     cdef Watch watch
 
     def __init__(self, model, Watch watch not None):
-        self.model, self.watch = model, watch
+        self.model, self.f, self.index, self.watch = model, model.f, -1, watch
 
     cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
         self.watch.look()
@@ -39,28 +51,30 @@ cdef class SingleServer(Server):
         cdef Py_ssize_t j, k
         cdef const double[:, :] derivatives
         cdef Column *columns = curve.jacobian.columns
-        function = self.model.at(curve.index)
-        point = list(copy_vector(curve.point, curve.state.n))
+        if curve.index != self.index:
+            self.index, self.xdata = curve.index, self.model.xdata_of(curve.index)
+        arguments = [self.xdata]
+        for j in range(curve.state.n):
+            arguments.append(as_scalar(curve.point[j]))
         if curve.wants_values:
-            self.call(function, point, curve, curve.points.values)
+            self.call(arguments, curve, curve.points.values)
             curve.has_value = True
         for k in range(count_probes(curve)):
-            j = curve.jacobian.probes[k]
-            probe = point.copy()
-            probe[j] += columns[j].step
-            self.call(function, probe, curve, columns[j].entries)
+            j, probe = curve.jacobian.probes[k], arguments.copy()
+            probe[1 + j] = as_scalar(curve.point[j] + columns[j].step)
+            self.call(probe, curve, columns[j].entries)
         if curve.wants_columns and curve.has_jac:
-            derivatives = self.model.derivatives(point)
+            derivatives = self.model.derivatives(arguments[1:])
             for j in range(curve.state.n):
                 curve.receive(
                     columns[j].entries, <const char *>&derivatives[0, j], derivatives.strides[0])
         return 0
 
-    cdef int call(self, function, list point, Curve curve, double *out) except -1:
+    cdef int call(self, list arguments, Curve curve, double *out) except -1:
         cdef double nothing = NAN
         curve.nfev += 1
         try:
-            values = function(*point)
+            values = self.f(*arguments)
         except (ArithmeticError, ValueError) as error:
             # Past the start, the step may only have been too long.
             if curve.plan.is_alone and curve.nfev == 1 or not (
@@ -71,7 +85,7 @@ cdef class SingleServer(Server):
         if not (is_float64(values) and cnp.PyArray_NDIM(values) == 1
                 and cnp.PyArray_DIM(values, 0) == curve.given):
             values, precision = self.model.checked(values)
-            curve.jacobian.precision = max(curve.jacobian.precision, precision)
+            curve.jacobian.set_precision(max(curve.jacobian.precision, precision))
         curve.receive(out, cnp.PyArray_BYTES(values), cnp.PyArray_STRIDE(values, 0))
         return 0
 
@@ -83,31 +97,35 @@ cdef class BroadcastServer(Server):
 
     cdef object call, padding
     cdef Watch watch
+    cdef Py_ssize_t n, most
+    cdef double *rows           # a row of `most` for each parameter
+    cdef Py_ssize_t *index_of
 
-    def __init__(self, call, padding, Watch watch not None):
-        self.call, self.padding, self.watch = call, padding, watch
+    def __init__(self, call, padding, Py_ssize_t n, Py_ssize_t most, Watch watch not None):
+        self.call, self.padding, self.n, self.most, self.watch = call, padding, n, most, watch
+        self.rows = self.take((n + 1) * most)
+        self.index_of = <Py_ssize_t *>(self.rows + n * most)
 
     cdef int serve(self, void **curves, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t k, total = 0
         self.watch.look()
         for k in range(count):
-            total += (<Curve>curves[k]).wants_values + count_probes(<Curve>curves[k])
+            total += locate(<Curve>curves[k], self.rows + total, self.most, self.index_of + total)
         with gil:
             self.answer(curves, count, total)
         return 0
 
     cdef int answer(self, void **curves, Py_ssize_t count, Py_ssize_t total) except -1:
-        cdef Py_ssize_t j, k, at = 0, n = (<Curve>curves[0]).state.n, width = self.padding(total)
+        cdef Py_ssize_t j, k, width = self.padding(total)
         # New arrays for each call: the model may keep them, or write into them.
-        parameters, indexes = np.empty((n, width)), np.empty(width, np.intp)
+        parameters, indexes = np.empty((self.n, width)), np.empty(width, np.intp)
         cdef double *rows = <double *>cnp.PyArray_DATA(parameters)
         cdef Py_ssize_t *index_of = <Py_ssize_t *>cnp.PyArray_DATA(indexes)
-        for k in range(count):
-            at += locate(<Curve>curves[k], rows + at, width, index_of + at)
-        for k in range(total, width):
-            index_of[k] = index_of[0]
-            for j in range(n):
-                rows[j * width + k] = rows[j * width]
+        memcpy(index_of, self.index_of, total * sizeof(Py_ssize_t))
+        for j in range(self.n):
+            memcpy(rows + j * width, self.rows + j * self.most, total * sizeof(double))
+            for k in range(total, width):
+                rows[j * width + k], index_of[k] = rows[j * width], index_of[0]
 
         cdef cnp.ndarray values = self.call(parameters, indexes, total)
         cdef const char *column = cnp.PyArray_BYTES(values)
