@@ -5,14 +5,18 @@ from pathlib import Path
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-def words(name):
-    return subprocess.check_output([sys.executable, EXAMPLES / name], text=True).split()
+def words(name, *arguments):
+    return subprocess.check_output([sys.executable, EXAMPLES / name, *arguments], text=True).split()
 
 
-def test_pixel_fits():
-    solved, *_, error = words("pixel_fits.py")
-    assert int(solved) == 64 * 64
-    assert float(error) < 0.03
+def test_spiky_image(tmp_path):
+    printed = words("spiky_image.py", tmp_path / "maps.png")
+    squares, tukey = (float(word) for word in printed if word.startswith("0."))
+    assert squares < 0.3 and tukey > 0.99 and (tmp_path / "maps.png").exists()
+
+
+def test_xarray_cube():
+    assert 0.93 < float(words("xarray_cube.py")[-1]) < 0.97
 
 
 def test_jax_starts():

@@ -48,6 +48,12 @@ def draw_curve(fit: CurveRecord, band: Callable[[Any], Array], figure: Any) -> N
     bottom.set(xlabel=name, ylabel="residual, in scales")
     top.set_title(f"Curve fit ({fit.loss} loss), scale {fit.scale:.4g}")
     entries = dict(zip(*top.get_legend_handles_labels()[::-1], strict=True))
+    if not len(fit.outliers):
+        entries = {
+            label.removeprefix("other "): handle
+            for label, handle in entries.items()
+            if not label.startswith("outliers")
+        }
     figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=3)
 
 

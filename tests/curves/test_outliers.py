@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import public_curves
 import pytest
 import scipy.optimize
 from curve_jobs import JOBS
@@ -64,6 +65,14 @@ def test_a_line_agrees_with_robust_fit(loss, efficiency):
     assert_allclose(fit.stderr, peer.stderr, rtol=0.2)
     assert_allclose(fit.weights, peer.weights, atol=0.02)
     assert_array_equal(fit.outliers, peer.outliers)
+
+
+def test_a_public_data_set_agrees_with_nlrob():
+    """By bench/nlrob.py, with robustbase 0.95.0. Its scale has no allowance for the parameters."""
+    curve = public_curves.load()["Puromycin"]
+    fit = curve_fit(curve.f, curve.x, curve.y, curve.p0, loss="tukey", f_scale=8.0271009)
+    assert_allclose(fit.params, [216.5936, 0.068876329], rtol=1e-4)
+    assert fit.outliers.tolist() == [7]
 
 
 def test_a_given_scale_against_plain_numpy():

@@ -1,6 +1,7 @@
 """A short tour of a plain install, quick enough for an emulator. It needs only pytest."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -32,3 +33,15 @@ def test_a_large_table_is_fitted_without_extras(tmp_path, capsys) -> None:
     (tmp_path / "table.csv").write_text("\n".join(["y,x,padding", *rows, ""]))
     assert main(["fit", str(tmp_path / "table.csv"), "--response", "y", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["params"] == pytest.approx([0, 2], abs=0.05)
+
+
+def test_curves():
+    def decay(t, height, tau):
+        return height * np.exp(-t / tau)
+
+    t, taus = np.linspace(0, 4, 30), np.array([0.7, 1.3])
+    y = decay(t, 5, taus[:, None]) + 1e-4 * np.sin(50 * t) + 9 * (t == 4)
+    fits = pickle.loads(pickle.dumps(ncgfast.curve_fit_batch(decay, t, y, loss="tukey")))
+    np.testing.assert_allclose(fits["tau"], taus, rtol=1e-3)
+    fit = ncgfast.curve_fit(decay, t[:-1], y[0, :-1], sigma=1e-4, absolute_sigma=True)
+    np.testing.assert_allclose(fit.predict_interval(t), fits[0].predict_interval(t), atol=1e-3)
