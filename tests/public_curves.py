@@ -1,4 +1,4 @@
-"""Public data sets of R's datasets package, with models from their manuals, and planted outliers."""
+"""Data of R's datasets package, with models from its manual, and planted outliers."""
 
 from collections.abc import Callable
 from typing import NamedTuple

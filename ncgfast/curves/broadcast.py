@@ -1,6 +1,7 @@
 """Call the user's model for many curves at once, as long as it gives what single calls give."""
 
 import itertools
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ncgfast.robust.frames import Array
 # NumPy is quickest along the last axis. So curves of fewer points than this run down the columns.
 FEW_POINTS = 256
 # Of the model's largest value, in its precision: more of a difference is no matter of rounding.
-ROUNDINGS = 1e4
+ROUNDINGS = 1e6
 # A model may mix curves only at some values. So one call in so many is checked again.
 CHECK_EVERY = 8
 # As fits end, the calls of a jitted model narrow by this factor, so that it sees few shapes.
@@ -45,12 +46,15 @@ class Broadcast:
         return (count + 7) // 16 * 16 + 8 if self.is_tall else count
 
     def __call__(self, parameters: Array, indexes: NDArray[np.intp], count: int) -> Array:
+        """It checks one curve against a call that has only copies of that curve. A single call
+        would round otherwise, which a wild trial step can magnify."""
         call = next(self.calls)
-        column = call // CHECK_EVERY % count
-        checked = parameters[:, column].copy()
+        copies = np.full(self.padding(1), call // CHECK_EVERY % count)
+        checked = parameters.take(copies, axis=1)
         values, is_whole = self.values(parameters, indexes)
         if call % CHECK_EVERY == 0 or not is_whole:
-            self.compare(values[:, column], checked, indexes[column])
+            values = values.copy(order="K")  # the model may use its array again
+            self.compare(values[:, copies[0]], self.values(checked, indexes[copies])[0][:, 0])
         return values
 
     def values(self, parameters: Array, indexes: NDArray[np.intp]) -> tuple[Array, bool]:
@@ -71,11 +75,7 @@ class Broadcast:
             self.precision, self.is_numpy = precision, isinstance(result, np.ndarray)
         return values if self.is_tall else values.T, is_whole
 
-    def compare(self, values: Array, params: Array, index: int) -> None:
-        try:
-            alone = self.model.values(index, params)
-        except (ArithmeticError, ValueError) as error:
-            raise DoesNotBroadcastError(f"alone it raised {type(error).__name__}") from error
+    def compare(self, values: Array, alone: Array) -> None:
         finite = np.isfinite(alone)
         room = min(ROUNDINGS * self.precision, 1e-4) * np.abs(alone[finite]).max(initial=0)
         if (finite != np.isfinite(values)).any() or (np.abs(values - alone)[finite] > room).any():
@@ -104,7 +104,8 @@ def find_layout(model: Model, cubes: Cubes, params: Array, indexes: NDArray[np.i
         try:
             values, _ = broadcast.values(params.copy(), indexes)
             for column, own, index in zip(values.T, params.T, indexes, strict=True):
-                broadcast.compare(column, own, index)
+                with suppress(ArithmeticError, ValueError):  # outside the model's domain
+                    broadcast.compare(column, model.values(index, own))
         except DoesNotBroadcastError as failure:
             failures.append(failure)
         else:

@@ -59,6 +59,17 @@ def test_a_peak_on_a_far_origin_or_baseline(origin, baseline, second):
     assert_allclose(fit.stderr / units, best.stderr, rtol=0.01)
 
 
+def test_a_start_with_no_amplitude_and_a_parameter_that_stays_at_0():
+    def wave(t, height, frequency, phase):
+        return height * np.sin(frequency * t + phase)
+
+    y, bounds = wave(T, 2, 3, -0.2) + NOISE, ([0, 0, 0], 9)
+    fit = curve_fit(wave, T, y, [0, 3, 0], bounds=bounds)
+    best = curve_fit(lambda t, a, b: wave(t, a, b, 0), T, y, [2, 3])
+    assert_allclose(fit.params, [*best.params, 0], rtol=1e-5)
+    assert fit.nfev < 60
+
+
 def test_a_parabola_in_years():
     years = 1990 + np.arange(40.0)
     fit = curve_fit(lambda x, a, b, c: a * x**2 + b * x + c, years, Y)

@@ -9,7 +9,7 @@ from ncgfast.core.runtime.workspace cimport Workspace
 cdef struct Column:
     # Of one parameter.
     double *entries
-    double step         # of its probe
+    double probe, step  # its value in the probe, and how far that is from the point
     double size         # the largest that the parameter has had
     double norm         # of the entries, when they were last measured
     bint has_grown      # the step, at this point

@@ -54,7 +54,7 @@ cdef class Jacobian(Workspace):
         cdef double x = self.point[j], there = inside(self.state, j, x + step)
         if there != x + step and fabs(inside(self.state, j, x - step) - x) > fabs(there - x):
             there = inside(self.state, j, x - step)
-        self.columns[j].step, self.probes[self.count] = there - x, j
+        self.columns[j].probe, self.columns[j].step, self.probes[self.count] = there, there - x, j
         self.count += 1
 
     cdef double ideal_step(self, Py_ssize_t j) noexcept nogil:
@@ -70,7 +70,7 @@ cdef class Jacobian(Workspace):
         cdef double reach = max(self.magnitude * inverse, fabs(self.point[j]))
         cdef double bend = min(size or reach, reach, self.spread * inverse)
         cdef double step = sqrt(self.precision * reach * max(bend, self.root * reach))
-        return step if self.is_first else min(step, WIDEST_STEP * size)
+        return step if self.is_first or size == 0 else min(step, WIDEST_STEP * size)
 
     cdef bint subtract(self) noexcept nogil:
         cdef Py_ssize_t i, k, count = self.count, length = self.points.length
@@ -104,7 +104,7 @@ cdef class Jacobian(Workspace):
         cdef double ideal, step = fabs(column.step), widest = WIDEST_STEP * column.size
         cdef bint may_retry = self.tries < MOST_TRIES
         if not isfinite(column.norm):       # x is on the edge of the model's domain
-            if self.tries == 1:
+            if self.tries == 1 and step > 0:
                 return -column.step
         elif column.norm * step > LEAST_DIFFERENCE * self.precision * self.magnitude:
             ideal = self.ideal_step(j)

@@ -61,7 +61,7 @@ cdef class SingleServer(Server):
             curve.has_value = True
         for k in range(count_probes(curve)):
             j, probe = curve.jacobian.probes[k], arguments.copy()
-            probe[1 + j] = as_scalar(curve.point[j] + columns[j].step)
+            probe[1 + j] = as_scalar(columns[j].probe)
             self.call(probe, curve, columns[j].entries)
         if curve.wants_columns and curve.has_jac:
             derivatives = self.model.derivatives(arguments[1:])
@@ -146,7 +146,7 @@ cdef Py_ssize_t locate(Curve curve, double *rows, Py_ssize_t width,
             rows[j * width + k] = curve.point[j]
         if k >= first:
             j = curve.jacobian.probes[k - first]
-            rows[j * width + k] += curve.jacobian.columns[j].step
+            rows[j * width + k] = curve.jacobian.columns[j].probe
     return count
 
 
