@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import ncgfast
 
-COUNT, LOOP_COUNT, BLANK = 20_000, 250, 0.08
+COUNT, LOOP_COUNT, BLANK = 20_000, 200, 0.08
 each_job = pytest.mark.parametrize("name", JOBS)
 
 
@@ -87,7 +87,7 @@ def test_optimistix(name, one_core, in_turns, report):
     import optimistix
 
     jax.config.update("jax_enable_x64", True)
-    batch = Batch(name, 5000, blank=0)
+    batch = Batch(name, 4000, blank=0)
 
     def residuals(params, y):
         return batch.job.formula(jax.numpy, batch.job.x, *params) - y
@@ -104,7 +104,7 @@ def test_optimistix(name, one_core, in_turns, report):
 
 @each_job
 def test_two_threads(name, in_turns, report):
-    batch = Batch(name, 2 * COUNT)
+    batch = Batch(name)
     with threadpool_limits(2):
         seconds, results = in_turns({1: batch.ours, 2: partial(batch.ours, threads=2)})
     assert np.array_equal(results[1], results[2], equal_nan=True)
@@ -114,7 +114,7 @@ def test_two_threads(name, in_turns, report):
 @each_job
 @pytest.mark.parametrize("is_bounded", [False, True], ids=["free", "bounded"])
 def test_lone(name, is_bounded, in_turns, report):
-    batch = Batch(name, LOOP_COUNT // (1 + 2 * is_bounded), blank=0)
+    batch = Batch(name, 40 if is_bounded else 100, blank=0)
     loop = partial(batch.loop, **({"bounds": batch.job.bounds} if is_bounded else {}))
     seconds, results = in_turns(
         {"ours": partial(loop, ncgfast.curve_fit), "scipy": partial(loop, scipy.optimize.curve_fit)}

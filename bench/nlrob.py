@@ -1,6 +1,6 @@
 """`curve_fit(loss="tukey")` beside the MM-estimate of R's robustbase::nlrob. It needs Rscript.
 
-    PYTHONPATH=tests python bench/nlrob.py
+PYTHONPATH=tests python bench/nlrob.py
 """
 
 import subprocess

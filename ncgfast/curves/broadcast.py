@@ -82,6 +82,15 @@ class Broadcast:
             raise DoesNotBroadcastError("a curve's values then depend on the other curves")
 
 
+class _Columns(dict[Any, Any]):
+    """Those of a data frame, by key or as attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"a data frame's {name} is not at hand in a batch")
+        return self[name]
+
+
 def _laid_out(xdata: Any, m: int, is_tall: bool) -> Any:
     """With an axis for the curves, in each array of the points."""
     if isinstance(xdata, dict):
@@ -89,7 +98,7 @@ def _laid_out(xdata: Any, m: int, is_tall: bool) -> Any:
     if isinstance(xdata, (tuple, list)):
         return tuple(_laid_out(part, m, is_tall) for part in xdata)
     if hasattr(xdata, "columns"):  # a data frame
-        return {name: _laid_out(xdata[name], m, is_tall) for name in xdata.columns}
+        return _Columns({name: _laid_out(xdata[name], m, is_tall) for name in xdata.columns})
     if m not in getattr(xdata, "shape", ()):
         return xdata
     return np.asarray(xdata)[..., None] if is_tall else np.asarray(xdata)

@@ -32,7 +32,8 @@ from ncgfast.robust.frames import Array
 METHODS = ("lm", "trf", "dogbox")
 DIFFERENCES = ("2-point", "3-point", "cs")
 # These only steer the workings of SciPy's own solvers.
-IGNORED = {"factor", "diag", "x_scale", "tr_solver", "tr_options", "jac_sparsity", "verbose"}
+IGNORED = {"factor", "diag", "x_scale", "tr_solver", "tr_options", "jac_sparsity"}
+IGNORED |= {"verbose", "workers"}
 # A fit that ends so has found the least cost, as SciPy would. It warns, and does not raise.
 _TOLERATED = (CurveStatus.FITTED, CurveStatus.CONSTANT)
 _BAD_INPUT = (CurveStatus.NOT_FINITE, CurveStatus.BAD_START, CurveStatus.NEGATIVE_COUNT)

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ncgfast._checks import as_array, as_real_array
+from ncgfast._checks import as_array, as_real_array, refuse_masked
 from ncgfast.core.runtime.arrays import is_float64
 from ncgfast.robust.frames import Array
 
 
 def as_xdata(xdata: Any) -> Any:
-    """Lists and arrays of numbers become float64, as in SciPy. All else goes to f as it is."""
-    if not isinstance(xdata, (list, tuple, np.ndarray)):
+    """Lists and arrays become float64 if they can, as in SciPy. All else goes to f as it is."""
+    if not isinstance(xdata, (list, tuple, np.ndarray)) or is_float64(xdata):
         return xdata
+    refuse_masked("xdata", xdata)
     try:
         array = np.asarray(xdata)
-    except ValueError:  # parts of several shapes
+        return array.astype(float) if array.dtype.kind in "biufmMO" else xdata
+    except (TypeError, ValueError):  # such as parts of several shapes
         return xdata
-    return as_real_array("xdata", xdata) if array.dtype.kind in "biuf" else xdata
 
 
 def as_values(result: Any) -> tuple[Array, float]:

@@ -10,6 +10,7 @@ from ncgfast.core.curves.plan import Role
 from ncgfast.curves.record import CurveRecord
 from ncgfast.robust.notes import has_few_rows
 
+MOST_CORRELATION = 0.999
 # Scatter is worth a note if it is this many times what sigma allows, and this unlikely by chance.
 MOST_SCATTER, SCATTER_LEVEL = 1.2, 1e-3
 
@@ -24,14 +25,25 @@ def _on_parameters(fit: CurveRecord) -> Iterator[str]:
         return listed([repr(fit.names[j]) for j in np.flatnonzero(fit.roles == role)])
 
     if names := named(Role.UNDETERMINED):
-        reason = "other values fit just as well"
+        reason = "other values fit just as well. If x lies far from 0, subtract its mean"
         if np.isinf(fit.whole_covariance).any():
             reason = "no points are left over to measure the noise"
         yield f"the data do not determine {names}: {reason}"
+    elif names := listed([repr(fit.names[j]) for j in _confounded(fit)]):
+        yield f"the data hardly tell {names} apart, so their errors are rough: try a simpler model"
     if names := named(Role.ON_BOUND):
         yield f"on a bound, and so without a standard error: {names}"
     if names := named(Role.FIXED):
         yield f"fixed by equal bounds: {names}"
+
+
+def _confounded(fit: CurveRecord) -> list[int]:
+    """The parameters that are smaller than their errors, as another can make up for them."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correlations = fit.covariance / fit.stderr / fit.stderr[:, None]
+    is_tied = np.count_nonzero(np.abs(correlations) > MOST_CORRELATION, axis=1) > 1
+    vague = np.flatnonzero(is_tied & (fit.stderr > np.abs(fit.params))).tolist()
+    return vague if len(vague) > 1 else []
 
 
 def _on_points(fit: CurveRecord) -> Iterator[str]:

@@ -66,6 +66,12 @@ def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None)
 
     In a batch they may also come parameter by parameter, as in ``(cube.max(axis=-1), 80)``.
     """
+    if (
+        value is None
+        or isinstance(value, dict)
+        or (type(value) in (list, tuple) and any(part is None for part in value))
+    ):
+        raise TypeError(f"{name} must be numbers, in the order of f's parameters; inf is no bound")
     if shape and isinstance(value, (list, tuple)):
         shapes = {np.shape(part) for part in value} - {()}
         is_mixed = len({np.ndim(part) for part in value}) > 1

@@ -80,6 +80,8 @@ def as_points(
         raise ValueError("`nan_policy='propagate'` is not supported by this function.")
     if nan_policy not in (None, "raise", "omit"):
         raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
+    if nan_policy == "omit" and np.ma.isMaskedArray(ydata):
+        ydata = np.ma.filled(ydata.astype(float), np.nan)
     xdata, y = as_xdata(xdata), as_real_array("ydata", ydata)
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")

@@ -19,6 +19,8 @@ from ncgfast.robust.student import Estimates
 ENDLESS = 10**10
 # A model shows a signal if noise alone would let it beat a constant so well less often than this.
 SIGNAL_LEVEL = 1e-3
+# Or if it explains this share of the variation: a few points cannot pass that test.
+CLEAR_SHARE = 0.9
 
 
 class CurveEstimates(Estimates):
@@ -63,11 +65,8 @@ class CurveEstimates(Estimates):
         terms, freedom = self._free - 1, self.degrees_of_freedom
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.maximum(self.r_squared, 0) / (1 - self.r_squared) * freedom / terms
-        return (
-            (terms > 0)
-            & (fdtrc(np.maximum(terms, 1), np.maximum(freedom, 1), ratio) > (SIGNAL_LEVEL))
-            & (freedom > 0)
-        )
+        chance = fdtrc(np.maximum(terms, 1), np.maximum(freedom, 1), ratio)
+        return (terms > 0) & (chance > SIGNAL_LEVEL) & (self.r_squared < CLEAR_SHARE)
 
     @property
     def _free(self) -> Any:

@@ -46,7 +46,7 @@ def assert_lone_answers(f, xdata, fits):
         (lambda x, a, b: decay(x[0] + x[1], a, b), (T / 2, T / 2)),
         (lambda x, a, b: decay(x[:, 0] + x[:, 1], a, b), np.column_stack([T / 2, T / 2])),
         (lambda x, a, b: decay(x["t"] * x["unit"], a, b), {"t": T, "unit": 1.0}),
-        (lambda x, a, b: decay(x["t"], a, b), pd.DataFrame({"t": T})),
+        (lambda x, a, b: decay(x.t + 0 * x["t"], a, b), pd.DataFrame({"t": T})),
         (lambda t, a, b: BLUR @ decay(t, a, b), T),
         (lambda t, a, b: np.where(t < b, a, decay(t - b, a, b)) / 2, T + 2),
     ],

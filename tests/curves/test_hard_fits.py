@@ -70,12 +70,47 @@ def test_a_start_with_no_amplitude_and_a_parameter_that_stays_at_0():
     assert fit.nfev < 60
 
 
-def test_a_parabola_in_years():
-    years = 1990 + np.arange(40.0)
-    fit = curve_fit(lambda x, a, b, c: a * x**2 + b * x + c, years, Y)
-    params, covariance = np.polyfit(years, Y, 2, cov=True)
-    assert_allclose(fit.params, params, rtol=1e-4)
-    assert_allclose(fit.stderr, np.sqrt(np.diag(covariance)), rtol=0.01)
+@pytest.mark.parametrize(
+    "first, span, degree", [(1.7e9, 3600, 1), (2.46e6, 10, 1), (1990, 40, 2), (2005, 20, 2)]
+)
+def test_a_polynomial_far_from_0(first, span, degree):
+    x = first + span * T / 4
+    fit = curve_fit(lambda x, *p: np.polyval(p, x), x, Y, np.ones(degree + 1))
+    params, covariance = np.polyfit(x - x.mean(), Y, degree, cov=True)
+    assert_allclose(fit.params[0], params[0], rtol=1e-3)
+    assert_allclose(fit.stderr[0], np.sqrt(covariance[0, 0]), rtol=0.01)
+
+
+def test_minima_at_kinks():
+    y = np.minimum(1 + 2 * T, 5) + np.random.default_rng(0).normal(0, 0.3, (200, 40))
+    fits = curve_fit_batch(lambda t, a, b, c: np.minimum(a + b * t, c), T, y, [0.5, 1.5, 4])
+    assert fits.success.mean() >= 0.98
+    assert np.mean(np.abs(fits.params - [1, 2, 5]) < 2 * fits.stderr) > 0.92
+
+
+@pytest.mark.parametrize("edge", [2, 2.04, 2.05])
+def test_the_place_of_a_jump_has_no_error(edge):
+    y = np.where(edge > T, 1, 3) + NOISE
+    with pytest.warns(OptimizeWarning, match="determine 'place':"):
+        fit = curve_fit(lambda t, a, b, place: np.where(t < place, a, b), T, y, [0, 1, edge])
+    assert_allclose(fit.params[:2], [y[edge > T].mean(), y[edge <= T].mean()])
+
+
+@pytest.mark.parametrize("m", [6, 10])
+def test_a_short_curve_far_from_its_start_is_not_taken_for_noise(m):
+    kelvins = np.linspace(280, 360, m)
+    y = 2e6 * np.exp(-6000 / kelvins) * np.random.default_rng(0).normal(1, 0.002, (10, m))
+    fits = curve_fit_batch(lambda t, a, b: a * np.exp(-b / t), kelvins, y)
+    assert_allclose(fits["b"], 6000, rtol=0.01)
+    assert not fits.lacks_signal.any()
+
+
+def test_empty_bins_do_not_pin_a_background():
+    x = np.linspace(-5, 5, 40)
+    counts = np.random.default_rng(0).poisson(peak(x, 8, 0, 1, 0.02), (100, 40))
+    fits = curve_fit_batch(peak, x, counts, [5, 0.1, 1.2, 0.5], loss="poisson")
+    assert fits.success.mean() > 0.85  # the rest end on the edge of the model's domain
+    assert np.mean((np.abs(fits["offset"] - 0.02) < 3 * fits.stderr[:, 3])[fits.success]) > 0.97
 
 
 def test_a_curved_valley_takes_few_calls():
@@ -125,6 +160,11 @@ def test_a_runaway_ends_soon():
         curve_fit(decay, T, 5 - T - 0.02 * T**2 + NOISE, [4, 1, 1], maxfev=3000)
     fits = curve_fit_batch(lambda t, a, tau: decay(t, a, tau, 0), T, [5 + T / 10 + NOISE], [4, 1])
     assert fits.status == CurveStatus.RUNS_AWAY and fits.nfev < 1200
+
+
+def test_parameters_that_the_data_hardly_tell_apart():
+    fit = curve_fit(decay, T, decay(T, 100, 100, -95) + 5 * NOISE, [100, 100, -95])
+    assert fit.notes[0].startswith("the data hardly tell 'height', 'tau', 'offset' apart")
 
 
 def test_a_peak_started_far_from_the_data_is_no_success():

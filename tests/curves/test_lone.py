@@ -138,6 +138,7 @@ def test_it_unpacks_and_indexes_as_a_tuple():
     "f, xdata",
     [
         (lambda x, *p: decay(x, *p), list(T)),
+        (decay, T.astype(object)),
         (lambda x, a, b, c: decay(x["t"], a, b, c), pd.DataFrame({"t": T})),
         (lambda x, a, b, c: decay(x.to_numpy(), a, b, c), pd.Series(T)),
         (lambda x, a, b, c: decay(x[0] * x[1], a, b, c), (T / 2, 2)),
@@ -213,6 +214,7 @@ def test_an_undetermined_parameter_warns():
         ({"bounds": ([0, 2, 0], [9, 1, 9])}, ValueError, "bounds of 'tau' leave it no value"),
         ({"bounds": [(0, 9)] * 3}, ValueError, r"\(lower, upper\)"),
         ({"bounds": ([0, 0], 9)}, ValueError, r"lower bounds must have shape \(3,\)"),
+        ({"bounds": (0, None)}, TypeError, "inf is no bound"),
         ({"bounds": (np.nan, 9)}, ValueError, "the lower is nan"),
         ({"bounds": (2, 9)}, ValueError, "outside of provided bounds: p0 has 1.0 for 'tau'"),
         ({"bounds": (0, 9), "method": "lm"}, ValueError, "unconstrained"),

@@ -48,6 +48,11 @@ def test_summary():
     assert text.endswith("outliers: 1 (points from 0: 19)") and "\nslope " in text
 
 
+def test_a_parameter_may_be_named_like_a_figure():
+    table = curve_fit_batch(lambda x, scale: scale * x, X, [Y]).to_frame()
+    assert table.columns[:3].tolist() == ["scale", "scale_stderr", "fit_scale"]
+
+
 def test_the_result_keeps_its_own_data():
     x, y = X.copy(), Y.copy()
     fit = curve_fit(line, x, y)

@@ -5,6 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
+from ncgfast.core.curves.jacobian cimport STRAIGHT
 from ncgfast.core.method.search cimport FAILED, FOUND, WAITING, Progress, Search
 from ncgfast.core.method.state cimport is_held
 
@@ -85,6 +86,7 @@ cdef class GaussNewton(Preconditioner):
         cdef Py_ssize_t j, n = self.n
         for j in range(n):
             least = self.metric[j]
+            self.is_linear[j] |= self.curve.jacobian.columns[j].course == STRAIGHT
             if not self.is_linear[j]:
                 least = LEAST_SHARE * self.curve.energy / (self.size_of(j) * self.size_of(j))
             self.metric[j] = max(gram[j * n + j], least)

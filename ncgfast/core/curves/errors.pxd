@@ -22,6 +22,7 @@ cdef class Errors(Workspace):
     cdef bint has_signal(self, Curve curve) noexcept nogil
     cdef bint has_pattern(self, Curve curve) noexcept nogil
 
+    cdef bint floor_counts(self, Curve curve) noexcept nogil
     cdef Py_ssize_t invert(self, Curve curve) noexcept nogil        # returns the rank
     cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil
     cdef double variance(self, Curve curve, Py_ssize_t rank) noexcept nogil

@@ -30,11 +30,25 @@ cdef class Errors(Workspace):
         if curve.is_near and curve.loss not in (LINEAR, POISSON):
             curve.is_near = False
             curve.reweigh()
+        cdef bint is_floored = curve.loss == POISSON and self.floor_counts(curve)
         cdef double variance = self.variance(curve, self.invert(curve))
+        if is_floored:
+            curve.multiply()    # with the true weights again
         self.factor = 1 if curve.plan.knows_variance else variance
         for i in range(n if self.factor == INFINITY else 0):
             self.roles[i] = self.roles[i] or UNDETERMINED
         self.r_squared = self.explained(curve)
+
+    cdef bint floor_counts(self, Curve curve) noexcept nogil:
+        """An empty bin whose fitted value is near 0 would pin the curve there, with no error. But
+        the data cannot tell that from one count among all the bins."""
+        cdef Py_ssize_t i, low = 0, m = curve.points.m
+        for i in range(m):
+            curve.misfit.weights[i] = 1 / max(curve.points.values[i], 1.0 / m)
+            low += curve.points.values[i] < 1.0 / m
+        if low:
+            curve.multiply()
+        return low > 0
 
     cdef Py_ssize_t invert(self, Curve curve) noexcept nogil:
         """A parameter on its bound takes part, as the truth may well lie off the bound."""
@@ -137,12 +151,19 @@ cdef class Errors(Workspace):
         return not gain < (CHANCE_GAIN + 2 * curve.free) * (1 + 4 / max(freedom, 1)) or freedom < 1
 
     cdef bint has_pattern(self, Curve curve) noexcept nogil:
+        """By von Neumann's ratio; or by how rarely they turn, which no large one can hide."""
         cdef const double *residual = curve.misfit.residual
-        cdef double now, before = 0, products = 0, squares = 0, most = INFINITY
-        cdef Py_ssize_t i
+        cdef double now, rise, before = 0, last_rise = 0, rises = 0, squares = 0, most = INFINITY
+        cdef Py_ssize_t i, turns = 0, m = curve.points.m
         if curve.loss not in (LINEAR, POISSON):
             most = curve.plan.cutoff * self.scale
-        for i in range(curve.points.m):
+        for i in range(m):
             now = min(max(residual[i], -most), most)
-            products, squares, before = products + now * before, squares + now * now, now
-        return products * sqrt(curve.points.m) > CHANCE_CORRELATION * squares
+            rise = now - before if i else 0
+            rises, squares = rises + rise * rise, squares + now * now
+            turns += (rise > 0) != (last_rise > 0) and i > 1
+            before, last_rise = now, rise
+        if not squares > curve.rounding:
+            return False
+        return rises < 2 * (1 - CHANCE_CORRELATION * sqrt((m - 2.0) / (m * m - 1.0))) * squares or (
+            6 * turns + 4 < m and curve.loss != POISSON)

@@ -41,6 +41,10 @@ cdef double LOWER_SCALE = 0.99
 cdef double TIE = 1e-3
 # In variances: what is left to gain for a fit that is nearly done.
 cdef double NEARLY = 0.02
+# In variances: the most that may be promised where neither method can find a lower point.
+cdef double KINK = 1
+# While steps promise this share of f, there may be a signal that the fit has yet to reach.
+cdef double HOPEFUL = 0.75
 # In sizes of its start: a parameter that the data no longer determine has run off past this.
 cdef double RUN_OFF = 30
 # The last step is not tried first if it changes no parameter by more than this share of its size.
@@ -151,7 +155,8 @@ cdef class Fitting(Run):
             return self.finish(FITTED)
 
         cdef bint has_pattern = self.errors.has_pattern(self.curve)
-        cdef bint is_noise = not (has_pattern or self.errors.has_signal(self.curve))
+        cdef bint is_noise = not (has_pattern or self.errors.has_signal(self.curve)
+                                  or self.newton.fall_left() > HOPEFUL * self.state.f)
         if self.ending == OUT_OF_ITERATIONS and not is_level and self.may_go_on(is_noise):
             self.convergence.last_nit += self.review
             self.ending, self.phase = RUNNING, SEARCH
@@ -170,12 +175,16 @@ cdef class Fitting(Run):
         if self.errors.is_flat and has_pattern and not (
                 self.plan.is_alone and self.errors.has_signal(self.curve)):
             return PLATEAU
-        if self.verdict in (MINIMUM, NOISE_FLOOR):
+        # At a kink no step succeeds, though the slopes of one side promise a little.
+        cdef bint is_close = self.newton.fall_left() < KINK * self.curve.variance
+        if self.verdict in (MINIMUM, NOISE_FLOOR) and (is_close or not has_pattern):
             return FITTED
         if is_level:
             return PLATEAU if has_pattern or self.verdict in (ON_PLATEAU, CONSTANT_F) else FITTED
         if is_noise:
             return NO_SIGNAL
+        if self.ending == STALLED and is_close:
+            return FITTED
         return RUNS_AWAY if self.convergence.drifts_away() else NOT_CONVERGED
 
     cdef bint has_run_off(self) noexcept nogil:

@@ -6,13 +6,23 @@ from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.workspace cimport Workspace
 
 
+cdef enum Course:
+    # Of the model along one parameter.
+    UNKNOWN
+    ON_TRIAL        # its probe is a long one
+    STRAIGHT
+    BENT
+
+
 cdef struct Column:
     # Of one parameter.
     double *entries
     double probe, step  # its value in the probe, and how far that is from the point
     double size         # the largest that the parameter has had
     double norm         # of the entries, when they were last measured
-    bint has_grown      # the step, at this point
+    double short_norm, short_error      # before a long probe
+    double lost_step    # the last whose difference was lost in rounding, at this point; or 0
+    Course course
 
 
 @cython.final
@@ -42,3 +52,5 @@ cdef class Jacobian(Workspace):
     cdef void probe(self, Py_ssize_t j, double step) noexcept nogil
     cdef double ideal_step(self, Py_ssize_t j) noexcept nogil
     cdef double better_step(self, Py_ssize_t j) noexcept nogil
+    cdef double longer_step(self, Py_ssize_t j) noexcept nogil
+    cdef bint is_jump(self, Py_ssize_t j) noexcept nogil

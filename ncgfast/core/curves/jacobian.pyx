@@ -8,7 +8,7 @@ from ncgfast.core.kernels cimport active
 from ncgfast.core.method.state cimport inside
 
 cdef enum:
-    MOST_TRIES = 6
+    MOST_TRIES = 7
 
 # In roundings of the model's values: a smaller difference has no digits worth having.
 cdef double LEAST_DIFFERENCE = 30
@@ -16,6 +16,9 @@ cdef double LEAST_DIFFERENCE = 30
 cdef double MOST_MISS = 1e4
 # Past the first point, no step exceeds this share of its parameter's size.
 cdef double WIDEST_STEP = 0.01
+# A column with a larger error, in roots of the precision, is worth a try for being straight. One
+# that is then gets steps that leave it with the second.
+cdef double ROUGH = 100, FINE = 0.01
 
 
 @cython.final
@@ -35,6 +38,7 @@ cdef class Jacobian(Workspace):
         for j in range(self.state.n):
             column = &self.columns[j]
             column.size, column.norm, column.step = fabs(self.state.x[j]), 0, 0
+            column.course = UNKNOWN
             memset(column.entries, 0, self.points.length * sizeof(double))
 
     cdef void set_precision(self, double precision) noexcept nogil:
@@ -45,7 +49,7 @@ cdef class Jacobian(Workspace):
         cdef Py_ssize_t j
         self.count = self.tries = 0
         for j in range(s.n):
-            self.columns[j].has_grown = False
+            self.columns[j].lost_step = 0
             if s.low == NULL or s.low[j] < s.high[j]:
                 self.probe(j, self.ideal_step(j))
 
@@ -68,6 +72,8 @@ cdef class Jacobian(Workspace):
         if not (column.norm > 0 and self.magnitude > 0):
             return self.root * (size or 1)
         cdef double reach = max(self.magnitude * inverse, fabs(self.point[j]))
+        if column.course == STRAIGHT:
+            return self.root / FINE * reach
         cdef double bend = min(size or reach, reach, self.spread * inverse)
         cdef double step = sqrt(self.precision * reach * max(bend, self.root * reach))
         return step if self.is_first or size == 0 else min(step, WIDEST_STEP * size)
@@ -93,7 +99,7 @@ cdef class Jacobian(Workspace):
             return False
         for k in range(self.state.n * self.is_first):
             column = &self.columns[k]
-            if column.norm > 0:
+            if column.norm > 0 and column.course != STRAIGHT:
                 column.size = max(column.size, fabs(column.step) / WIDEST_STEP)
         self.is_first = False
         return True
@@ -103,22 +109,51 @@ cdef class Jacobian(Workspace):
         cdef Column *column = &self.columns[j]
         cdef double ideal, step = fabs(column.step), widest = WIDEST_STEP * column.size
         cdef bint may_retry = self.tries < MOST_TRIES
+        if column.course == ON_TRIAL:
+            column.course = BENT
+            if fabs(column.norm - column.short_norm) < column.short_error * column.short_norm:
+                column.course = STRAIGHT
+                return 0
+            column.norm = column.short_norm
+            return self.ideal_step(j)
         if not isfinite(column.norm):       # x is on the edge of the model's domain
             if self.tries == 1 and step > 0:
                 return -column.step
-        elif column.norm * step > LEAST_DIFFERENCE * self.precision * self.magnitude:
+        elif column.norm * step <= LEAST_DIFFERENCE * self.precision * self.magnitude:
+            if may_retry and (self.is_first or 2 * step < widest):
+                column.lost_step, step = step, step * WIDEST_STEP / self.root
+                return step if self.is_first else min(step, widest)
+        elif not (column.lost_step and self.is_jump(j)):
             ideal = self.ideal_step(j)
             if may_retry and (ideal > MOST_MISS * step
-                              or step > MOST_MISS * ideal and not column.has_grown):
+                              or step > MOST_MISS * ideal and not column.lost_step):
                 return ideal
-            return 0
-        elif may_retry and (self.is_first or 2 * step < widest):
-            column.has_grown = True
-            step *= WIDEST_STEP / self.root
-            return step if self.is_first else min(step, widest)
+            return self.longer_step(j) if may_retry else 0
         column.norm = 0
         memset(column.entries, 0, self.points.length * sizeof(double))
         return 0
+
+    cdef double longer_step(self, Py_ssize_t j) noexcept nogil:
+        """Where terms cancel, as in a line over time stamps, the fit needs all the digits that a
+        column can have. A step as long as the parameter shows whether any step will do."""
+        cdef Column *column = &self.columns[j]
+        cdef double x = self.point[j]
+        if column.course != UNKNOWN or not self.error(j) > ROUGH * self.root or (
+                fabs(x) < MOST_MISS * fabs(column.step) or inside(self.state, j, 2 * x) != 2 * x):
+            return 0
+        column.course, column.short_norm, column.short_error = ON_TRIAL, column.norm, self.error(j)
+        return x
+
+    cdef bint is_jump(self, Py_ssize_t j) noexcept nogil:
+        """The shorter step would have shown such a slope, so the model has a jump, or few digits.
+        Few digits would show at most points, and at a modest step."""
+        cdef const Column *column = &self.columns[j]
+        cdef Py_ssize_t i, changed = 0
+        if column.norm * column.lost_step < MOST_MISS * self.precision * self.magnitude:
+            return False
+        for i in range(self.points.m):
+            changed += column.entries[i] != 0
+        return 10 * changed < self.points.m or fabs(column.step) > column.size > 0
 
     cdef void measure(self) noexcept nogil:
         """Terms that cancel, as in a polynomial of years, still bring their rounding."""
@@ -129,6 +164,8 @@ cdef class Jacobian(Workspace):
             column = &self.columns[j]
             square = self.kernels.dot(length, column.entries, column.entries)
             column.norm, column.size = sqrt(square), max(column.size, fabs(self.point[j]))
+            if column.course == ON_TRIAL:
+                square = column.short_norm * column.short_norm
             if isfinite(square):
                 total += self.point[j] * square * self.point[j]
         self.magnitude = sqrt(total)
