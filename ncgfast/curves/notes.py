@@ -38,11 +38,11 @@ def _on_parameters(fit: CurveRecord) -> Iterator[str]:
 
 
 def _confounded(fit: CurveRecord) -> list[int]:
-    """The parameters that are smaller than their errors, as another can make up for them."""
+    """The parameters whose very sign is in doubt, as another can make up for them."""
     with np.errstate(divide="ignore", invalid="ignore"):
         correlations = fit.covariance / fit.stderr / fit.stderr[:, None]
     is_tied = np.count_nonzero(np.abs(correlations) > MOST_CORRELATION, axis=1) > 1
-    vague = np.flatnonzero(is_tied & (fit.stderr > np.abs(fit.params))).tolist()
+    vague = np.flatnonzero(is_tied & (2 * fit.stderr > np.abs(fit.params))).tolist()
     return vague if len(vague) > 1 else []
 
 

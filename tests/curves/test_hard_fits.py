@@ -163,7 +163,7 @@ def test_a_runaway_ends_soon():
 
 
 def test_parameters_that_the_data_hardly_tell_apart():
-    fit = curve_fit(decay, T, decay(T, 100, 100, -95) + 5 * NOISE, [100, 100, -95])
+    fit = curve_fit(decay, T, 5 - T + NOISE[::-1], [100, 100, -95])
     assert fit.notes[0].startswith("the data hardly tell 'height', 'tau', 'offset' apart")
 
 

@@ -14,8 +14,9 @@ cdef double ERRORS = 10, LEAST_PIVOT = 1e-14
 cdef double SCALE_PRECISION = 1e-6
 # In variances: what a model rarely gains on noise, beside two for each of its parameters.
 cdef double CHANCE_GAIN = 10
-# In its own standard errors: a correlation of neighbours that noise rarely shows.
-cdef double CHANCE_CORRELATION = 2.3
+# In its own standard errors: a correlation of neighbours that noise rarely shows. A short curve
+# cannot reach the second, and has a bar of a sixth of its points between the two.
+cdef double LEAST_BAR = 2.3, MOST_BAR = 4
 
 
 @cython.final
@@ -165,5 +166,5 @@ cdef class Errors(Workspace):
             before, last_rise = now, rise
         if not squares > curve.rounding:
             return False
-        return rises < 2 * (1 - CHANCE_CORRELATION * sqrt((m - 2.0) / (m * m - 1.0))) * squares or (
-            6 * turns + 4 < m and curve.loss != POISSON)
+        cdef double bar = min(max(m / 6.0, LEAST_BAR), MOST_BAR) * sqrt((m - 2.0) / (m * m - 1.0))
+        return rises < 2 * (1 - bar) * squares or 6 * turns + 4 < m and curve.loss != POISSON
