@@ -68,7 +68,7 @@ def test_a_line_agrees_with_robust_fit(loss, efficiency):
 
 
 def test_a_public_data_set_agrees_with_nlrob():
-    """By bench/nlrob.py, with robustbase 0.95.0. Its scale has no allowance for the parameters."""
+    """By bench/nlrob.py, with robustbase 0.95.0."""
     curve = public_curves.load()["Puromycin"]
     fit = curve_fit(curve.f, curve.x, curve.y, curve.p0, loss="tukey", f_scale=8.0271009)
     assert_allclose(fit.params, [216.5936, 0.068876329], rtol=1e-4)
