@@ -15,6 +15,7 @@ from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.curves.servers import BroadcastServer, SingleServer
 from ncgfast.core.method.evaluator import Server
+from ncgfast.core.objectives.functions import is_from_math
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.broadcast import SAMPLE, Broadcast, DoesNotBroadcastError, find_layout, varied
 from ncgfast.curves.cubes import Cubes, as_abscissas, as_curves, as_sigma
@@ -187,7 +188,13 @@ class _Job:
         return None
 
     def _try_alone(self, index: int, start: Array) -> None:
-        result = self.model.f(self.model.xdata_of(index), *start)
+        """An error here is the caller's, unless it may be only that of one curve's own start."""
+        try:
+            result = self.model.f(self.model.xdata_of(index), *start)
+        except (ArithmeticError, ValueError) as error:
+            if self.starts.ndim > 1 and is_from_math(error):
+                return
+            raise
         try:
             self.model.checked(result)
         except ValueError as error:

@@ -86,6 +86,14 @@ def test_an_error_of_the_model_comes_through():
         curve_fit_batch(broken, T, Y, [3, 1])
 
 
+def test_a_start_outside_the_models_domain_fails_only_its_own_curve():
+    with pytest.warns(RuntimeWarning, match="curve by curve"):
+        fits = curve_fit_batch(
+            lambda t, a, b: decay(t, a, math.sqrt(b)), T, Y[:2], [[3, -1], [3, 1]]
+        )
+    assert fits.success.tolist() == [False, True]
+
+
 def test_a_jitted_function_sees_few_shapes():
     shapes = set()
 
