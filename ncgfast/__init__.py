@@ -12,7 +12,7 @@ from ncgfast.solve.scipy_method import scipy_method
 from ncgfast.solve.status import Status
 from ncgfast.sweeps import Generated, load_sweep, sweep
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CurveFit",
