@@ -29,8 +29,14 @@ def breaks(promised, actual, path=""):
     return lost + demanded + [line for lines in kept for line in lines]
 
 
-def test_the_released_interface_stands():
-    assert breaks(json.loads((STORED / "interface.json").read_text()), released.interface()) == []
+@pytest.fixture(scope="module")
+def interface():
+    return released.interface()
+
+
+@pytest.mark.parametrize("folder", [".", "0.3.0"], ids=["0.1.0", "0.3.0"])
+def test_the_released_interface_stands(folder, interface):
+    assert breaks(json.loads((STORED / folder / "interface.json").read_text()), interface) == []
 
 
 def test_breaks_are_seen():

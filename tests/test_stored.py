@@ -1,12 +1,15 @@
 """Files in stored/ were written by a release. They must open for ever, and are never remade."""
 
+import json
 import pickle
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import storing
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_equal
 from scipy.optimize import rosen
@@ -136,3 +139,77 @@ def test_sweeps_of_a_function_resume(tmp_path):
             resume("function-sweep-2", centres[::-1], power=4)
         with pytest.warns(RuntimeWarning, match="only by values that are NaN"):
             assert resume("blank-sweep-2", centres)["success"].sum() == 2
+
+
+@pytest.mark.parametrize("release", ["0.3.0"])
+def test_pickled_references_of_later_releases(release):
+    for name, module in json.loads((STORED / release / "references.json").read_text()).items():
+        assert pickle.loads(f"c{module}\n{name}\n.".encode()) is getattr(ncgfast, name)
+
+
+# What release 0.3.0 itself read from each object, before it pickled it on Python 3.11.
+VALUES = json.loads((STORED / "0.3.0/values.json").read_text())
+
+
+def assert_holds(actual, stored, path=""):
+    """Dicts may have gained keys. Figures may differ as those of two processors do."""
+    if isinstance(stored, dict):
+        assert stored.keys() <= actual.keys(), path
+        for key in stored:
+            assert_holds(actual[key], stored[key], f"{path}/{key}")
+    elif isinstance(stored, list):
+        assert len(actual) == len(stored), path
+        for i, part in enumerate(stored):
+            assert_holds(actual[i], part, f"{path}/{i}")
+    elif isinstance(stored, float):
+        assert actual == pytest.approx(stored, rel=1e-5, abs=1e-9, nan_ok=True), path
+    else:
+        assert actual == stored, path
+
+
+@pytest.mark.parametrize("name", VALUES)
+def test_what_0_3_pickled_opens_whole(name):
+    thing = load(f"0.3.0/{name}")
+    if name.endswith("of-a-script") and sys.version_info[:2] != (3, 11):
+        thing.model = storing.decay
+    assert_holds(storing.read(thing), VALUES[name])
+    assert_holds(storing.read(pickle.loads(pickle.dumps(thing))), VALUES[name])
+
+
+@pytest.mark.parametrize("name", [name for name in VALUES if "-fit" in name])
+def test_a_fit_of_0_3_prints(name):
+    assert all(parameter in repr(load(f"0.3.0/{name}")) for parameter in VALUES[name]["names"])
+
+
+def test_another_python_runs_no_stored_bytecode(monkeypatch):
+    named, coded = load("0.3.0/curve-fit"), load("0.3.0/curve-fit-of-a-script")
+    monkeypatch.setattr(sys, "version_info", (3, 99, 0))
+    assert_equal(named.predict(storing.T), storing.decay(storing.T, *named.params))
+    assert coded.outliers.tolist() == [7]
+    with pytest.raises(RuntimeError, match="set the fit's `model`"):
+        coded.predict(storing.T)
+
+
+def test_a_sweep_with_samples_opens_and_resumes(tmp_path):
+    out = shutil.copytree(STORED / "0.3.0/sweep", tmp_path / "runs")
+    stored, runs = pd.concat(map(pd.read_csv, sorted(out.glob("*.csv")))), ncgfast.load_sweep(out)
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(runs), stored.reset_index(drop=True), check_dtype=False
+    )
+    max(out.glob("chunk-*")).unlink()
+    with pytest.raises(ValueError, match="another function"):
+        storing.sweep_into(out, power=4)
+    with pytest.warns(RuntimeWarning, match="release 0.3.0"):
+        resumed = storing.sweep_into(out)
+    assert_equal(resumed["fun"][:40], runs["fun"][:40])
+    assert_allclose(resumed["x_0"], np.repeat(np.arange(0, 60, 2), 2), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", storing.FIT_COMMANDS)
+def test_the_json_of_a_fit_keeps_its_fields(name):
+    stored = json.loads((STORED / f"0.3.0/{name}.json").read_text())
+    printed = json.loads(
+        storing.fit_as_json(STORED / "0.3.0/table.csv", storing.FIT_COMMANDS[name])
+    )
+    assert len(printed.pop("notes")) == len(stored.pop("notes"))
+    assert_holds(printed, stored)
