@@ -14,6 +14,8 @@ FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "
 # Joining neighbouring scalars into one load makes it wait for their separate stores.
 SCALAR = ["-fno-tree-slp-vectorize"] if FLAGS else []
 KERNELS = Path("ncgfast/kernels")
+# Cython's own support code, such as that of memoryviews, is compiled once, into this module.
+SHARED = "ncgfast.core.runtime.cython_support"
 
 
 def extension(source: Path) -> Extension:
@@ -31,7 +33,11 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("ncgfast").rglob("*.pyx"))],
+        [
+            Extension(SHARED, [], extra_compile_args=FLAGS),
+            *map(extension, sorted(Path("ncgfast").rglob("*.pyx"))),
+        ],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
         # Workers that are not forked would run this file again.
         nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
@@ -41,6 +47,7 @@ setup(
             "binding": False,
             "boundscheck": False,
             "cdivision": True,
+            "emit_code_comments": False,
             "initializedcheck": False,
             "language_level": 3,
             "wraparound": False,

@@ -241,8 +241,7 @@ cdef class Fitting(Run):
         cdef State *s = self.state
         if self.general is None:
             with gil:
-                self.general = self.make_general(None if s.low == NULL else (
-                    <double[:1, :s.n]>s.low, <double[:1, :s.n]>s.high))
+                self.general = self.make_general(view_of_bounds(s))
                 self.scalar = self.general.evaluator
         self.looks, self.is_asking = 0, False
         self.last_call = self.curve.nfev + GENERAL_STEPS * (s.n + 1)
@@ -271,3 +270,11 @@ cdef class Fitting(Run):
                 self.verdict = self.general.ending
         self.curve.abandon()
         return self.enter(M_STEP)
+
+
+cdef tuple view_of_bounds(State *s):
+    """It follows them from curve to curve."""
+    if s.low == NULL:
+        return None
+    cdef double[:, ::1] low = <double[:1, :s.n]>s.low, high = <double[:1, :s.n]>s.high
+    return low, high

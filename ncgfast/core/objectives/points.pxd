@@ -6,11 +6,6 @@ cdef enum Need:
     GRADIENT
 
 
-cdef class Limits:
-    # The bounds of all instances. Views are large, so they stay out of an evaluator's own memory.
-    cdef const double[:, :] lows, highs
-
-
 cdef class PointEvaluator(Evaluator):
     # For an objective that only gives f, or its gradient, at one point after another.
     cdef bint has_value, has_gradient       # at the trial step
@@ -19,7 +14,7 @@ cdef class PointEvaluator(Evaluator):
     cdef double *best
     cdef bint is_placed                     # the state has a gradient
     # With bounds: those of all instances, and the gradient before it is projected.
-    cdef Limits limits
+    cdef object limits
     cdef double *whole
 
     # For the server: what is needed, where, and the answers. A gradient goes in state.previous.

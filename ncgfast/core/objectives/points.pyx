@@ -27,8 +27,18 @@ cdef bint along(const State *s, double step, double *out) noexcept nogil:
 
 
 cdef class Limits:
+    """The bounds of all instances. A view in a header would be compiled by all that include it."""
+
+    cdef const double[:, :] lows, highs
+
     def __init__(self, lows, highs):
         self.lows, self.highs = lows, highs
+
+    cdef void load(self, Py_ssize_t index, State *s) noexcept nogil:
+        cdef Py_ssize_t i, row = index if self.lows.shape[0] > 1 else 0
+        for i in range(s.n):
+            s.low[i], s.high[i] = self.lows[row, i], self.highs[row, i]
+            s.x[i] = inside(s, i, s.x[i])
 
 
 cdef class PointEvaluator(Evaluator):
@@ -44,13 +54,11 @@ cdef class PointEvaluator(Evaluator):
 
     cdef void load(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         cdef State *s = &self.state
-        cdef Py_ssize_t i, row = index if s.low != NULL and self.limits.lows.shape[0] > 1 else 0
         Evaluator.load(self, index, start, stride)
         self.best_value, self.best_step, self.has_value, self.is_placed = INFINITY, 0, False, False
         s.precision = FLT_EPSILON
-        for i in range(0 if s.low == NULL else s.n):
-            s.low[i], s.high[i] = self.limits.lows[row, i], self.limits.highs[row, i]
-            s.x[i] = inside(s, i, s.x[i])
+        if s.low != NULL:
+            (<Limits>self.limits).load(index, s)
 
     cdef void note_precision(self, double value) noexcept nogil:
         """f counts as a float32 until it gives a value that is none."""

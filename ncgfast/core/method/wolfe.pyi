@@ -1,3 +1,0 @@
-from ncgfast.core.method.search import Search
-
-class Wolfe(Search): ...
