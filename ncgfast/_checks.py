@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ncgfast.core.runtime.arrays import all_finite, distinct, is_float64
 
+Array = NDArray[np.float64]
 _FEW_ENTRIES = 1024  # converting so many costs less than looking for repeats
 
 
@@ -74,7 +75,7 @@ def as_real_array(name: str, value: Any, keep_float32: bool = False) -> NDArray[
     return converted if entries.size == value.size else np.broadcast_to(converted, value.shape)
 
 
-def as_start(x0: Any, is_batch: bool = False) -> NDArray[np.float64]:
+def as_start(x0: Any, is_batch: bool = False) -> Array:
     start = as_real_array("x0", x0)
     if start.ndim == 0:
         start = start.reshape(1)
@@ -98,9 +99,7 @@ def as_value(value: Any) -> float:
     return array.item()
 
 
-def as_gradient(
-    name: str, value: Any, n: int, shape: tuple[int, ...] | None = None
-) -> NDArray[np.float64]:
+def as_gradient(name: str, value: Any, n: int, shape: tuple[int, ...] | None = None) -> Array:
     """A vector of n entries, from one, or from an array in the `shape` of x."""
     array = as_real_array(name, value)
     if array.size != n or (n > 1 and n not in array.shape and array.shape != shape):
@@ -128,3 +127,10 @@ def common_count(counts: dict[str, int]) -> int:
 def add_note(error: BaseException, note: str) -> None:
     """As `error.add_note`, which Python 3.10 lacks."""
     vars(error).setdefault("__notes__", []).append(note)
+
+
+def as_fields(state: dict[str, Any], newest: int) -> dict[str, Any]:
+    """A pickled state, less the number of its format. One that has no number is of format 1."""
+    if (version := state.pop("version", 1)) not in range(1, newest + 1):
+        raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
+    return state

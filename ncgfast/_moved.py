@@ -2,7 +2,9 @@
 
 import sys
 
+from ncgfast.fits import estimates, frames, many
 from ncgfast.objectives import datasets, losses
+from ncgfast.robust import result
 from ncgfast.solve import batch, lone, options, scipy_method, status
 
 MOVED = {
@@ -13,5 +15,9 @@ MOVED = {
     "ncgfast._options": options,
     "ncgfast._scipy_method": scipy_method,
     "ncgfast._status": status,
+    "ncgfast.robust.frames": frames,
+    "ncgfast.robust.many": many,
+    "ncgfast.robust.student": estimates,
+    "ncgfast.robust.summary": result,
 }
 sys.modules.update(MOVED)

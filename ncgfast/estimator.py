@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ncgfast._checks import as_real_array, refuse_masked
+from ncgfast._checks import Array, as_real_array, refuse_masked
+from ncgfast.fits.frames import as_frame
+from ncgfast.fits.tuning import USUAL_EFFICIENCY
 from ncgfast.robust.fit import fit_data
-from ncgfast.robust.frames import as_frame
 from ncgfast.robust.inputs import as_columns, as_data, refuse_too_wide
-from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
+from ncgfast.robust.recipe import Recipe
 from ncgfast.runtime.extras import require
 from ncgfast.runtime.threads import resolve_threads
 
@@ -104,7 +104,7 @@ class RobustRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.outliers_ = gathered([np.isin(np.arange(y.shape[0]), f.outliers) for f in fits]).T
         return self
 
-    def predict(self, X: Any) -> NDArray[np.float64]:
+    def predict(self, X: Any) -> Array:
         check_is_fitted(self)
         X = self._validate(X, reset=False)
         if isinstance(self.result_, list):

@@ -12,12 +12,14 @@ import numpy as np
 from ncgfast._text import counted
 from ncgfast.cli import fit_reports as reports
 from ncgfast.cli.fit_groups import fit_groups
+from ncgfast.fits.estimates import has_few_rows
+from ncgfast.fits.tuning import USUAL_EFFICIENCY
 from ncgfast.objectives.losses import LOSSES
 from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
 from ncgfast.robust.fit import fit_with_notes
 from ncgfast.robust.inputs import coefficient_names
-from ncgfast.robust.notes import Kind, Remedies, has_few_rows
-from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
+from ncgfast.robust.notes import Kind, Remedies
+from ncgfast.robust.recipe import Recipe
 from ncgfast.runtime.extras import require
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.tables.dates import FORMATS

@@ -11,7 +11,7 @@ import numpy as np
 
 from ncgfast.cli.fit_groups import GroupFits
 from ncgfast.robust import RobustFit
-from ncgfast.robust.summary import summarize
+from ncgfast.robust.result import summarize
 from ncgfast.tables.export import write_csv
 from ncgfast.tables.model import Model
 from ncgfast.tables.request import Note

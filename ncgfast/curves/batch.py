@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Unpack
 
-from ncgfast._checks import add_note, require_finite
+from ncgfast._checks import Array, add_note, require_finite
 from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.curves.servers import BroadcastServer, SingleServer
@@ -25,8 +25,7 @@ from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions, Tolerances, compile_options
 from ncgfast.curves.parameters import UNBOUNDED, as_limits, as_rows, name_parameters, usual_start
 from ncgfast.curves.results import CurveFits
-from ncgfast.robust.frames import Array
-from ncgfast.robust.stacks import as_mask
+from ncgfast.fits.axes import as_mask
 from ncgfast.runtime.threads import Progress, resolve_threads, run_threads
 
 # The values in one call of the model, and the fits in step: any more would leave the cache.
@@ -111,7 +110,8 @@ def curve_fit_batch(
     y, axis = as_curves("ydata", ydata, axis)
     if y.ndim == 1:
         y, xdata_per_curve = y[None], False
-    shape, wanted = y.shape[:-1], as_mask(where, y.shape[:-1], "set them to NaN")
+    shape = y.shape[:-1]
+    wanted = as_mask(where, shape, "to leave out single points, set them to NaN")
     starts = None if p0 is None else as_rows("p0", p0, shape)
     names = name_parameters(f, None if starts is None else starts.shape[-1])
     n = len(names)

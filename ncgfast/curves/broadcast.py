@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import Array
 from ncgfast.curves.cubes import Cubes
 from ncgfast.curves.model import Model, as_values
-from ncgfast.robust.frames import Array
 
 # NumPy is quickest along the last axis. So curves of fewer points than this run down the columns.
 FEW_POINTS = 256

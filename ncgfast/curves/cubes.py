@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import Array
 from ncgfast.curves.driver import Block
 from ncgfast.curves.model import as_xdata
 from ncgfast.curves.points import refuse_sigma
-from ncgfast.robust.frames import Array
-from ncgfast.robust.stacks import as_axis, as_numbers
+from ncgfast.fits.axes import as_axis, as_numbers
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import Array
 from ncgfast.core.auto.controller import Controller
 from ncgfast.core.curves.batch import make_fittings
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.method.loop import Run
 from ncgfast.core.objectives.differences import Differences
 from ncgfast.curves.status import CurveStatus
-from ncgfast.robust.frames import Array
 from ncgfast.runtime.machine import require_memory
 from ncgfast.solve.options import Options, auto_memory, resolve
 from ncgfast.solve.parts import make_settings

@@ -10,7 +10,7 @@ from scipy.linalg import qr
 from scipy.optimize import OptimizeWarning
 from typing_extensions import Unpack
 
-from ncgfast._checks import as_integer, require_finite
+from ncgfast._checks import Array, as_integer, require_finite
 from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.servers import SingleServer
 from ncgfast.core.runtime.watch import Watch
@@ -28,7 +28,6 @@ from ncgfast.curves.parameters import (
 from ncgfast.curves.points import as_points
 from ncgfast.curves.result import CurveFit, make_fit
 from ncgfast.curves.status import MESSAGES, CurveStatus
-from ncgfast.robust.frames import Array
 
 METHODS = ("lm", "trf", "dogbox")
 DIFFERENCES = ("2-point", "3-point", "cs")

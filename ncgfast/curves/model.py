@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ncgfast._checks import as_array, as_real_array, refuse_masked
+from ncgfast._checks import Array, as_array, as_real_array, refuse_masked
 from ncgfast.core.runtime.arrays import is_float64
-from ncgfast.robust.frames import Array
 
 
 def as_xdata(xdata: Any) -> Any:

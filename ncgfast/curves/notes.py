@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from ncgfast._text import counted, listed
 from ncgfast.core.curves.plan import Role
 from ncgfast.curves.record import CurveRecord
-from ncgfast.robust.notes import has_few_rows
+from ncgfast.fits.estimates import has_few_rows
 
 MOST_CORRELATION = 0.999
 # Scatter is worth a note if it is this many times what sigma allows, and this unlikely by chance.

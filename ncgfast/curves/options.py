@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 
 from ncgfast._checks import as_integer, as_number
 from ncgfast.core.curves.plan import LOSSES, Plan
-from ncgfast.robust.recipe import USUAL_CONSTANTS, USUAL_EFFICIENCY, as_efficiency, tuning_of
+from ncgfast.fits.tuning import USUAL_CONSTANTS, USUAL_EFFICIENCY, as_efficiency, tuning_of
 
 MOST_PARAMETERS = 500
 FTOL = 1e-8

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from ncgfast._checks import as_real_array
+from ncgfast._checks import Array, as_real_array
 from ncgfast._text import counted
-from ncgfast.robust.frames import Array
 
 UNBOUNDED = (-np.inf, np.inf)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)

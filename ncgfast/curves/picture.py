@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ncgfast._checks import Array
 from ncgfast.curves.record import CurveRecord
-from ncgfast.robust.diagnostic import GUIDE, Rows, scatter, window
-from ncgfast.robust.frames import Array
+from ncgfast.fits.panels import GUIDE, Rows, scatter, window
 
 SIZE: dict[str, Any] = {"figsize": (8, 6), "layout": "constrained"}
 GRID_POINTS = 400

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from ncgfast._checks import as_real_array, require_finite
+from ncgfast._checks import Array, as_real_array, require_finite
 from ncgfast.curves.model import Model, as_xdata, evaluate
-from ncgfast.robust.frames import Array
 
 
 @dataclass(slots=True)

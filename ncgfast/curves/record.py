@@ -1,7 +1,7 @@
 """What the fit of a curve holds. Its notes and its plot are made from this."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc
 
+from ncgfast._checks import Array
 from ncgfast.core.curves.misfit import robust_weights
 from ncgfast.core.curves.plan import Plan, Role
 from ncgfast.curves.options import FitOptions
-from ncgfast.robust.frames import Array
-from ncgfast.robust.student import Estimates
+from ncgfast.curves.stored import StoredModel
+from ncgfast.fits.estimates import Estimates
+from ncgfast.fits.summary import OneFit
 
 # Student's t with so many degrees of freedom is the normal distribution.
 ENDLESS = 10**10
@@ -32,6 +34,12 @@ class CurveEstimates(Estimates):
     points_used: Any
     outlier_count: Any
     r_squared: Any
+    _noun, _format = "parameter", 1
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        model = self.model if isinstance(self.model, StoredModel) else StoredModel(self.model)
+        return state | {"model": model, "version": self._format}
 
     @property
     def on_bound(self) -> NDArray[np.bool_]:
@@ -82,7 +90,7 @@ def _marked(values: Array, on_bound: NDArray[np.bool_], undetermined: NDArray[np
 
 
 @dataclass(eq=False, repr=False)
-class CurveRecord(CurveEstimates):
+class CurveRecord(CurveEstimates, OneFit):
     """`CurveFit` describes these fields."""
 
     model: Callable[..., Any]

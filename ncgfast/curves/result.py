@@ -1,11 +1,11 @@
 """The result of `curve_fit`."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from ncgfast._checks import Array
 from ncgfast.curves.driver import Figures
 from ncgfast.curves.model import as_xdata, differentiate, evaluate
 from ncgfast.curves.notes import write_notes
@@ -13,13 +13,9 @@ from ncgfast.curves.options import FitOptions
 from ncgfast.curves.picture import SIZE, draw_curve
 from ncgfast.curves.points import Points, refuse_sigma
 from ncgfast.curves.record import CurveRecord
-from ncgfast.curves.stored import restore, state_of
-from ncgfast.robust.frames import Array
-from ncgfast.robust.student import check_kind, limits
-from ncgfast.robust.summary import note_lines, outlier_lines, table_lines
+from ncgfast.fits.estimates import check_kind, limits
+from ncgfast.fits.summary import describe, describe_outliers, outlier_rule
 from ncgfast.runtime.extras import require
-
-VERSION = 1
 
 
 class CurveFit(CurveRecord):
@@ -60,12 +56,6 @@ class CurveFit(CurveRecord):
 
     success = True  # a fit that fails raises an error
 
-    def __getstate__(self) -> dict[str, Any]:
-        return state_of(self, VERSION, [field.name for field in fields(self)])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        restore(self, state, VERSION)
-
     def __iter__(self) -> Iterator[Any]:
         """As in SciPy, one undetermined parameter makes all of this covariance inf."""
         yield self.params
@@ -77,11 +67,7 @@ class CurveFit(CurveRecord):
         return len(tuple(iter(self)))
 
     def __getitem__(self, index: int | slice | str) -> Any:
-        if not isinstance(index, str):
-            return tuple(self)[index]
-        if index not in self.names:
-            raise KeyError(f"no parameter is named {index!r}; the names are {self.names}")
-        return self.params[self.names.index(index)]
+        return self.params[self._position(index)] if isinstance(index, str) else tuple(self)[index]
 
     @property
     def notes(self) -> list[str]:
@@ -114,10 +100,6 @@ class CurveFit(CurveRecord):
             variances = variances + self._noise(centres, sigma)
         return limits(centres, np.sqrt(variances), np.squeeze(self._freedom), level)
 
-    def to_frame(self, level: float = 0.95) -> Any:
-        """The table of parameters, as a pandas data frame."""
-        return self._table(level)
-
     def plot(self, figure: Any = None) -> Any:
         """Draw the data, the curve, its band and the residuals, and return the figure."""
         figure = figure or require("matplotlib.pyplot", "plot").figure(**SIZE)
@@ -126,16 +108,13 @@ class CurveFit(CurveRecord):
 
     def summary(self) -> str:
         """The parameters, the notes, the scale and the outliers, as text."""
-        lines = [f"Curve fit ({self.loss} loss) to {self.points_used} points", ""]
-        lines += [*table_lines(self), *note_lines(self.notes), "", f"scale: {self.scale:.6g}"]
-        lines += [f"degrees of freedom: {self.degrees_of_freedom}"]
-        lines += [f"R squared: {self.r_squared:.6g}"]
+        title = f"Curve fit ({self.loss} loss) to {self.points_used} points"
+        text = describe(self, title, self.notes)
         if self.options.is_robust:
-            residual = "a residual" if self.sigma is None else "a residual over sigma"
-            cutoff = self.options.cutoff
-            rule = f"{residual} of at least {cutoff:.4g} scales, or {cutoff * self.scale:.4g}"
-            lines += outlier_lines(rule, "points from 0:", self.outliers)
-        return "\n".join(lines)
+            residual = "residual" if self.sigma is None else "residual over sigma"
+            rule = outlier_rule(residual, self.options.cutoff, self.scale)
+            text += describe_outliers(rule, "points from 0:", self.outliers)
+        return text
 
     def __repr__(self) -> str:
         return self.summary()

@@ -1,7 +1,7 @@
 """The results of `curve_fit_batch`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,8 @@ from ncgfast.curves.points import Points
 from ncgfast.curves.record import CurveEstimates
 from ncgfast.curves.result import CurveFit, make_fit
 from ncgfast.curves.status import MESSAGES, CurveStatus
-from ncgfast.curves.stored import restore, state_of
-from ncgfast.robust.many import ManyFits
+from ncgfast.fits.many import ManyFits
 
-VERSION = 1
 _REMARKS = [
     "fitted, but hardly better than by a constant: there may be nothing to fit",
     "fitted, but the data do not determine some parameter",
@@ -70,11 +68,8 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
         self.scale, self.cost, self.r_squared, _ = np.moveaxis(measures, -1, 0)
         self.status, self.nfev, self.points_used, self.outlier_count = np.moveaxis(counts, -1, 0)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return state_of(self, VERSION, [field.name for field in fields(self)])
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        restore(self, state, VERSION)
+        super().__setstate__(state)
         self.__post_init__()
 
     def to_frame(self) -> Any:

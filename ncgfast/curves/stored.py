@@ -39,14 +39,3 @@ def _dump(dumps: Callable[[Any], bytes], f: Callable[..., Any]) -> bytes:
         return dumps(f)
     except Exception:  # a model may hold a lock, or an open file
         return b""
-
-
-def state_of(result: Any, version: int, names: list[str]) -> dict[str, Any]:
-    model = result.model if isinstance(result.model, StoredModel) else StoredModel(result.model)
-    return {name: getattr(result, name) for name in names} | {"model": model, "version": version}
-
-
-def restore(result: Any, state: dict[str, Any], version: int) -> None:
-    if (found := state.pop("version")) != version:
-        raise ValueError(f"this pickle has format {found}: upgrade ncgfast")
-    vars(result).update(state)

@@ -4,13 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
-from ncgfast._checks import as_real_array, refuse_masked
+from ncgfast._checks import Array, as_real_array, refuse_masked
 from ncgfast.core.runtime.arrays import inspect_box, read_pairs
-
-Array = NDArray[np.float64]
 
 
 class Box(NamedTuple):

@@ -1,14 +1,13 @@
 """The regression instances of the paper."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ncgfast._checks import as_integer
+from ncgfast._checks import Array, as_integer
 
 
 def make_regression(
     m: int = 60, n: int = 30, seed: int = 0, count: int | None = None, *, first: int = 0
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Array, Array]:
     """Draw regression data as in the paper's experiment.
 
     A is standard normal, and ``b = A z + 3 v + w`` with z ~ N(0, 4 I), v standard normal and w

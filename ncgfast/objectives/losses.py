@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ncgfast._checks import as_number, as_real_array, common_count, require_finite
+from ncgfast._checks import Array, as_fields, as_number, as_real_array, common_count, require_finite
 from ncgfast.core.drivers.lone import evaluate
 from ncgfast.core.method.evaluator import Server
 from ncgfast.core.objectives.large import LargeServer
@@ -26,7 +26,7 @@ def _as_width(name: str, value: Any) -> float:
     return number
 
 
-def _as_column(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def _as_column(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     array = as_real_array(name, value)
     if array.ndim not in (1, 2) or array.shape[-1] != shape[-2]:
         raise ValueError(
@@ -70,7 +70,7 @@ class RegressionLoss:
         return self._A
 
     @property
-    def b(self) -> NDArray[np.float64]:
+    def b(self) -> Array:
         """The response, or a stack of them."""
         return self._b
 
@@ -80,7 +80,7 @@ class RegressionLoss:
         return self._scale
 
     @property
-    def weights(self) -> NDArray[np.float64] | None:
+    def weights(self) -> Array | None:
         """The weights of the rows, or None."""
         return self._weights
 
@@ -90,9 +90,7 @@ class RegressionLoss:
         return {"version": 1, "arguments": arguments}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] != 1:
-            raise ValueError(f"this pickle has format {state['version']}: upgrade ncgfast")
-        type(self).__init__(self, **state["arguments"])
+        type(self).__init__(self, **as_fields(state, newest=1)["arguments"])
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: A of shape {self.A.shape}, scale={self.scale}>"
@@ -101,7 +99,7 @@ class RegressionLoss:
         """f at x; an array of values if the data or x have a leading axis."""
         return self._evaluate(x, False)
 
-    def gradient(self, x: ArrayLike) -> NDArray[np.float64]:
+    def gradient(self, x: ArrayLike) -> Array:
         """The gradient at x; one row an instance if the data or x have a leading axis."""
         return self._evaluate(x, True)
 
@@ -121,7 +119,7 @@ class RegressionLoss:
             matrix, self._b, self._weights, self._scale, self._c, watch, threads, runs
         )
 
-    def _check_length(self, name: str, x: NDArray[np.float64]) -> None:
+    def _check_length(self, name: str, x: Array) -> None:
         if x.ndim > 2 or x.shape[-1] != self._A.shape[-1]:
             raise ValueError(f"{name} has shape {x.shape}, but A has shape {self._A.shape}")
 

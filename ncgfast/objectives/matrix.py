@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
-from ncgfast._checks import as_real_array, require_finite
+from ncgfast._checks import Array, as_real_array, require_finite
 
 # Past this size the Gram matrix costs too much, and Frobenius' norm serves as the bound.
 _MOST_GRAM_COLUMNS = 2000
@@ -40,7 +39,7 @@ def _as_csr(A: Any) -> Any:
     return rows
 
 
-def squared_norm(A: Any, weights: NDArray[np.float64] | None) -> Any:
+def squared_norm(A: Any, weights: Array | None) -> Any:
     """An upper bound on the largest eigenvalue of A' diag(weights) A, for each instance."""
     m, n = A.shape[-2:]
     weights = np.ones(m) if weights is None else weights

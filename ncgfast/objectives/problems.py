@@ -9,7 +9,15 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._checks import as_array, as_gradient, as_integer, as_real_array, as_value, common_count
+from ncgfast._checks import (
+    Array,
+    as_array,
+    as_gradient,
+    as_integer,
+    as_real_array,
+    as_value,
+    common_count,
+)
 from ncgfast.core.method.evaluator import Evaluator, Server
 from ncgfast.core.objective import Objective, ValueObjective
 from ncgfast.core.objectives.differences import Differences
@@ -47,7 +55,7 @@ class Problem:
     box: Box | None = None
     count = 1
 
-    def count_instances(self, x0: NDArray[np.float64]) -> int:
+    def count_instances(self, x0: Array) -> int:
         """In a batch from these starts."""
         counts = {"x0": len(x0)} if x0.ndim == 2 else {}
         try:
@@ -179,7 +187,7 @@ def as_tables(data: Any) -> dict[str, NDArray[Any]]:
     return tables
 
 
-def _as_steps(eps: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def _as_steps(eps: Any, shape: tuple[int, ...]) -> Array:
     steps = as_real_array("eps", 0 if eps is None else eps)
     if not (steps.shape in ((), shape) and np.isfinite(steps).all()):
         raise ValueError(f"eps must be a finite number, or one for each variable, not {eps!r}")
@@ -194,7 +202,7 @@ def _refuse(kind: str, args: Any = (), jac: Any = None, eps: Any = None, data: A
         raise TypeError(f"{name} cannot be used with {kind}")
 
 
-def as_problem(fun: Any, x0: NDArray[np.float64], given: Arguments, *, is_batch: bool) -> Problem:
+def as_problem(fun: Any, x0: Array, given: Arguments, *, is_batch: bool) -> Problem:
     n = x0.shape[-1]
     is_loss = isinstance(fun, RegressionLoss)
     objective = None if is_loss else as_c_objective(fun)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._checks import add_note, as_real_array
+from ncgfast._checks import Array, add_note, as_real_array
 
-Array = NDArray[np.float64]
 # Of x and data in one call. The function makes temporaries of that size, which should stay cached.
 CACHED_BYTES = 2**19
 # Fewer rows leave too much of the time to Python. More spread the runs' own state past the cache.

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import Array
+from ncgfast.fits.axes import as_mask
+from ncgfast.fits.frames import as_frame
+from ncgfast.fits.many import ManyFits
+from ncgfast.fits.tuning import USUAL_EFFICIENCY
 from ncgfast.robust.driver import Figures, fit_all
 from ncgfast.robust.fit import fit_data
-from ncgfast.robust.frames import Array, as_frame
 from ncgfast.robust.inputs import Data, coefficient_names, name_columns, refuse_too_wide
-from ncgfast.robust.many import ManyFits
-from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
+from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.result import RobustFit
-from ncgfast.robust.stacks import Stacks, as_mask, as_stacks
+from ncgfast.robust.stacks import Stacks, as_stacks
 from ncgfast.robust.status import MESSAGES, FitStatus
 from ncgfast.runtime.threads import resolve_threads
 
-VERSION = 2
 _EXACT = "exact fit: most rows lie on one plane, so the scale is 0; see least_scale"
 # By status, and then that of an exact fit.
 _MESSAGES = np.array(
@@ -73,15 +75,7 @@ class RobustFits(ManyFits[RobustFit]):
     options: dict[str, Any]
     data: tuple[Any, Any, Any]  # X, Y and the weights
     _messages = _MESSAGES
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, **vars(self)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Format 1 is the case of one axis, no skipped fits, and no `least_scale` among the options.
-        if (version := state.pop("version")) not in (1, VERSION):
-            raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
-        vars(self).update(state)
+    _format = 2  # 1 is the case of one axis, no skipped fits, and no `least_scale` in `options`
 
     @property
     def exact(self) -> NDArray[np.bool_]:
@@ -191,7 +185,7 @@ def robust_fit_batch(
     refuse_too_wide("X", frame or (X if hasattr(X, "shape") else None))
     stacks, axis = as_stacks(frame or X, Y, weights, axis)
     m, columns = stacks.X.shape[-2:]
-    where = as_mask(where, stacks.shape, "give them weights of 0")
+    where = as_mask(where, stacks.shape, "to leave out single rows, give them weights of 0")
     names, labels = name_columns(columns, names, frame)
     names = coefficient_names(names, recipe.intercept)
     out = Figures.blank(where.size, m, len(names), keep_rows)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.robust.frames import Array
+from ncgfast._checks import Array
 
 # Of a dropped column's size in the fit: a smaller gap is rounding. So is its square, of the terms.
 ROUNDING = 1e-6

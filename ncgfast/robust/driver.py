@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import Array
 from ncgfast.core.method.settings import Settings
 from ncgfast.core.robust.fitter import Fitter
 from ncgfast.core.runtime.watch import Watch
-from ncgfast.robust.frames import Array
 from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.stacks import Stacks
 from ncgfast.robust.status import FitStatus

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.fits.tuning import USUAL_EFFICIENCY
 from ncgfast.robust.dependence import find_ties
 from ncgfast.robust.driver import Figures, new_fitter
 from ncgfast.robust.formulas import read_formula
 from ncgfast.robust.inputs import Data, as_data, coefficient_names
 from ncgfast.robust.notes import Kind, Note, Remedies, write_notes
-from ncgfast.robust.recipe import USUAL_EFFICIENCY, Recipe
+from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.status import MESSAGES, FitStatus
 from ncgfast.runtime.threads import resolve_threads

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ncgfast.robust.frames import Frame, as_frame
+from ncgfast.fits.frames import Frame, as_frame
 
 NUMBERS = "decimal", "integer", "floating", "mixed-integer-float"  # as pandas infers them
 

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ncgfast._checks import Array
 from ncgfast._text import listed
+from ncgfast.fits.frames import Frame, as_frame
 from ncgfast.robust.factors import Factor
 from ncgfast.robust.formula_frames import Source, to_pandas
-from ncgfast.robust.frames import Array, Frame, as_frame
 from ncgfast.robust.inputs import (
     MOST_COEFFICIENTS,
     Data,

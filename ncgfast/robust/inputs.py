@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from ncgfast._checks import as_real_array
+from ncgfast._checks import Array, as_real_array
 from ncgfast.core.runtime.arrays import all_finite, distinct
-from ncgfast.robust.frames import Array, Frame, as_frame
+from ncgfast.fits.frames import Frame, as_frame
 from ncgfast.robust.matching import made_up_names
 from ncgfast.runtime.machine import require_memory
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ncgfast._checks import as_real_array
-from ncgfast.robust.frames import Frame, as_frame
+from ncgfast.fits.frames import Frame, as_frame
 
 
 def made_up_names(count: int) -> list[str]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ncgfast._text import counted, listed
 from ncgfast.core.robust.details import Category, Details
+from ncgfast.fits.estimates import has_few_rows
 from ncgfast.robust.inputs import Data
 from ncgfast.robust.record import FitRecord
 from ncgfast.robust.spreads import odd_spreads
 from ncgfast.robust.status import MESSAGES, FitStatus
 
-# Below these, simulated 95% intervals cover less than about 93%: the degrees of freedom and the
-# rows for each coefficient; and the effective number of rows that one coefficient rests on.
-LEAST_PLAIN, LEAST_CORRECTED, LEAST_SUPPORT = (25, 10), (6, 3), 10
+# A coefficient that rests on fewer rows, in effect, has 95% intervals that cover under about 93%.
+LEAST_SUPPORT = 10
 MOST_CATEGORIES = 5
 
 
@@ -91,11 +91,6 @@ def _doubts(fit: FitRecord, data: Data, details: Details, remedies: Remedies) ->
         )
         remedy = ""  # the correction would pool the spreads
     yield from _doubt_intervals(fit, details, remedy)
-
-
-def has_few_rows(rows: int, freedom: int, is_corrected: bool) -> bool:
-    least_freedom, least_each = LEAST_CORRECTED if is_corrected else LEAST_PLAIN
-    return bool(freedom < least_freedom or rows < least_each * (rows - freedom))
 
 
 def _doubt_intervals(fit: FitRecord, details: Details, remedy: str) -> Iterator[str]:

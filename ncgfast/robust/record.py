@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.robust.frames import Array
-from ncgfast.robust.recipe import USUAL_CONSTANTS, USUAL_EFFICIENCY
-from ncgfast.robust.student import Estimates
+from ncgfast._checks import Array
+from ncgfast.fits.summary import OneFit
+from ncgfast.fits.tuning import USUAL_CONSTANTS, USUAL_EFFICIENCY
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitRecord(Estimates):
+class FitRecord(OneFit):
     """`RobustFit` describes these fields."""
 
     names: list[str]

@@ -9,19 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, fdtrc
 
+from ncgfast._checks import Array
 from ncgfast._text import listed
+from ncgfast.fits.estimates import check_kind, limits
+from ncgfast.fits.summary import describe, describe_outliers, outlier_rule
 from ncgfast.robust.dependence import breaks_ties
 from ncgfast.robust.diagnostic import SIZE, draw_diagnostic
 from ncgfast.robust.formulas import encode, is_in_term
-from ncgfast.robust.frames import Array
 from ncgfast.robust.inputs import as_columns, as_vector, refuse_negative
 from ncgfast.robust.matching import match_columns
 from ncgfast.robust.record import FitRecord
-from ncgfast.robust.student import check_kind, limits
-from ncgfast.robust.summary import summarize
 from ncgfast.runtime.extras import require
 
-VERSION = 3
 OLD_FORMAT = (
     "this fit was stored by release 0.1.0, which kept no R squared, leverages or notes: "
     "fit again to get them"
@@ -70,14 +69,10 @@ class RobustFit(FitRecord):
     'outliers: 1 (rows from 0: 7)'
     """
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, **vars(self)}
+    _format = 3
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle without a version has the fields of version 1.
-        if (version := state.pop("version", 1)) not in range(1, VERSION + 1):
-            raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
-        vars(self).update({"notes": [OLD_FORMAT], **state})
+        super().__setstate__({"notes": [OLD_FORMAT], **state})
 
     def predict(self, X: Any) -> Array:
         """Predictions for rows of X. A data frame's columns are matched by name."""
@@ -119,10 +114,6 @@ class RobustFit(FitRecord):
         statistic, df = float(np.sum((self.tvalues[chosen] @ axes / spreads) ** 2)), len(chosen)
         pvalue = fdtrc(df, self.degrees_of_freedom, statistic / df)
         return WaldTest(statistic, df, float(pvalue), float(chdtrc(df, statistic)))
-
-    def to_frame(self, level: float = 0.95) -> Any:
-        """The table of coefficients, as a pandas data frame."""
-        return self._table(level)
 
     def plot(self, figure: Any = None) -> Any:
         """Draw four diagnostic panels, on a matplotlib figure or on a new one, and return it."""
@@ -194,3 +185,13 @@ class RobustFit(FitRecord):
         if not found:
             raise ValueError(f"no coefficient is named {name!r}; the names are {self.names}")
         return found
+
+
+def summarize(fit: RobustFit, numbering: str, outliers: np.ndarray) -> str:
+    """With the outliers under those numbers."""
+    subject = f" of {fit.response}" if fit.response else ""
+    title = f"MM-estimate{subject} ({fit.loss} loss) from {fit.rows_used} rows"
+    text = describe(fit, title, fit.notes, " (for small samples)" if fit.small_sample else "")
+    residual = "residual" if fit.given_weights is None else "weighted residual"
+    rule = outlier_rule(residual, fit.cutoff, fit.scale) if fit.scale else "any residual but 0"
+    return text + describe_outliers(rule, numbering, outliers)

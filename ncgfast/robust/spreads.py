@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import fdtr
 
+from ncgfast._checks import Array
 from ncgfast.core.robust.details import Category
-from ncgfast.robust.frames import Array
 from ncgfast.robust.record import FitRecord, scaled_residuals
 
 # The share of fits with one spread, and normal errors, in which a category is named all the same.

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast._checks import as_array, as_integer, as_real_array
+from ncgfast._checks import Array, as_real_array
 from ncgfast.core.runtime.arrays import distinct
-from ncgfast.robust.frames import as_frame
+from ncgfast.fits.axes import as_axis, as_numbers
 from ncgfast.robust.inputs import refuse_negative
 
 # Of one fit's part: the rows, and for X the columns. The axes before those run over the fits.
@@ -66,39 +66,6 @@ def as_stacks(X: Any, Y: Any, weights: Any, axis: Any) -> tuple[Stacks, int]:
     return Stacks(X, _rows_last("Y", Y, axis, X.shape[-2]), weights), axis
 
 
-def as_axis(axis: Any, name: str, array: NDArray[Any]) -> int:
-    """Counted from the end."""
-    axis = as_integer("axis", axis, -array.ndim)
-    if axis >= array.ndim:
-        raise ValueError(
-            f"axis {axis} is not among the axes of {name}, which has shape {array.shape}"
-        )
-    return axis % array.ndim - array.ndim
-
-
-def as_mask(where: Any, shape: tuple[int, ...], remedy: str) -> NDArray[np.bool_]:
-    """`remedy` says how to leave out single rows."""
-    mask = as_array("where", True if where is None else where)
-    if mask.dtype != bool:
-        raise TypeError(f"where must hold booleans, as mask != 0 does, not {mask.dtype.name} data")
-    try:
-        return np.broadcast_to(mask, shape)
-    except ValueError:
-        raise ValueError(
-            f"where must have shape {shape}, an entry for each fit, not {mask.shape}; "
-            f"to leave out single rows, {remedy}"
-        ) from None
-
-
-def as_numbers(name: str, value: Any) -> NDArray[Any]:
-    if frame := as_frame(name, value):
-        return frame.to_array(name)[:, 0] if frame.is_series else frame.to_array(name)
-    array = as_array(name, value)
-    if array.ndim == 0:
-        raise ValueError(f"{name} must have one or more axes, not shape ()")
-    return array if array.dtype.kind in "biuf" else as_real_array(name, array)
-
-
 def _rows_last(name: str, array: NDArray[Any], axis: int, m: int) -> NDArray[Any]:
     moved = np.moveaxis(array, axis, -1) if array.ndim > 1 else array[None]
     if moved.shape[-1] != m:
@@ -110,7 +77,7 @@ def _rows_last(name: str, array: NDArray[Any], axis: int, m: int) -> NDArray[Any
     return moved
 
 
-def _take(name: str, array: NDArray[Any], index: tuple[Any, ...]) -> NDArray[np.float64]:
+def _take(name: str, array: NDArray[Any], index: tuple[Any, ...]) -> Array:
     leading = array.shape[: -OWN_AXES[name]]
     if math.prod(leading) == 1:
         index = (0,) * len(leading)

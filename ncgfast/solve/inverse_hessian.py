@@ -4,12 +4,11 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from ncgfast._checks import Array, as_fields
 from ncgfast.core.method.memory import Memory
 
-Array = NDArray[np.float64]
 BLOCK = 64  # columns at a time
 
 
@@ -88,7 +87,6 @@ class InverseHessian(LinearOperator):
         return {"version": 1, "shape": self.shape, "pairs": self._pairs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if (version := state["version"]) != 1:
-            raise ValueError(f"this pickle has format {version}: upgrade ncgfast")
+        state = as_fields(state, newest=1)
         super().__init__(np.float64, state["shape"])
         self._pairs = state["pairs"]

@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.robust.frames import Array
-from ncgfast.robust.student import Estimates
+from ncgfast._checks import Array
+from ncgfast.fits.estimates import Estimates
 
 Fit = TypeVar("Fit")
 
@@ -48,9 +48,7 @@ class ManyFits(Estimates, Generic[Fit]):
     def __getitem__(self, index: int | tuple[int, ...]) -> Fit: ...
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, str):
-            if index not in self.names:
-                raise KeyError(f"no coefficient is named {index!r}; the names are {self.names}")
-            return self.params[..., self.names.index(index)]
+            return self.params[..., self._position(index)]
         place = tuple(map(operator.index, index if isinstance(index, tuple) else [index]))
         if len(place) != len(self.shape):
             raise IndexError(f"the fits have shape {self.shape}: give an index for each axis")

@@ -8,12 +8,11 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ncgfast._checks import Array
 
 if TYPE_CHECKING:
     import narwhals.stable.v2 as nw
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

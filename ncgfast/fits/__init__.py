@@ -1,0 +1,1 @@
+"""What fits share, whether of a linear regression or of a curve."""
