@@ -543,10 +543,10 @@ def disguised(plain, units, unit, constant, noise, single, jac):
     return fun
 
 
-def draw(seed):
+def draw(seed, family=None):
     """The problem of a seed. Disguises are drawn independently, save where that would be unfair."""
     random = np.random.default_rng(seed)
-    family = pick(random, dict.fromkeys(FAMILIES, 1) | {"quadratic": 3})
+    family = family or pick(random, dict.fromkeys(FAMILIES, 1) | {"quadratic": 3})
     jac = pick(random, {True: 7, None: 3})
     precision = pick(random, {"exact": 8, "float32": 1, "noise": 1})
     scaling = pick(random, {"natural": 6, "common": 2, "own": 2})
