@@ -20,30 +20,24 @@ from ncgfast.objectives.problems import as_tables
 from ncgfast.solve.batch import minimize_batch
 from ncgfast.sweeps.grid import Setting
 
-OUTCOME = np.dtype(
-    [
-        ("status", "i4"),
-        ("fun", "f8"),
-        ("gnorm", "f8"),
-        *((n, "i8") for n in ("nit", "nfev", "nrestart")),
-    ]
-)
-# A default chunk is soon solved, and so little to lose, and takes some tens of MB at most.
+OUTCOME = {"status": "i4", "fun": "f8", "gnorm": "f8", "nit": "i8", "nfev": "i8", "nrestart": "i8"}
+# Limits of a default chunk, so that a crash loses little work and memory stays at tens of MB.
 CHUNK_INSTANCES, CHUNK_ENTRIES, CHUNK_ROWS = 1000, 2**22, 50_000
-# A thread reads a shared A once for several instances, and needs more to follow those that end.
+# One pass over a shared A serves several instances. Spare ones replace those that finish.
 SHARING_INSTANCES = 32
-# Each chunk ends with calls that few runs share.
+# Large, since the last calls of a vectorized function in each chunk serve only a few runs.
 VECTORIZED_INSTANCES = 10_000
 # So that the workers of a cluster finish at about the same time.
 CHUNKS_A_WORKER = 2
-# A function is known by its values for so many instances, to digits that no processor changes.
-MARKED_INSTANCES, MARKED_DIGITS, NUDGE = 8, 9, 0.01
-SAMPLED_INSTANCES = 16
+# A folder recognises a function by its values on the first instances, and on some spread over all.
+MARKED_INSTANCES, SAMPLED_INSTANCES = 8, 16
+MARKED_DIGITS = 9  # few enough to be the same on every processor
+NUDGE = 0.01  # from a start to a second point, as a share of the start
 
 
 def outcome_type(kept: int) -> np.dtype[Any]:
-    """With `kept` entries of x."""
-    return np.dtype(OUTCOME.descr + [(f"x_{i}", "f8") for i in range(kept)])
+    """The record of one solve, with `kept` entries of x."""
+    return np.dtype([*OUTCOME.items(), *((f"x_{i}", "f8") for i in range(kept))])
 
 
 @dataclass(frozen=True)
@@ -87,38 +81,28 @@ class Chunk:
     starts: NDArray[np.float64]
     first: int
     count: int
+    # A chunk from another release may lack these two, and then has the defaults.
+    arguments: dict[str, Any] | None = None  # further ones of the batch
+    kept: int = 0  # how many entries of x
 
     def solve(self, settings: list[Setting], threads: int) -> NDArray[Any]:
         """The outcomes, by instance and then by setting."""
-        return self._solve(settings, threads, {}, 0)
-
-    def _solve(
-        self, settings: list[Setting], threads: int, arguments: dict[str, Any], kept: int
-    ) -> NDArray[Any]:
-        source = self.objective
+        source, arguments = self.objective, self.arguments or {}
         if isinstance(source, Generated):
             data = make_regression(source.m, source.n, source.seed, self.count, first=self.first)
             source = LOSSES[source.loss](*data)
-        outcomes = np.empty((self.count, len(settings)), outcome_type(kept))
+        outcomes = np.empty((self.count, len(settings)), outcome_type(self.kept))
         for j, setting in enumerate(settings):
             result = minimize_batch(source, self.starts, threads=threads, **arguments, **setting)
-            for name in OUTCOME.names or ():
+            for name in OUTCOME:
                 outcomes[name][:, j] = result[name]
-            for i in range(kept):
+            for i in range(self.kept):
                 outcomes[f"x_{i}"][:, j] = result.x[:, i]
         return outcomes.ravel()
 
 
-@dataclass(frozen=True)
 class FullChunk(Chunk):
-    """With further `arguments` of the batch, or `kept` entries of x. A release that would ignore
-    those cannot unpickle it."""
-
-    arguments: dict[str, Any]
-    kept: int
-
-    def solve(self, settings: list[Setting], threads: int) -> NDArray[Any]:
-        return self._solve(settings, threads, self.arguments, self.kept)
+    """One with `arguments` or `kept`, which a release that would ignore those cannot unpickle."""
 
 
 class Instances:
@@ -129,14 +113,14 @@ class Instances:
 
     def __init__(self, objective: Any, x0: Any, arguments: dict[str, Any], keep_x: bool) -> None:
         self.objective, self.arguments, self._x0 = objective, dict(arguments), x0
-        self.is_function = not isinstance(objective, (Generated, RegressionLoss))
-        counts = self._count_function() if self.is_function else self._count_loss()
+        is_loss = isinstance(objective, (Generated, RegressionLoss))
+        self.is_python = not is_loss and as_c_objective(objective) is None
+        bounds = self.arguments.pop("bounds", None)
+        counts = self._count_loss() if is_loss else self._count_function()
         shape = _shape(self._x0) or (1,)
         if len(shape) == 2:
             counts["x0"] = shape[0]
-        self.box = None
-        if (bounds := self.arguments.pop("bounds", None)) is not None:
-            self.box = as_box(bounds, shape[-1:], is_batch=True)
+        self.box = None if bounds is None else as_box(bounds, shape[-1:], is_batch=True)
         if self.box is not None:
             counts["bounds"] = len(self.box.low)
         self.count, self.kept = common_count(counts), shape[-1] if keep_x else 0
@@ -151,7 +135,7 @@ class Instances:
             counts, (m, n) = {"objective": source.count}, (source.m, source.n)
         else:
             counts, (m, n) = dict(source._counts), source.A.shape[-2:]
-        if unused := sorted(self.arguments.keys() - {"bounds", "preconditioner"}):
+        if unused := sorted(self.arguments.keys() - {"preconditioner"}):
             raise TypeError(f"{unused[0]} cannot be used with a compiled loss")
         self.entries, self._x0 = m * n, np.zeros(n) if self._x0 is None else self._x0
         if (shape := _shape(self._x0) or (1,))[-1] != n:
@@ -159,7 +143,7 @@ class Instances:
         return counts
 
     def _count_function(self) -> dict[str, int]:
-        if not callable(self.objective) and as_c_objective(self.objective) is None:
+        if self.is_python and not callable(self.objective):
             raise TypeError("objective must be a function, a compiled objective or a Generated")
         if self._x0 is None:
             raise TypeError("a sweep of a function needs x0")
@@ -174,7 +158,7 @@ class Instances:
         return as_start(self._x0, is_batch=True)
 
     def default_chunk_size(self, width: int, threads: int, workers: int) -> int:
-        """For `width` settings, and `threads` at work on each chunk of so many `workers`."""
+        """For `width` settings, and `workers` that each solve a chunk on `threads` threads."""
         size = CHUNK_ENTRIES // max(1, self.entries, self.kept * width)
         if isinstance(self.objective, RegressionLoss) and not _varies(self.objective.A, 2):
             size = max(size, SHARING_INSTANCES * threads)
@@ -207,9 +191,8 @@ class Instances:
             arguments["data"] = tuple(map(rows, data)) if type(data) is tuple else rows(data)
         if self.box is not None:
             arguments["bounds"] = Bounds(*map(rows, self.box))
-        if arguments or self.kept:
-            return FullChunk(source, cut(self.starts, 1), first, count, arguments, self.kept)
-        return Chunk(source, cut(self.starts, 1), first, count)
+        kind = FullChunk if arguments or self.kept else Chunk
+        return kind(source, cut(self.starts, 1), first, count, arguments, self.kept)
 
     def identity(self) -> dict[str, Any]:
         """What tells these instances from any others, in a form fit for JSON."""
@@ -217,22 +200,19 @@ class Instances:
         if isinstance(source, Generated):
             described = asdict(source)
         elif isinstance(source, RegressionLoss):
-            arguments = source.__getstate__()["arguments"]
-            described = {name: _fingerprint(value) for name, value in arguments.items()}
-            described["loss"] = type(source).__name__
+            described = source.__getstate__()["arguments"] | {"loss": type(source).__name__}
         else:
             first = self._values(0, min(self.count, MARKED_INSTANCES))
             described = {"values": _marks(first), "samples": _marks(self._samples())}
         # How the function is called changes no row.
-        extras = {k: v for k, v in self.arguments.items() if k not in ("vectorized", "width")}
-        extras.update({"bounds": self.box} if self.box else {})
-        extras.update({"keep_x": self.kept} if self.kept else {})
-        extras["x0"] = self.starts
-        return described | {name: _fingerprint(value) for name, value in extras.items()}
+        described |= {k: v for k, v in self.arguments.items() if k not in ("vectorized", "width")}
+        described |= {"bounds": self.box} if self.box else {}
+        described |= {"keep_x": self.kept} if self.kept else {}
+        return _fingerprint(described | {"x0": self.starts})
 
     def _samples(self) -> NDArray[np.float64]:
-        """Values from all over the instances, since the first may be a blank border. Where all
-        those are NaN, the first that are not."""
+        """Values from all over the instances, since the first may be an image's blank border. If
+        all those are NaN, the first values that are not."""
         spread = np.unique(np.linspace(0, self.count - 1, SAMPLED_INSTANCES).astype(int))
         values = np.hstack([self._values(int(first), 1) for first in spread])
         for first in range(0, self.count, CHUNK_INSTANCES):
@@ -246,7 +226,7 @@ class Instances:
         """Code has no fingerprint, so f stands for it: at the starts of these instances, and in a
         second row beside them, since many functions agree at a start of 0."""
         chunk = self._chunk(first, count)
-        arguments, starts = getattr(chunk, "arguments", {}), chunk.starts
+        arguments, starts = chunk.arguments or {}, chunk.starts
         nudges = np.where(starts == 0, 1, starts) * NUDGE / np.arange(1, starts.shape[-1] + 1)
         runs = (
             minimize_batch(self.objective, points, maxiter=0, gtol=0, **arguments)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from typing_extensions import Unpack
 
 from ncgfast._checks import as_integer
-from ncgfast.objectives.c_callbacks import as_c_objective
 from ncgfast.runtime.threads import resolve_threads
 from ncgfast.solve.options import SolverOptions
 from ncgfast.sweeps.builds import local_build, warn_if_foreign
@@ -106,10 +105,8 @@ def sweep(
     arguments = {name: value for name, value in given.items() if value is not None}
     instances = Instances(objective, x0, arguments, keep_x)
     settings, names = expand({} if grid is None else grid, common)
-    is_python = instances.is_function and as_c_objective(objective) is None
-    threads = (
-        1 if threads is None and (client is not None or is_python) else resolve_threads(threads)
-    )
+    is_serial = client is not None or instances.is_python
+    threads = 1 if threads is None and is_serial else resolve_threads(threads)
     workers = 1 if client is None else count_workers(client)
     if chunk_size is None:
         chunk_size = instances.default_chunk_size(len(settings), threads, workers)
@@ -161,7 +158,7 @@ def _advice_on_failure(store: Store | None, chunk_size: int) -> Iterator[None]:
             f"out of memory with a chunk_size of {chunk_size}: lower it, or the size of an instance"
         )
         raise MemoryError(f"{reason}. {advice}") from error
-    except BrokenPipeError:  # the progress bar's, and no matter of the cluster
+    except BrokenPipeError:  # a ConnectionError too, but from the progress bar
         raise
     except ConnectionError as error:
         raise ConnectionError(f"{error}. {advice}") from error.__cause__

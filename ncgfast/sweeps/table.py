@@ -12,6 +12,7 @@ from ncgfast.sweeps.grid import Setting
 from ncgfast.sweeps.instances import outcome_type
 
 MOST_ROWS = 200_000_000
+UNSOLVED = -1  # the status of a row that has no outcome yet
 CAUSES = {
     Status.OUT_OF_ITERATIONS: "ran out of iterations (status 1): raise maxiter",
     Status.LINE_SEARCH_FAILED: "stalled (status 2): by rounding, a kink or a wrong gradient",
@@ -31,7 +32,6 @@ class Table:
         self.outcome = outcome_type(kept)
         self.count, self.settings, self.names = count, settings, names
         self.width = len(settings)
-        self._filled: list[range] = []
         rows = count * self.width
         if rows > MOST_ROWS:
             raise ValueError(f"a sweep has at most {MOST_ROWS} rows, not {rows}: split it")
@@ -63,30 +63,22 @@ class Table:
                 columns[name] = np.array([np.nan if value is None else value for value in values])
         columns["success"] = np.zeros(self.width, bool)
         names = self.outcome.names or ()
-        return columns | {name: np.zeros(self.width, self.outcome[name]) for name in names}
+        return columns | {name: np.full(self.width, UNSOLVED, self.outcome[name]) for name in names}
 
     def fill(self, first: int, outcomes: NDArray[Any]) -> Columns:
         """Enter the outcomes of whole instances, from `first` on, and return their rows."""
-        span = range(first, first + len(outcomes) // self.width)
-        where = slice(span.start * self.width, span.stop * self.width)
+        where = slice(first * self.width, first * self.width + len(outcomes))
         rows = {name: column[where] for name, column in self.columns.items()}
         rows["success"][:] = outcomes["status"] == 0
         for name in self.outcome.names or ():
             rows[name][:] = outcomes[name]
-        # Joined, as a span for each small chunk would outweigh its rows.
-        if self._filled and self._filled[-1].stop == first:
-            span = range(self._filled.pop().start, span.stop)
-        self._filled.append(span)
         return rows
 
     def gaps(self) -> list[range]:
         """The runs of instances that have no outcomes yet."""
-        gaps, reached = [], 0
-        for span in sorted(self._filled, key=lambda span: span.start):
-            gaps.append(range(reached, span.start))
-            reached = max(reached, span.stop)
-        gaps.append(range(reached, self.count))
-        return [gap for gap in gaps if gap]
+        is_unsolved = self.columns["status"][:: self.width] == UNSOLVED
+        edges = np.flatnonzero(np.diff(is_unsolved, prepend=False, append=False))
+        return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
     def summary(self) -> str:
         lines = [[*self.names, "solved", "mean nit", "mean nfev", "mean fun"]]
