@@ -24,13 +24,6 @@ Solved = Generator[tuple[int, NDArray[Any], Build], None, None]
 _DISCONNECTED = OSError, asyncio.CancelledError, concurrent.futures.CancelledError
 
 
-class _TaskError(Exception):
-    """Carries what a chunk raised, such as an OSError of the user's, past those of the cluster."""
-
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
-
-
 def count_workers(client: Any) -> int:
     """The threads of the cluster that are there now."""
     distributed = require("distributed", "dask")
@@ -47,34 +40,20 @@ def solve_on(client: Any, chunks: Iterator[Chunk], settings: list[Setting], thre
 
     Dask runs the chunks of a lost worker again. What it cannot mend is a ConnectionError.
     """
+    from ncgfast.sweeps.shipping import pack  # cloudpickle is slow to import
+
     distributed = require("distributed", "dask")
-    try:
-        yield from _feed(client, chunks, settings, threads)
-    except _TaskError as failure:
-        raise failure.error from failure.error.__cause__
-    except distributed.KilledWorker as error:
-        raise ConnectionError(
-            "a chunk killed several workers, perhaps for lack of memory: lower chunk_size"
-        ) from error
-    except (Exception, asyncio.CancelledError) as error:
-        # A closed client fails in many ways, with no common class.
-        if isinstance(error, _DISCONNECTED) or client.status != "running":
-            raise ConnectionError("the Dask scheduler was lost, or cancelled the work") from error
-        raise
-
-
-def _feed(client: Any, chunks: Iterator[Chunk], settings: list[Setting], threads: int) -> Solved:
-    from ncgfast.sweeps.shipping import pack  # it needs the dask extra
 
     # A nested function travels as code, so that a worker of another release can run it.
     def solve(packed: bytes) -> tuple[NDArray[Any], str, str]:
         return pickle.loads(packed).solve(settings, threads), ncgfast.__version__, kernels.in_use()
 
-    if not client.nthreads():
-        print("the cluster has no workers yet: waiting for some", file=sys.stderr)
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     pending: dict[Any, int] = {}
+    raised = None  # by a chunk: an OSError of the user's is no lost connection
     try:
+        if not client.nthreads():
+            print("the cluster has no workers yet: waiting for some", file=sys.stderr)
         while True:
             # A few for each core bound the memory in use; a few more wake an adaptive cluster.
             room = max(0, 4 + 3 * sum(client.nthreads().values()) - len(pending))
@@ -85,11 +64,19 @@ def _feed(client: Any, chunks: Iterator[Chunk], settings: list[Setting], threads
             if not pending:
                 return
             for future in _take_all(finished):
-                error = future.exception() if future.status == "error" else None
-                if error and not isinstance(error, require("distributed", "dask").KilledWorker):
-                    raise _TaskError(error.with_traceback(future.traceback()))
+                if future.status == "error" and (raised := future.exception()):
+                    raise raised.with_traceback(future.traceback())
                 outcomes, *build = future.result()
                 yield pending.pop(future), outcomes, Build(*build)
+    except distributed.KilledWorker as error:
+        raise ConnectionError(
+            "a chunk killed several workers, perhaps for lack of memory: lower chunk_size"
+        ) from error
+    except (Exception, asyncio.CancelledError) as error:
+        # A closed client fails in many ways, with no common class.
+        if error is not raised and (isinstance(error, _DISCONNECTED) or client.status != "running"):
+            raise ConnectionError("the Dask scheduler was lost, or cancelled the work") from error
+        raise
     finally:
         for future in pending:
             future.release()  # unlike cancel, it waits for no scheduler
@@ -97,9 +84,7 @@ def _feed(client: Any, chunks: Iterator[Chunk], settings: list[Setting], threads
 
 def _take_all(finished: queue.SimpleQueue[Any]) -> list[Any]:
     try:
-        futures = [finished.get(timeout=POLL_SECONDS)]
+        first = finished.get(timeout=POLL_SECONDS)
     except queue.Empty:
         return []
-    while not finished.empty():
-        futures.append(finished.get())
-    return futures
+    return [first, *(finished.get() for _ in range(finished.qsize()))]
