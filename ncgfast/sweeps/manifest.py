@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -64,12 +65,11 @@ class Manifest:
             fields["chunk_size"] = self.chunk_size
         return json.dumps(fields, indent=1).encode()
 
-    def chunk_name(self, first: int, content: bytes) -> str:
-        return _chunk_name(self._keys[0], first, content)
-
-    def owns(self, name: str, first: int, content: bytes) -> bool:
-        """Whether a file is an undamaged chunk of this sweep."""
-        return any(name == _chunk_name(key, first, content) for key in self._keys)
+    def chunk_names(self, first: int, content: bytes) -> Iterator[str]:
+        """Those that an undamaged chunk of this sweep may have. A new chunk gets the first."""
+        for key in self._keys:
+            digest = hashlib.sha256(b"%b%d%b" % (key, first, content)).hexdigest()
+            yield f"chunk-{first:010}-{digest[:16]}.csv"
 
     @cached_property
     def _keys(self) -> list[bytes]:
@@ -78,8 +78,3 @@ class Manifest:
         if self.chunk_size is not None:
             covered.append({**self.sweep, "version": 1, "chunk_size": self.chunk_size})
         return [json.dumps(fields, sort_keys=True).encode() for fields in covered]
-
-
-def _chunk_name(key: bytes, first: int, content: bytes) -> str:
-    digest = hashlib.sha256(b"%b%d%b" % (key, first, content)).hexdigest()
-    return f"chunk-{first:010}-{digest[:16]}.csv"

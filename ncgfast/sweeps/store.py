@@ -5,6 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -75,7 +76,7 @@ class Store:
         outcome = outcome_type(self.kept)
         last = range(-len(outcome.descr), 0)
         for path, first, content in _chunks(self.folder.iterdir()):
-            if self.manifest.owns(path.name, first, content):
+            if path.name in self.manifest.chunk_names(first, content):
                 text = io.StringIO(content.decode())
                 rows = np.loadtxt(text, outcome, delimiter=",", skiprows=1, usecols=last, ndmin=1)
                 yield first, rows
@@ -88,7 +89,7 @@ class Store:
         cells = zip(*(map(str, column.tolist()) for column in columns.values()), strict=True)
         text = "\n".join(map(",".join, [tuple(columns), *cells])) + "\n"
         content = text.replace("None", "").encode()
-        files.write(self.folder / self.manifest.chunk_name(first, content), content)
+        files.write(self.folder / next(self.manifest.chunk_names(first, content)), content)
 
     def _record(self, build: Build) -> None:
         """Add `build` to the manifest, which a second writer may have changed."""
@@ -116,23 +117,21 @@ def _chunks(paths: Iterable[Path]) -> Iterator[tuple[Path, int, bytes]]:
     """The path, first instance and content of each file that is named as a chunk."""
     for path in sorted(paths):
         if match := _CHUNK.fullmatch(path.name):
-            try:
+            with suppress(FileNotFoundError):  # a second writer deleted it as damaged
                 yield path, int(match[1]), path.read_bytes()
-            except FileNotFoundError:  # a second writer found it damaged
-                continue
 
 
 def _recover(paths: list[Path], sweep: dict[str, Any], chunk_size: int) -> Manifest | None:
     """The lost manifest of a folder, if a chunk's checksum proves that it holds `sweep`."""
     plain, recovered = Manifest(sweep, builds=(Build(),)), None
     for path, first, content in _chunks(paths):
-        if plain.owns(path.name, first, content):
+        if path.name in plain.chunk_names(first, content):
             recovered = plain
             continue
         # Format 1 needs the chunk size: that of this chunk, or if it is the last, of the call.
         for size in (content.count(b"\n") - 1) // len(sweep["settings"]), chunk_size:
             manifest = replace(plain, chunk_size=size)
-            if manifest.owns(path.name, first, content):
+            if path.name in manifest.chunk_names(first, content):
                 return manifest
     return recovered
 
@@ -148,7 +147,7 @@ def _begin(folder: Path, paths: list[Path], sweep: dict[str, Any]) -> Manifest:
 
 
 def _is_debris(path: Path) -> bool:
-    """Whether a kill left this file, or a power cut, which cuts ours short or fills in zeros."""
+    """Whether it is a file of ours that a kill or a power cut left short, or full of zeros."""
     if path.name == MANIFEST:
         return OPENING.startswith(path.read_bytes().rstrip(b"\0")[: len(OPENING)])
     if _CHUNK.fullmatch(path.name):
