@@ -12,10 +12,16 @@ import drawn_regressions
 import likelihoods
 import numpy as np
 from answers.outcome import ABSENT, Outcome
+from scipy.optimize import OptimizeResult
 
 import ncgfast
 
 BATCH = 20  # fits in a batch
+PATIENCE = 10_000  # calls of a likelihood. The rare run that needs more would take most of the time
+
+
+class OutOfPatience(Exception):
+    pass
 
 
 def nudged(values, nudge):
@@ -28,9 +34,9 @@ def takes(function, *options):
 
 
 def judge_errors(stderr, known, factor):
-    if stderr is None or known is None:
+    if known is None:
         return None
-    ratios = stderr / known
+    ratios = np.array(stderr, float) / known  # None becomes NaN
     finite = np.isfinite(ratios)
     if np.any((ratios[finite] > factor) | (ratios[finite] < 1 / factor)):
         return "wrong"
@@ -46,7 +52,7 @@ def figures(**arrays):
     }
 
 
-def minimum(problem, nudge, known_errors=None):
+def minimum(problem, nudge, known_errors=None, patience=np.inf):
     calls, x0, bounds = 0, nudged(problem.x0, nudge), problem.bounds
     options = {"covariance": True} if known_errors is not None else {}
     if bounds:
@@ -56,15 +62,21 @@ def minimum(problem, nudge, known_errors=None):
     def fun(x):
         nonlocal calls
         calls += 1
+        if calls > patience:
+            raise OutOfPatience
         given = problem.fun(x)
         if not nudge:
             return given
         return tuple(nudged(part, nudge) for part in given) if problem.jac else nudged(given, nudge)
 
-    result = ncgfast.minimize(fun, x0, jac=problem.jac, **options)
+    try:
+        result = ncgfast.minimize(fun, x0, jac=problem.jac, **options)
+    except OutOfPatience:
+        unfinished = np.full(len(x0), np.nan)
+        result = OptimizeResult(x=unfinished, success=False, message="Stopped for its many calls.")
     verdict, stderr, errors = problem.judge(result.x, result.success), result.get("stderr"), None
     # Other minima of the same depth, as when a mixture's parts swap, have other errors.
-    if stderr is not None and np.all(abs(result.x - problem.answer) < known_errors):
+    if known_errors is not None and np.all(abs(result.x - problem.answer) < known_errors):
         errors = judge_errors(stderr, known_errors, problem.error_factor)
     shown = figures(
         start=problem.x0,
@@ -90,7 +102,7 @@ def likelihood(family, seed, nudge, keep):
     """Odd seeds ask for standard errors, so that runs with and without them are both tried."""
     problem = likelihoods.draw(family, seed)
     asks = seed % 2 and takes(ncgfast.minimize, "covariance")
-    return minimum(problem, nudge, problem.stderr if asks else None)
+    return minimum(problem, nudge, problem.stderr if asks else None, PATIENCE)
 
 
 def kind_and_count(family):

@@ -23,10 +23,14 @@ class Outcome(NamedTuple):
     def false(self):
         return self.verdict == "false success"
 
+    @property
+    def bad_errors(self):
+        return self.errors in ("wrong", "missing")
+
     def matches(self, other):
         """Whether it is right in every way in which the other is."""
-        errors_kept = self.errors == "right" or other.errors != "right"
-        return not other.right or (self.right and errors_kept)
+        spoilt = self.bad_errors and other.errors == "right"
+        return not other.right or (self.right and not spoilt)
 
     def __str__(self):
         return self.verdict + (f", errors {self.errors}" if self.errors else "")

@@ -7,9 +7,10 @@ from collections import Counter, defaultdict
 from statistics import geometric_mean
 
 from answers.changes import NUDGES, compare
-from answers.outcome import ABSENT
+from answers.outcome import ABSENT, CRASH
 
 FOUND = "answer", "errors", "scale", "excess"  # the figures that are a version's own
+GRAVE = "false success", CRASH
 
 
 def unchanged(pair):
@@ -101,15 +102,15 @@ def part(name, pairs, commit, with_tags, in_full):
     listing("Lost", [pair for pair in pairs if pair.lost], commit)
     listing("Flips with rounding", [pair for pair in pairs if pair.flips], commit)
     rest = [pair for pair in pairs if not pair.worse and pair.then.verdict != ABSENT]
-    newly_false = [pair for pair in rest if pair.now.false and not pair.then.false]
-    listing("Not right then, and now a false success", newly_false)
+    graver = [
+        pair for pair in rest if pair.now.verdict != pair.then.verdict and pair.now.verdict in GRAVE
+    ]
+    listing("Not right then, and worse now", graver)
     if in_full:
         listing("Gained", [pair for pair in rest if pair.gained])
         reworded = [pair for pair in rest if pair.then.message != pair.now.message]
         listing("Another message", [pair for pair in reworded if not pair.gained], commit)
-        amiss = [
-            pair for pair in pairs if not pair.now.right or pair.now.errors not in ("right", None)
-        ]
+        amiss = [pair for pair in pairs if not pair.now.right or pair.now.bad_errors]
         listing("Still not right", [pair for pair in amiss if not pair.worse], commit)
     sys.stdout.flush()
 
