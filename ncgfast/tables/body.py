@@ -8,7 +8,7 @@ from typing import Any
 
 from ncgfast._text import counted, on_lines
 from ncgfast.tables.cells import COMMENT_MARK, is_comment, is_number, is_word, trim
-from ncgfast.tables.layout import Layout, end_above, excerpt, fits, used_width
+from ncgfast.tables.layout import Layout, end_above, excerpt, fits
 from ncgfast.tables.request import Note
 from ncgfast.tables.rows import Block, split_blocks, split_top
 from ncgfast.tables.totals import may_hold_totals, total_label
@@ -23,7 +23,7 @@ class Body:
         self, text: bytes, layout: Layout, read_in_bulk: Callable[[str], Any] | None = None
     ) -> None:
         self.text, self.layout, self.read_in_bulk = text, layout, read_in_bulk
-        self.least, self.width = used_width(layout.names), len(layout.names)
+        self.width = len(layout.names)
         self.hashes_are_labels = 2 * sum(map(is_comment, layout.sample)) > len(layout.sample)
         self.remarks: dict[str, list[int]] = defaultdict(list)
         self.footnotes: list[tuple[int, list[str]]] = []
@@ -63,7 +63,7 @@ class Body:
             )
 
     def _in_bulk(self, piece: str) -> Any:
-        """Only a piece in which there is nothing to pass over."""
+        """The bulk reader's result, or None if the piece may hold lines to pass over."""
         if self.odd_start.search(f"\n{piece}") or may_hold_totals(piece):
             return None
         last = split_top([piece[piece.rfind("\n", 0, -1) + 1 :]], 0, self.layout.delimiter)
@@ -87,12 +87,12 @@ class Body:
     def _mend(self, line: int, cells: list[str]) -> list[str]:
         """The row at its proper width, or nothing if it holds no data."""
         cells = list(map(trim, cells))
-        is_fit = fits(cells, self.least, self.width)
         if not any(cells):
             return []
         if cells in self.layout.repeats:
             self.remarks["skipped {}, where the heading comes again"].append(line)
             return []
+        is_fit = fits(cells, self.layout.names)
         is_remark = is_comment(cells) and not self.hashes_are_labels
         if is_remark or (COMMENT_MARK.match(cells[0]) and not is_fit):
             self._refuse_other_header(line, cells)
@@ -126,7 +126,7 @@ class Body:
             cells = list(map(trim, block.rows[i]))
             if not any(cells) or cells in self.layout.repeats:
                 continue
-            is_fit, is_total = fits(cells, self.least, self.width), total_label(cells) is not None
+            is_fit, is_total = fits(cells, self.layout.names), total_label(cells) is not None
             if is_total and is_fit:
                 continue  # the totals are judged later, by their numbers
             if not (is_total or self._is_prose(cells, is_fit)):

@@ -1,6 +1,6 @@
 """pandas' compiled reader, for the pieces of a large table that hold nothing but regular rows.
 
-It takes a piece only where it must agree with the careful way of `rows` and `columns`.
+It takes a piece only where it must agree with reading cell by cell, in `rows` and `columns`.
 """
 
 import csv
@@ -31,7 +31,7 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
     is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
     is_long = not is_exact and _has_long_numbers(codes, mark)
     precision: Any = {"float_precision": "round_trip"} if is_long else {}
-    # A column stays text until it has proved the mark, so that no evidence is lost.
+    # A column stays text until a cell has shown which mark is the decimal one.
     is_marked = np.logical_or.reduceat(codes == ord(mark), np.r_[0, ends[:-1]])
     is_whole = is_marked.reshape(-1, len(layout.names)).sum(axis=0) == 0
     plain = [j for j, c in collectors.items() if c.is_plain and (mark in c.proved or is_whole[j])]

@@ -60,8 +60,8 @@ class Collector:
         self.known: dict[str, int] = {"": EMPTY}
         self.dates: dict[int, date] = {}
         self.proved: set[str] = set()  # decimal marks
-        self.is_plain = not keeps_all_text  # so far it holds only plain numbers, and these:
-        self.gaps: set[str] = set()
+        self.is_plain = not keeps_all_text  # so far it holds only plain numbers and gaps
+        self.gaps: set[str] = set()  # its spellings of a missing value
 
     def add(self, cells: list[str]) -> None:
         doubts = np.zeros(len(cells), np.uint8)

@@ -11,7 +11,7 @@ BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF8,): "utf-8",
 }
 PADDING = b"\0\x1a"  # at the end; the second is DOS's end of file
-# Instruments pad their titles with NUL. With this sign in its place, it makes no number.
+# Instruments pad their titles with NUL. This sign replaces it, so that a cell with one is text.
 NUL = "\N{SYMBOL FOR NULL}".encode()
 
 
@@ -32,7 +32,13 @@ def _decode(data: bytes, encoding: str | None, note: Note) -> str:
         if encoding:
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(f"line {line} is not valid {encoding}; set --encoding") from None
-        return _decode_legacy(data, note)
+    # Code pages agree on digits and delimiters, so a wrong guess can only garble names.
+    try:
+        text, name = data.decode("cp1252"), "Windows-1252"
+    except UnicodeDecodeError:
+        text, name = data.decode("latin-1"), "Latin-1"
+    note(f"the file is not UTF-8, and was read as {name}; if names look wrong, set --encoding")
+    return text
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -44,13 +50,3 @@ def _marked_encoding(data: bytes) -> str | None:
     if abs(even - odd) > min(len(data), 4096) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
-
-
-def _decode_legacy(data: bytes, note: Note) -> str:
-    """Code pages agree on digits and delimiters, so a wrong guess can only garble names."""
-    try:
-        text, name = data.decode("cp1252"), "Windows-1252"
-    except UnicodeDecodeError:
-        text, name = data.decode("latin-1"), "Latin-1"
-    note(f"the file is not UTF-8, and was read as {name}; if names look wrong, set --encoding")
-    return text

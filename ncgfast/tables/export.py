@@ -6,9 +6,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from ncgfast.tables.body import Body
 from ncgfast.tables.cells import FORMULA_STARTS, fold, read_number, trim
 from ncgfast.tables.model import Model
-from ncgfast.tables.sources import all_rows
+from ncgfast.tables.parquet import Parquet
+from ncgfast.tables.workbooks import Sheet
 
 
 def write_csv(stream: TextIO, rows: Iterable[Iterable[Any]]) -> None:
@@ -29,9 +31,14 @@ def rows_with_results(
     table = np.full((len(model.lines), len(results)), np.nan)
     table[model.rows] = np.column_stack([*results.values()])
     with_commas, done = [j for j, mark in model.marks.items() if mark == ","], 0
-    for line, row in all_rows(text, layout):
+    if isinstance(text, Parquet):
+        rows: Iterable[tuple[int, Any]] = zip(text.lines, text.rows(), strict=True)
+    else:
+        rows = (row for b in Body(text, layout) for row in zip(b.lines, b.rows, strict=True))
+    for line, row in rows:
         if done < len(table) and line == model.lines[done]:  # else it is a total
-            cells = [trim(cell) if isinstance(cell, str) else cell for cell in row]
+            stored = text.rows[line - 1] if isinstance(text, Sheet) else row
+            cells = [trim(cell) if isinstance(cell, str) else cell for cell in stored]
             for j in with_commas:
                 cells[j] = _with_point(cells[j])
             yield cells + table[done].tolist()

@@ -16,7 +16,6 @@ from ncgfast.tables.layout import (
     excerpt,
     fits,
     no_such_column,
-    used_width,
 )
 from ncgfast.tables.request import Note, Request
 from ncgfast.tables.rows import Row, split_top, top_lines
@@ -24,9 +23,9 @@ from ncgfast.tables.rows import Row, split_top, top_lines
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
 MOST_COLUMNS = 1_000_000
-# Rows that hold the response's name, and are tried as the header; rows between it and the data.
-MOST_HEADERS, MOST_SUBHEADINGS = 20, 3
-# Between spaces, a unit is no name, and neither is what only a sentence would hold.
+MOST_HEADERS = 20  # rows that hold the response's name, and are tried as the header
+MOST_SUBHEADINGS = 3  # rows between the header and the data
+# Where spaces are the delimiter, a unit in brackets is no name, and these words mark a sentence.
 UNIT = re.compile(r"\(.*\)|\[.*\]")
 LINKING_WORDS = {"vs", "vs.", "versus", "against", "of", "and", "the", "="}
 
@@ -49,8 +48,7 @@ class _Header:
 
     @cached_property
     def fitting(self) -> list[list[str]]:
-        least, most = used_width(self.names), len(self.names)
-        return [cells for _, cells in self.data if fits(cells, least, most)]
+        return [cells for _, cells in self.data if fits(cells, self.names)]
 
     @property
     def is_sound(self) -> bool:
@@ -62,7 +60,7 @@ class _Header:
 
     @property
     def is_near(self) -> bool:
-        """A sentence may hold the name, and by chance a word for each column too."""
+        """Whether the data follow closely. A sentence far above may fit the columns by chance."""
         between = [
             cells
             for line, cells in self.below
@@ -223,10 +221,10 @@ def _below(header: _Header, note: Note) -> Layout:
     if not header.below:
         raise ValueError(f"there are no rows below the header on line {header.row.line}")
     shape = Layout(header.delimiter, header.names, 0, header.fitting)
-    heading, least = [header.row.cells], used_width(header.names)
+    heading = [header.row.cells]
     for line, cells in header.below:
         own = shape.in_number_columns(cells)
-        is_odd = any(map(is_word, own)) or not fits(cells, least, len(header.names))
+        is_odd = any(map(is_word, own)) or not fits(cells, header.names)
         if len(heading) > MOST_SUBHEADINGS or not is_odd or line == header.data[0].line:
             break
         note(f"skipped line {line}, between the names and the numbers: {excerpt(cells)}")
@@ -234,8 +232,9 @@ def _below(header: _Header, note: Note) -> Layout:
     return Layout(header.delimiter, header.names, line, header.fitting, heading)
 
 
-def _data_by_shape(tops: dict[str, list[Row]]) -> tuple[str, list[Row]]:
-    """The delimiter and the rows of one width that give the most numbers."""
+def _data_by_shape(tops: dict[str, list[Row]]) -> tuple[str, list[Row], int]:
+    """The delimiter and the rows of one width that give the most numbers; and the first line on
+    which numbers are no fewer than the words that stand in their place."""
     blocks: dict[tuple[str, int], list[Row]] = {}
     for delimiter, rows in tops.items():
         for row in rows:
@@ -244,22 +243,17 @@ def _data_by_shape(tops: dict[str, list[Row]]) -> tuple[str, list[Row]]:
     if not blocks:
         raise ValueError("the table has only one column; if it is text with more, set --delimiter")
     best = max(blocks, key=lambda key: sum(_count_numbers(row.cells) for row in blocks[key]))
-    return best[0], blocks[best]
-
-
-def _first_of_data(delimiter: str, rows: list[Row]) -> int:
-    """The line of the first row whose numbers are no fewer than its words in their place."""
+    delimiter, rows = best[0], blocks[best]
     shape = Layout(delimiter, rows[0].cells, 0, [row.cells for row in rows])
     for line, cells in rows:
         own = shape.in_number_columns(cells)
         if sum(map(is_number, own)) >= sum(map(is_word, own)):
-            return line
-    return rows[0].line
+            return delimiter, rows, line
+    return delimiter, rows, rows[0].line
 
 
 def _without_header(tops: dict[str, list[Row]], request: Request, note: Note) -> Layout:
-    delimiter, rows = _data_by_shape(tops)
-    first_line = _first_of_data(delimiter, rows)
+    delimiter, rows, first_line = _data_by_shape(tops)
     if first_line > tops[delimiter][0].line:
         note(f"the data start on line {first_line}; what stands above it was skipped")
     names = [str(number) for number in range(1, len(rows[0].cells) + 1)]
@@ -269,8 +263,7 @@ def _without_header(tops: dict[str, list[Row]], request: Request, note: Note) ->
 
 
 def _explain_absence(tops: dict[str, list[Row]], name: str) -> ValueError:
-    delimiter, rows = _data_by_shape(tops)
-    first_line = _first_of_data(delimiter, rows)
+    delimiter, rows, first_line = _data_by_shape(tops)
     above = [row for row in tops[delimiter] if row.line < first_line and len(row.cells) > 1]
     if not above and _count_numbers(rows[0].cells) == len(rows[0].cells[:JUDGED_CELLS]):
         return ValueError(f"no column is named {name!r}, as no header fits the data: {NO_HEADER}")

@@ -1,6 +1,6 @@
 """What the top of a table says of the rest: its delimiter, its names and its kinds of column."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -25,7 +25,8 @@ class Layout:
     def find(self, name: str) -> int:
         """The position of a column. An exact match wins over a folded one. A column may stand
         twice, as the year does at both ends of a wide table."""
-        found = self._positions.get(name) or self._folded_positions.get(fold(name))
+        alike = self._by_folded_name.get(fold(name), [])
+        found = [j for j in alike if self.names[j] == name] or alike
         if not found:
             raise no_such_column(name, self.names)
         copies = ({row[j] for j in found if j < len(row)} for row in self.sample)
@@ -44,6 +45,7 @@ class Layout:
         return self.lead_of_numbers(column) >= 0
 
     def lead_of_numbers(self, column: int) -> int:
+        """How many more numbers than words the first rows have there."""
         if column not in self._leads:
             cells = Counter(self.cells(column)).items()
             self._leads[column] = sum(n * (1 if is_number(c) else -is_word(c)) for c, n in cells)
@@ -57,21 +59,16 @@ class Layout:
         return list(filter(self.holds_numbers, range(min(len(self.names), JUDGED_CELLS))))
 
     @cached_property
-    def _positions(self) -> dict[str, list[int]]:
-        return _index(self.names)
-
-    @cached_property
-    def _folded_positions(self) -> dict[str, list[int]]:
-        return _index(list(map(fold, self.names)))
-
-
-def fits(cells: list[str], least: int, most: int) -> bool:
-    return len(cells) >= least and not any(cells[most:])
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        positions = defaultdict(list)
+        for j, name in enumerate(self.names):
+            positions[fold(name)].append(j)
+        return positions
 
 
-def used_width(cells: list[str]) -> int:
-    """The number of cells, up to the last that is filled."""
-    return len(cells) - next((j for j, cell in enumerate(reversed(cells)) if cell), len(cells))
+def fits(cells: list[str], names: list[str]) -> bool:
+    """Whether the longer of the two is empty past the end of the other."""
+    return not (any(names[len(cells) :]) or any(cells[len(names) :]))
 
 
 def end_above(line: int) -> str:
@@ -91,10 +88,3 @@ def no_such_column(name: str, names: list[str]) -> ValueError:
 def excerpt(cells: list[str], most: int = 60) -> str:
     text = " ".join(filter(None, cells[:most]))
     return repr(text if len(text) <= most else text[:most] + "...")
-
-
-def _index(names: list[str]) -> dict[str, list[int]]:
-    positions: dict[str, list[int]] = {}
-    for j, name in enumerate(names):
-        positions.setdefault(name, []).append(j)
-    return positions

@@ -1,13 +1,12 @@
 """From columns to numbers: missing values, flags, units and decimal marks."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from ncgfast._text import counted, on_lines
-from ncgfast.tables.cells import Number, is_missing, read_number
+from ncgfast.tables.cells import is_missing, read_number
 from ncgfast.tables.columns import PLAIN, Column
 from ncgfast.tables.layout import end_above
 from ncgfast.tables.request import Note, Request
@@ -18,44 +17,26 @@ USUAL_CODES |= {99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999, 999999}
 HUGE_CODE = 1e20
 
 
-@dataclass(frozen=True)
 class Reading:
     """A column's texts, sorted by their codes into numbers and words. The rest are missing."""
 
-    column: Column
-    numbers: dict[int, Number]
-    words: list[int]
-
-    @classmethod
-    def of(cls, column: Column, request: Request) -> "Reading":
-        reading = cls(column, {}, [])
-        for code, text in column.distinct():
-            if is_missing(text, request.na):
-                continue
-            if number := read_number(text):
-                reading.numbers[code] = number
-            else:
-                reading.words.append(code)
-        return reading
-
-    @cached_property
-    def flagged(self) -> list[int]:
-        return [code for code, number in self.numbers.items() if number.flag]
-
-    @cached_property
-    def bare_count(self) -> int:
-        """How many rows have a number without a flag."""
+    def __init__(self, column: Column, request: Request) -> None:
+        self.column = column
+        texts = ((c, text) for c, text in column.distinct() if not is_missing(text, request.na))
+        read = {code: read_number(text) for code, text in texts}
+        self.numbers = {code: number for code, number in read.items() if number}
+        self.words = [code for code, number in read.items() if not number]
+        self.flagged = [code for code, number in self.numbers.items() if number.flag]
         bare = [code for code, number in self.numbers.items() if not number.flag]
-        return int(np.count_nonzero(self.column.codes == PLAIN) + self.column.counts[bare].sum())
+        # How many rows have a number without a flag.
+        self.bare_count = np.count_nonzero(column.codes == PLAIN) + column.counts[bare].sum()
 
     def holds_numbers(self, counts_flagged: bool) -> bool:
         """Whether words are not the majority."""
         words, flagged = (self.column.counts[codes].sum() for codes in (self.words, self.flagged))
         # Without any bare number, 3a and 1st are names.
         is_sure = self.bare_count or any(self.numbers[c].is_surely_flag for c in self.flagged)
-        return bool(
-            words <= self.bare_count + (flagged if counts_flagged and is_sure else -flagged)
-        )
+        return words <= self.bare_count + (flagged if counts_flagged and is_sure else -flagged)
 
     @cached_property
     def proofs(self) -> dict[str, int]:
@@ -65,7 +46,7 @@ class Reading:
 
     @cached_property
     def units(self) -> dict[str, int]:
-        """The code of the first text with each. Letters on every number are no mere flags."""
+        """For each unit, the code of its first text. Letters are units if no number is bare."""
         units = {"": PLAIN} if (self.column.codes == PLAIN).any() else {}
         for code, number in self.numbers.items():
             is_unit = not self.bare_count and number.flag.strip("([])").isalpha()
@@ -96,7 +77,7 @@ def read_numbers(
 
     @cache
     def in_table() -> set[str]:
-        every = [*readings.values(), *(Reading.of(column, request) for column in others())]
+        every = [*readings.values(), *(Reading(column, request) for column in others())]
         return {mark for one in every if one.holds_numbers(True) for mark in one.proofs}
 
     codes = np.array([n.value for n in map(read_number, request.na) if n and not n.flag])

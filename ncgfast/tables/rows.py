@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from ncgfast.tables.cells import trim
 
-# The top of a file, where its layout is sought. It ends three lines past so many characters.
+# The layout is sought in the top of a file: so many lines, or so many characters and three lines.
 TOP_LINES, TOP_CHARACTERS = 1000, 500_000
-# The first blocks are small, as the careful way must read them before the bulk reader knows enough.
+# The first blocks are small and read cell by cell, to learn what the bulk reader must be told.
 FIRST_BLOCKS, SMALL_BLOCK, LARGE_BLOCK = 3, 2**16, 2**21
 
 

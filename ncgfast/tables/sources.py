@@ -6,18 +6,15 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
-from ncgfast.tables.body import Body
 from ncgfast.tables.decoding import to_utf8
-from ncgfast.tables.layout import Layout
 from ncgfast.tables.limits import check_size
 from ncgfast.tables.parquet import Parquet
 from ncgfast.tables.request import Note, Request
 from ncgfast.tables.rows import up_to
-from ncgfast.tables.workbooks import Sheet, read_sheet
+from ncgfast.tables.workbooks import read_sheet
 
 # By the file's first bytes, so that its name does not matter.
 COMPRESSIONS: dict[bytes, Any] = {
@@ -29,7 +26,7 @@ WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 PARQUET = b"PAR1"
 MOST_LINE_BYTES = 2**24
 PIECE_BYTES = 2**22
-TELLING_BYTES = 2**25  # so much of a file shows how large the whole will be
+TELLING_BYTES = 2**25  # after so many, the size of the whole is estimated
 
 
 def read_text(stream: IO[bytes], request: Request, note: Note) -> tuple[bytes, Request]:
@@ -48,16 +45,6 @@ def read_text(stream: IO[bytes], request: Request, note: Note) -> tuple[bytes, R
     if data.startswith(PARQUET) and b"\0" in data:
         return Parquet(data).open(request, note), request
     return up_to(to_utf8(data, request.encoding, note), request.last_line), request
-
-
-def all_rows(text: bytes, layout: Layout) -> Iterator[tuple[int, Sequence[Any]]]:
-    """Each row of data with its line."""
-    if isinstance(text, Parquet):
-        yield from zip(text.lines, text.rows(), strict=True)
-        return
-    for block in Body(text, layout):
-        for line, cells in zip(block.lines, block.rows, strict=True):
-            yield line, text.rows[line - 1] if isinstance(text, Sheet) else cells
 
 
 def _read_all(stream: IO[bytes], file: IO[bytes]) -> bytes:

@@ -29,7 +29,7 @@ MOST_CANDIDATES = 2000
 
 @dataclass
 class Roles:
-    """Positions of columns. `optional` are the predictors that the user did not name."""
+    """Positions of columns."""
 
     response: int
     weights: int | None
@@ -37,7 +37,7 @@ class Roles:
     predictors: list[int]
     categorical: list[int]
     dates: list[int]
-    optional: set[int]
+    optional: set[int]  # the predictors that the user did not name
 
     @property
     def used(self) -> list[int]:
@@ -63,7 +63,7 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
     columns, totals = _read_columns(text, layout, roles.used, texts, request, note)
     skipped = np.arange(0)
     if totals:
-        response = Reading.of(columns[roles.response], request)
+        response = Reading(columns[roles.response], request)
         y = response.values(request.decimal or min(response.proofs, default="."))
         skipped = rows_to_skip(totals, response.column.lines, y, layout.number_columns, note)
         columns = {j: column.without(skipped) for j, column in columns.items()}
@@ -72,7 +72,7 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
 
     @cache
     def others(holds: Callable[[Layout, int], bool]) -> list[Column]:
-        """Those of a kind, as evidence of the table's habits."""
+        """The other columns of a kind, which may settle a decimal mark or a date's order."""
         rest = [j for j in range(len(layout.names)) if holds(layout, j) and j not in readings]
         found = _read_columns(text, layout, rest, set(), request, lambda _: None)[0] if rest else {}
         return [found[j].without(skipped) for j in rest]
@@ -86,7 +86,7 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
             if days is not None:
                 dates[j] = days
                 continue
-        reading = None if j in texts else Reading.of(column, request)
+        reading = None if j in texts else Reading(column, request)
         if reading and reading.holds_numbers(request.ignore_flags or j not in roles.optional):
             readings[j] = reading
         elif reading and j in (roles.response, roles.weights):

@@ -18,13 +18,12 @@ from ncgfast.tables.request import Note, Request
 from ncgfast.tables.rows import TOP_LINES
 
 FILLED_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*? r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
-# calamine makes room for every cell up to the farthest. So many may be empty, in all and for each
-# filled one.
-MOST_EMPTY, MOST_EMPTY_EACH = 500_000, 50
+# calamine makes room for every cell up to the farthest, so the empty ones are limited.
+MOST_EMPTY, MOST_EMPTY_EACH = 500_000, 50  # in any sheet, and more for each filled cell
 
 
 class Sheet(bytes):
-    """The sheet as it looks, a row a line, in which to find the table. Values come from `rows`."""
+    """The sheet as CSV, in which to find the table. The values themselves come from `rows`."""
 
     rows: list[list[Any]]
 
