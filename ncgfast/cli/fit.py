@@ -11,7 +11,8 @@ import numpy as np
 
 from ncgfast._text import counted
 from ncgfast.cli import fit_reports as reports
-from ncgfast.cli.fit_groups import fit_groups
+from ncgfast.cli.fit_groups import fit_groups, group_table
+from ncgfast.cli.fit_reports import describe_estimates, describe_outliers
 from ncgfast.fits.estimates import has_few_rows
 from ncgfast.fits.tuning import USUAL_EFFICIENCY
 from ncgfast.objectives.losses import LOSSES
@@ -22,6 +23,7 @@ from ncgfast.robust.notes import Kind, Remedies
 from ncgfast.robust.recipe import Recipe
 from ncgfast.runtime.extras import require
 from ncgfast.runtime.threads import resolve_threads
+from ncgfast.tables.categories import Categories
 from ncgfast.tables.dates import FORMATS
 from ncgfast.tables.export import rows_with_results
 from ncgfast.tables.model import Model, build_model
@@ -49,13 +51,13 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     columns("--exclude", default=[], help="columns that are no predictors")
     columns("--categorical", default=[], help="predictors whose numbers stand for categories")
     columns("--dates", default=[], help="predictors whose numbers are dates, such as 20240131")
-    add("--weights", metavar="COLUMN", help="inverse variances")
+    add("--weights", metavar="COLUMN", help="each row's weight: the inverse of its variance")
     add("--by", metavar="COLUMN", help="make a fit for each of its values, and print them as CSV")
     add("--no-intercept", dest="intercept", action="store_false", help="fit through the origin")
     add("--small-sample", action="store_true", help="correct the intervals for few rows")
-    add("--least-scale", type=float, metavar="SCALE", help="a floor, for whole numbers")
+    add("--least-scale", type=float, metavar="SCALE", help="a floor under the residuals' scale")
     add("--loss", choices=list(LOSSES), default="tukey", help="default: %(default)s")
-    add("--seed", type=int, default=0, help="of the random search; default: %(default)s")
+    add("--seed", type=int, default=0, help="seed of the random search; default: %(default)s")
     add("--threads", type=int, help="default: all that the process may use")
 
     add = parser.add_argument_group("input (detected, unless set)").add_argument
@@ -66,10 +68,9 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     add("--skip", type=_line_count, metavar="LINES", help="pass over so many lines first")
     add("--last-line", type=_line_count, metavar="LINE", help="where the table ends")
     add("--no-header", dest="header", action="store_false", help="columns go by number, from 1")
-    add(
-        "--na", nargs="+", action="extend", default=[], metavar="TEXT", help="-999 or M; --na=-1e30"
-    )
-    add("--date-order", choices=list(FORMATS), help="of day, month and year")
+    missing = "more ways to write a missing value, such as -999 or M; write -1e30 as --na=-1e30"
+    add("--na", nargs="+", action="extend", default=[], metavar="TEXT", help=missing)
+    add("--date-order", choices=list(FORMATS), help="the order of day, month and year in dates")
     add("--ignore-flags", action="store_true", help="read '8.4*' or '8.4 p' as 8.4")
     add("--keep-case", action="store_true", help="Aa and aa are different categories")
 
@@ -102,7 +103,7 @@ class _Job:
     def fit_whole(self, model: Model, recipe: Recipe) -> None:
         threads = resolve_threads(self.arguments.threads)
         fit, notes = fit_with_notes(model.data, recipe, threads, REMEDIES)
-        # The summary has the notes on the fit. What was left out goes with the reader's.
+        # The summary shows the notes on the fit, except those on columns that were left out.
         has_summary = not (self.arguments.json or self.arguments.rows)
         for kind, text in notes:
             if kind is Kind.ALARM:
@@ -114,30 +115,25 @@ class _Job:
             draw_diagnostic(fit, figure, "line in the file", model.lines[model.rows])
             figure.savefig(self.arguments.plot, dpi=150)
         if self.arguments.json:
-            self.print_json(model, fit.names, reports.describe_fit(fit, model))
+            record = describe_estimates(fit) | describe_outliers(model, fit.outliers)
+            reports.print_json(model, fit.names, record, self.notes)
         elif self.arguments.rows:
             self.print_rows(model, fit.fitted, fit.weights)
         else:
             kept = [text for kind, text in notes if kind is not Kind.LEFT_OUT]
             reports.print_summary(replace(fit, notes=kept), model)
 
-    def fit_by_group(self, model: Model, recipe: Recipe) -> None:
-        assert model.groups is not None
+    def fit_by_group(self, model: Model, groups: Categories, recipe: Recipe) -> None:
         names = coefficient_names(model.data.names, recipe.intercept)
-        batches = list(fit_groups(model.data, model.groups, recipe, self.arguments.threads))
-        records = reports.describe_groups(batches, model)
+        records, fitted, weights = fit_groups(model, groups, recipe, self.arguments.threads)
         self.note_on_groups(records, recipe)
         if self.arguments.json:
-            self.print_json(model, names, {"by": model.groups.name, "groups": records})
+            reports.print_json(model, names, {"by": groups.name, "groups": records}, self.notes)
         elif self.arguments.rows:
-            fitted, weights = np.full((2, len(model.rows) + 1), np.nan)  # the last is for padding
-            for _, rows, fits in batches:
-                fitted[rows], weights[rows] = fits.fitted, fits.weights
-            self.print_rows(model, fitted[:-1], weights[:-1])
+            self.print_rows(model, fitted, weights)
         else:
-            table = reports.group_table(records, model.groups.name, names)
-            texts = [model.groups.name, *model.groups.levels, *names]
-            reports.print_csv(table, "".join(texts), self.note)
+            characters = "".join([groups.name, *groups.levels, *names])
+            reports.print_csv(group_table(records, groups.name, names), characters, self.note)
 
     def note_on_groups(self, records: list[reports.Record], recipe: Recipe) -> None:
         if failed := [record for record in records if not record["success"]]:
@@ -156,13 +152,6 @@ class _Job:
                 f"with so few rows, the intervals are too short in {counted(few, 'group')}{remedy}"
             )
 
-    def print_json(self, model: Model, names: list[str], results: reports.Record) -> None:
-        weights = model.data.weights
-        used = len(model.rows) if weights is None else np.count_nonzero(weights)
-        start = {"response": model.data.response, "names": names}
-        end = {"rows_dropped": len(model.lines) - used, "notes": self.notes}
-        reports.print_json(start | results | end)
-
     def print_rows(self, model: Model, fitted: np.ndarray, weights: np.ndarray) -> None:
         with np.errstate(all="ignore"):
             results = {"fitted": fitted, "residual": model.data.y - fitted, "weight": weights}
@@ -175,7 +164,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--plot draws one fit, so it cannot go with --by")
     job = _Job(arguments)
     model = job.read()
-    # A group may lack a category, and the default predictors were nobody's choice.
+    # Drop a dependent column if the user did not name it, or if a group may lack its category.
     drops = not arguments.predictors or (model.groups and model.data.baselines)
     recipe = Recipe.checked(
         arguments.intercept,
@@ -190,7 +179,7 @@ def run(arguments: argparse.Namespace) -> None:
     if model.groups is None:
         job.fit_whole(model, recipe)
     else:
-        job.fit_by_group(model, recipe)
+        job.fit_by_group(model, model.groups, recipe)
 
 
 def _delimiter(text: str) -> str:

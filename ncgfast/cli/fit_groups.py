@@ -2,28 +2,44 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ncgfast.robust import RobustFits, robust_fit_batch
+from ncgfast.cli.fit_reports import Record, describe_estimates, describe_outliers
+from ncgfast.robust import robust_fit_batch
 from ncgfast.robust.inputs import Data
 from ncgfast.robust.recipe import Recipe
 from ncgfast.tables.categories import Categories
-
-
-class GroupFits(NamedTuple):
-    """Some groups' fits. `rows` has each one's rows of the data, padded with -1."""
-
-    groups: np.ndarray
-    rows: np.ndarray
-    fits: RobustFits
+from ncgfast.tables.model import Model
 
 
 def fit_groups(
-    data: Data, groups: Categories, recipe: Recipe, threads: int | None
-) -> Iterator[GroupFits]:
-    """Groups of like size share a batch, so that padding with NaN at most doubles the memory."""
+    model: Model, groups: Categories, recipe: Recipe, threads: int | None
+) -> tuple[list[Record], np.ndarray, np.ndarray]:
+    """A record for each group, in the order of their names; each row's fitted value and weight."""
+    records: list[Record] = [{"group": level} for level in groups.levels]
+    fitted, weights = np.full((2, len(model.rows) + 1), np.nan)  # the last is for padding
+    for chosen, rows, fits in _batches(model.data, groups, recipe, threads):
+        fitted[rows], weights[rows] = fits.fitted, fits.weights
+        estimates, messages, success = describe_estimates(fits), fits.message, fits.success
+        lightest = np.argsort(fits.weights, axis=1)  # outliers weigh the least
+        for i, group in enumerate(chosen):
+            record = records[group]
+            record.update(success=success[i], message=_remark(fits, i))
+            record |= {name: values[i] for name, values in estimates.items()}
+            outliers = np.sort(rows[i, lightest[i, : fits.outlier_count[i]]])
+            record |= describe_outliers(model, outliers)
+            if not success[i]:
+                record.update(message=messages[i], degrees_of_freedom=None)
+    if all(level.isdecimal() for level in groups.levels):  # numbers go by size
+        records.sort(key=lambda record: len(record["group"].lstrip("0")))
+    return records, fitted[:-1], weights[:-1]
+
+
+def _batches(data: Data, groups: Categories, recipe: Recipe, threads: int | None) -> Iterator[Any]:
+    """Some groups, each one's rows padded with -1, and their fits. Groups of like size share a
+    batch, so that padding at most doubles the memory."""
     sizes = np.bincount(groups.codes, minlength=len(groups.levels))
     order, starts = np.argsort(groups.codes, kind="stable"), np.cumsum(sizes) - sizes
     classes = np.frexp(sizes)[1]
@@ -38,4 +54,21 @@ def fit_groups(
         Y = np.where(is_real, data.y[rows], np.nan)
         weights = None if data.weights is None else data.weights[rows]
         fits = robust_fit_batch(data.X[rows], Y, names=data.names, weights=weights, **options)
-        yield GroupFits(chosen, rows, fits)
+        yield chosen, rows, fits
+
+
+def _remark(fits: Any, i: int) -> str:
+    if dropped := [fits.names[j] for j in np.flatnonzero(np.isnan(fits.stderr[i]))]:
+        return f"fitted without {', '.join(dropped)}: constant, or a combination of other columns"
+    return "fitted" if fits.scale[i] else "fitted exactly, so the scale is 0"
+
+
+def group_table(records: list[Record], by: str, names: list[str]) -> Iterator[list[Any]]:
+    heads = [name + suffix for suffix in ("", "_stderr", "_pvalue") for name in names]
+    yield [by, *heads, "scale", "r_squared", "rows_used", "outliers", "message"]
+    for record in records:
+        params = np.where(np.isnan(record["stderr"]), np.nan, record["params"])
+        figures = [*params, *record["stderr"], *record["pvalues"]]
+        figures += record["scale"], record["r_squared"]
+        counts = record["rows_used"], len(record["outliers"]) if record["success"] else None
+        yield [record["group"], *map(float, figures), *counts, record["message"]]

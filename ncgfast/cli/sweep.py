@@ -35,11 +35,11 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     for name, kind in GRID.items():
         add(f"--{name.replace('_', '-')}", type=kind, nargs="+", help="values to try")
     add("--gtol", type=float, default=1e-4, help="the paper's 1e-4 by default")
-    add("--maxiter", type=int)
+    add("--maxiter", type=int, help="the most iterations of a run")
     add("--out", metavar="DIR", help="store the rows here; the same command resumes")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler")
-    add("--threads", type=int)
-    add("--chunk-size", type=int)
+    add("--threads", type=int, help="for each chunk; default: every core, or 1 on a cluster")
+    add("--chunk-size", type=int, help="how many instances are solved and stored at a time")
     parser.set_defaults(run=run)
 
 
@@ -54,17 +54,14 @@ def _read(path: str, loss: str, count: int | None, scale: float) -> tuple[Any, A
     try:
         with np.load(path) as archive:
             arrays = {name: archive[name] for name in ARRAYS if name in archive}
-            ignored = [name for name in archive if name not in ARRAYS]
+            ignored = ", ".join(name for name in archive if name not in ARRAYS)
     except zipfile.BadZipFile as error:
         raise ValueError(f"{path} is damaged: {error}") from None
     if not {"A", "b"} <= arrays.keys():
         raise ValueError(f"{path} must hold arrays named A and b")
     if ignored:
         used = ", ".join(ARRAYS)
-        print(
-            f"ncgfast: ignored {', '.join(ignored)} in {path}; only {used} are read",
-            file=sys.stderr,
-        )
+        print(f"ncgfast: ignored {ignored} in {path}; only {used} are read", file=sys.stderr)
     if count is not None:
         stacks = [name for name, array in arrays.items() if array.ndim == 2 + (name == "A")]
         held = max((len(arrays[name]) for name in stacks), default=1)
