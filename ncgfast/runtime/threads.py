@@ -26,7 +26,7 @@ class _Controller(threadpoolctl.LibController):
         return resolve_threads(None)
 
     def set_num_threads(self, num_threads: int) -> None:
-        # At the end of its block, threadpoolctl sets the count that it found. That is no limit.
+        # Leaving its block, threadpoolctl restores the full count, which must lift the limit.
         _Controller.limit = max(1, num_threads) if num_threads < _allowed() else MOST_THREADS
 
     def get_version(self) -> None:
@@ -73,7 +73,7 @@ def run_threads(work: Callable[[Watch], None], workers: int, progress: Progress 
 def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None) -> None:
     own, *others = (Watch(handles_signals=i == 0) for i in range(workers))
     errors: list[BaseException] = []
-    over = threading.Event() if report else None
+    over = threading.Event()
 
     def guarded(task: Callable[..., None], *arguments: object) -> None:
         try:
@@ -88,10 +88,13 @@ def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], objec
         for watch in (own, *others):
             watch.cancelled = True
 
+    def keep_reporting(report: Callable[[], object]) -> None:
+        while not over.wait(POLL_SECONDS):
+            report()
+        report()
+
     helpers = [threading.Thread(target=guarded, args=(work, watch)) for watch in others]
-    reporters = []
-    if report and over:
-        reporters.append(threading.Thread(target=guarded, args=(_keep_reporting, report, over)))
+    reporters = [threading.Thread(target=guarded, args=(keep_reporting, report))] if report else []
     try:
         for thread in helpers + reporters:
             thread.start()
@@ -101,16 +104,9 @@ def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], objec
                 thread.join(POLL_SECONDS)  # on Windows, only a timed wait hears Ctrl-C
     finally:
         cancel()
-        if over:
-            over.set()
+        over.set()
         for thread in helpers + reporters:
             if thread.is_alive():
                 thread.join()
     if errors:
         raise errors[0]
-
-
-def _keep_reporting(report: Callable[[], object], over: threading.Event) -> None:
-    while not over.wait(POLL_SECONDS):
-        report()
-    report()
