@@ -32,13 +32,10 @@ from ncgfast.studies import TIME_LIMIT
 from ncgfast.studies.cutest import STOPPING, TimeLimitError, limited
 from ncgfast.studies.cutest_problems import (
     UnavailableError,
-    _from_sif2jax,
-    _listing,
-    _sif2jax_modules,
-    bounded_in_sif2jax,
     compile_sif2jax,
     load_problem,
-    paper_sizes,
+    paper_problems,
+    sif2jax_modules,
 )
 
 MAXITER = STOPPING["maxiter"]
@@ -92,11 +89,11 @@ SOLVERS = {
 
 def names_in(collection):
     if collection == "paper":
-        return list(paper_sizes())
+        return list(paper_problems())
     if collection == "bounded":
-        return sorted(bounded_in_sif2jax())
-    in_paper = {*_listing(), *(row["alias"] for row in _listing().values())}
-    classes = {name for name, module in _sif2jax_modules().items() if "_unconstrained_" in module}
+        return sorted(name for name, module in sif2jax_modules().items() if "_bounded_" in module)
+    in_paper = {row[key] for row in paper_problems().values() for key in ("name", "alias")}
+    classes = {name for name, module in sif2jax_modules().items() if "_unconstrained_" in module}
     return sorted(name for name in classes - in_paper if name.isupper())  # not the base classes
 
 
@@ -120,10 +117,7 @@ def box(name, problem, cache):
 def load(name, collection, sif2jax_only, cache):
     """The problem, and its bounds or None."""
     if collection == "paper":
-        problem = _from_sif2jax(_listing()[name]) if sif2jax_only else load_problem(name)
-        if problem is None:
-            raise UnavailableError(f"{name} is not in sif2jax")
-        return problem, None
+        return load_problem(name, ["sif2jax"] if sif2jax_only else None), None
     try:
         problem, bounds = compile_sif2jax(name) or (None, None)
     except NotImplementedError as error:
@@ -183,7 +177,7 @@ class Results:
 
 def complete(results, name, solvers, arguments):
     """Make a problem's missing runs. Return whether it is available, and small enough."""
-    known = results.sizes.get(name) or paper_sizes().get(name, 0)
+    known = results.sizes.get(name) or int(paper_problems().get(name, {"n": 0})["n"])
     missing = [s for s in solvers if s in arguments.again or (name, s) not in results.runs]
     if known > arguments.max_n:
         return False

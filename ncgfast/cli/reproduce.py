@@ -40,7 +40,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     subset.add_argument("--quick", action="store_true", help="only a few small problems")
     subset.add_argument("--problems", nargs="+", type=str.upper, metavar="NAME", help="only these")
     study.add_argument(
-        "--time-limit", type=float, default=TIME_LIMIT, help="processor seconds a run: %(default)s"
+        "--time-limit", type=float, default=TIME_LIMIT, help="CPU seconds for a run: %(default)s"
     )
     study.set_defaults(run=run_cutest)
 
@@ -67,16 +67,14 @@ def run_regression(arguments: argparse.Namespace) -> None:
 
 
 def run_cutest(arguments: argparse.Namespace) -> None:
-    from ncgfast.studies import cutest, cutest_problems, figures
+    from ncgfast.studies import cutest, figures
 
     names = cutest.QUICK if arguments.quick else arguments.problems
-    problems, runs = cutest.run_study(
-        names or list(cutest_problems.paper_sizes()), arguments.out / "runs", arguments.time_limit
-    )
+    problems, runs = cutest.run_study(names, arguments.out / "runs", arguments.time_limit)
     missing = ", ".join(row["name"] for row in problems if row["source"] == "missing")
     if not runs:
         raise ValueError(f"no installed source has {missing}")
-    rows = cutest.summarise(runs)
+    rows = [cutest.summarise(runs, beta, v) for beta in cutest.BETAS for v in cutest.VARIANTS]
     for name, table in (("problems", problems), ("runs", runs), ("tables", rows)):
         _write_csv(arguments.out / f"{name}.csv", table)
     _print_table(rows)

@@ -16,7 +16,7 @@ from ncgfast.studies.cutest_problems import (
     Vector,
     installed_sources,
     load_problem,
-    paper_sizes,
+    paper_problems,
 )
 from ncgfast.studies.variants import Variant, restarted
 
@@ -45,11 +45,10 @@ def limited(fun: Callable[[Vector], float], seconds: float) -> Callable[[Vector]
 
 def solve(problem: Problem, beta: str, variant: Variant, seconds: float) -> dict[str, Any]:
     """One run, as a row."""
-    row = {"beta": beta, "method": variant.method, "p": variant.p}
-    options = variant.options(beta) | STOPPING
+    row, fun = variant.options(beta), limited(problem.fun, seconds)
     try:
         with np.errstate(all="ignore"):  # long trial steps overflow, and are then rejected
-            result = minimize(limited(problem.fun, seconds), problem.x0, jac=problem.jac, **options)
+            result = minimize(fun, problem.x0, jac=problem.jac, **row, **STOPPING)
     except TimeLimitError:
         return row | {"success": False, "outcome": "timed_out"}
     counts = {key: int(result[key]) for key in ("nit", "nfev", "nrestart")}
@@ -57,7 +56,7 @@ def solve(problem: Problem, beta: str, variant: Variant, seconds: float) -> dict
 
 
 def _study_problem(name: str, seconds: float) -> dict[str, Any]:
-    listed = {"name": name, "paper_n": paper_sizes()[name]}
+    listed = {"name": name, "paper_n": int(paper_problems()[name]["n"])}
     try:
         problem = load_problem(name)
     except UnavailableError:
@@ -85,10 +84,11 @@ def _stored(path: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def run_study(
-    names: Sequence[str], folder: Path, seconds: float
+    names: Sequence[str] | None, folder: Path, seconds: float
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """Run what `folder` does not yet hold. Return a row for each problem, and one for each run."""
-    if unknown := [name for name in names if name not in paper_sizes()]:
+    names = names or list(paper_problems())
+    if unknown := [name for name in names if name not in paper_problems()]:
         raise ValueError(f"not among the paper's CUTEst problems: {', '.join(unknown)}")
     if not seconds > 0:
         raise ValueError(f"the time limit must be positive, not {seconds}")
@@ -105,27 +105,17 @@ def run_study(
     return problems, runs
 
 
-def by_variant(runs: list[dict[str, Any]], beta: str) -> dict[str, dict[str, list[Any]]]:
-    """The runs with one beta, as columns over the problems, for each variant's label."""
-    columns = {}
-    for variant in VARIANTS:
-        own = [r for r in runs if (r["beta"], r["method"], r["p"]) == (beta, *variant)]
-        keys = ("success", "outcome", "nit", "nfev")
-        columns[variant.label] = {key: [run.get(key, np.nan) for run in own] for key in keys}
-    return columns
+def columns_of(runs: list[dict[str, Any]], beta: str, variant: Variant) -> dict[str, list[Any]]:
+    """The runs of one setting, as columns over the problems."""
+    own = [run for run in runs if (run["beta"], run["method"], run["p"]) == (beta, *variant)]
+    return {k: [run.get(k, np.nan) for run in own] for k in ("success", "outcome", "nit", "nfev")}
 
 
-def summarise(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """How many problems each setting solved, and on how many it ran out of time."""
-    return [
-        {
-            "beta": beta,
-            "method": variant.method,
-            "p": variant.p,
-            "problems": len(columns["success"]),
-            "solved": sum(columns["success"]),
-            "timed_out": columns["outcome"].count("timed_out"),
-        }
-        for beta in BETAS
-        for variant, columns in zip(VARIANTS, by_variant(runs, beta).values(), strict=True)
-    ]
+def summarise(runs: list[dict[str, Any]], beta: str, variant: Variant) -> dict[str, Any]:
+    """How many problems one setting solved, and on how many it ran out of time."""
+    own = columns_of(runs, beta, variant)
+    return variant.options(beta) | {
+        "problems": len(own["success"]),
+        "solved": sum(own["success"]),
+        "timed_out": own["outcome"].count("timed_out"),
+    }

@@ -43,14 +43,10 @@ class Problem:
 
 
 @cache
-def _listing() -> dict[str, dict[str, str]]:
+def paper_problems() -> dict[str, dict[str, str]]:
+    """By name: each one's size `n` in the paper, and what it takes to load it at that size."""
     text = files(__package__).joinpath("cutest_problems.csv").read_text()
     return {row["name"]: row for row in csv.DictReader(text.splitlines())}
-
-
-def paper_sizes() -> dict[str, int]:
-    """The name of each problem in the paper, with its number of variables."""
-    return {name: int(row["n"]) for name, row in _listing().items()}
 
 
 def installed_sources() -> list[str]:
@@ -61,15 +57,13 @@ def installed_sources() -> list[str]:
     return sources
 
 
-def load_problem(name: str) -> Problem:
-    """Load one of the paper's problems.
+def load_problem(name: str, sources: list[str] | None = None) -> Problem:
+    """Load one of the paper's problems, by default from any installed source.
 
     sif2jax is far quicker, but S2MPJ is translated from the SIF files by machine, at any size. So
     where both have the problem, sif2jax is used only if it agrees with S2MPJ.
     """
-    if name not in _listing():
-        raise ValueError(f"{name!r} is not one of the paper's CUTEst problems")
-    row, sources = _listing()[name], installed_sources()
+    row, sources = paper_problems()[name], sources or installed_sources()
     quick = _from_sif2jax(row) if "sif2jax" in sources else None
     exact = _from_s2mpj(row) if "s2mpj" in sources else None
     problem = quick if quick and (exact is None or agree(quick, exact)) else exact
@@ -121,7 +115,7 @@ def _from_s2mpj(row: dict[str, str]) -> Problem | None:
 
 
 @cache
-def _sif2jax_modules() -> dict[str, str]:
+def sif2jax_modules() -> dict[str, str]:
     """The module of each problem, to import alone: `import sif2jax` takes a minute or more."""
     spec = find_spec("sif2jax")
     assert spec and spec.origin
@@ -148,10 +142,6 @@ def _from_sif2jax(row: dict[str, str]) -> Problem | None:
     return without_fixed(problem, *bounds) if bounds else problem
 
 
-def bounded_in_sif2jax() -> list[str]:
-    return [name for name, module in _sif2jax_modules().items() if "_bounded_" in module]
-
-
 def compile_sif2jax(
     name: str, fields: dict[str, int] | None = None, n: int | None = None
 ) -> tuple[Problem, list[Vector]] | None:
@@ -159,10 +149,10 @@ def compile_sif2jax(
     jax = import_module("jax")
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
-    if name not in _sif2jax_modules():
+    if name not in sif2jax_modules():
         return None
     try:
-        kind = getattr(import_module(_sif2jax_modules()[name]), name)
+        kind = getattr(import_module(sif2jax_modules()[name]), name)
     except FileNotFoundError:  # it reads data that the package leaves out
         return None
     sizes = {field.name for field in dataclasses.fields(kind)} & {"n", "_n", "N"} if n else ()

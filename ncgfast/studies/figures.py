@@ -36,9 +36,10 @@ def draw_regression(study: list[regression.Runs], seed: int, folder: Path) -> No
 def draw_cutest(runs: list[dict[str, Any]], folder: Path) -> None:
     """For each beta, performance profiles on iterations and on function evaluations."""
     for beta in cutest.BETAS:
+        curves = {v.label: cutest.columns_of(runs, beta, v) for v in cutest.VARIANTS}
         with _panels(folder / f"performance-profile-{beta}.png", [beta.upper()] * 2) as axes:
             for ax, cost in zip(axes, ("nit", "nfev"), strict=True):
-                performance_profile(cutest.by_variant(runs, beta), ax, cost)
+                performance_profile(curves, ax, cost)
 
 
 @contextmanager

@@ -21,7 +21,7 @@ class Variant(NamedTuple):
         return _LABELS.get(self.method) or f"Restarted NCG({self.p:g})"
 
     def options(self, beta: str | None) -> dict[str, Any]:
-        return {"method": self.method, "beta": beta, "p": self.p}
+        return {"beta": beta, "method": self.method, "p": self.p}
 
 
 def restarted(*powers: float) -> list[Variant]:
