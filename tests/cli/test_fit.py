@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -104,30 +105,40 @@ def test_standard_input_without_extras():
     assert json.loads(output)["outliers"] == SLIPPED_ROWS
 
 
-def in_cp1252(tmp_path, *options, errors="strict"):
+@pytest.fixture
+def in_cp1252(tmp_path):
+    """Run the command on Russian names, with a standard output in Windows' Western code page."""
     file = tmp_path / "rents.csv"
     text = RENTS.read_text().replace("area", "площадь").replace("north", "север")
     file.write_text(text, encoding="utf-8")
-    command = [sys.executable, "-m", "ncgfast", "fit", file, "--response", "rent", *options]
-    environment = {**os.environ, "PYTHONIOENCODING": f"cp1252:{errors}"}
-    return subprocess.run(command, capture_output=True, env=environment)
+
+    def run(*options, errors="strict"):
+        with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252", errors)) as output:
+            assert main(["fit", str(file), "--response", "rent", *options]) == 0
+        return output.buffer.getvalue()
+
+    return run
 
 
-def test_text_that_the_output_cannot_encode_is_escaped(tmp_path):
-    summary = in_cp1252(tmp_path, "--categorical", "district").stdout.decode("unicode_escape")
+def test_text_that_the_output_cannot_encode_is_escaped(in_cp1252, tmp_path):
+    summary = in_cp1252("--categorical", "district").decode("unicode_escape")
     assert "площадь" in summary
     assert "district[север]" in summary
-    assert "площадь" in json.loads(in_cp1252(tmp_path, "--json").stdout)["names"]
-    refusal = in_cp1252(tmp_path, "--predictors", "этаж")
+    assert "площадь" in json.loads(in_cp1252("--json"))["names"]
+    # Standard error is as the interpreter sets it up, so this takes a process.
+    command = [sys.executable, "-m", "ncgfast", "fit", tmp_path / "rents.csv"]
+    command += ["--response", "rent", "--predictors", "этаж"]
+    environment = {**os.environ, "PYTHONIOENCODING": "cp1252:strict"}
+    refusal = subprocess.run(command, capture_output=True, env=environment)
     assert "no column is named 'этаж'" in refusal.stderr.decode("unicode_escape")
 
 
 @pytest.mark.parametrize("errors", ["strict", "replace"])
-def test_rows_that_the_output_cannot_encode_come_in_utf8(tmp_path, errors):
-    output = in_cp1252(tmp_path, "--rows", errors=errors)
+def test_rows_that_the_output_cannot_encode_come_in_utf8(in_cp1252, tmp_path, capsys, errors):
+    output = in_cp1252("--rows", errors=errors)
     original = pd.read_csv(tmp_path / "rents.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(io.BytesIO(output.stdout))[[*original]], original)
-    assert b"written in UTF-8" in output.stderr
+    pd.testing.assert_frame_equal(pd.read_csv(io.BytesIO(output))[[*original]], original)
+    assert "written in UTF-8" in capsys.readouterr().err
 
 
 def test_a_very_wide_table_needs_its_predictors_named(fit_command, tmp_path, capsys):
