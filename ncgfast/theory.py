@@ -57,7 +57,7 @@ def _safe_steps(o: Options, lipschitz: float) -> tuple[float, float]:
 
 
 def _constants(o: Options, lipschitz: float) -> tuple[float, float]:
-    """c_N and c_R."""
+    """The paper's c_N and c_R, which scale the least fall of f along a kept direction, and -g."""
     kept, steepest = _safe_steps(o, lipschitz)
     return o.eta * o.sigma * min(1, kept * o.theta), o.eta * min(1, steepest * o.theta)
 
@@ -165,10 +165,8 @@ def certify(result: OptimizeResult, lipschitz: float) -> Certificate:
     o = _covered(result.options)
     f, gnorm = np.asarray(history["fun"]), np.asarray(history["gnorm"])[:-1]
     steepest = np.append(True, history["restarted"])[:-1].astype(bool)
-    (c_kept, c_steepest), (kept_step, steepest_step) = (
-        _constants(o, lipschitz),
-        _safe_steps(o, lipschitz),
-    )
+    c_kept, c_steepest = _constants(o, lipschitz)
+    kept_step, steepest_step = _safe_steps(o, lipschitz)
     with np.errstate(all="ignore"):
         kept_fall = c_kept * np.minimum(gnorm ** (1 + o.p), gnorm ** (2 * (1 + o.p - o.q)))
         least_fall = np.where(steepest, c_steepest * gnorm**2, kept_fall)

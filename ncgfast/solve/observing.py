@@ -20,20 +20,19 @@ if sys.version_info >= (3, 14):
 
 def _wants_result(callback: Any) -> bool:
     """Whether a callback has SciPy's newer form, ``callback(intermediate_result)``."""
-    if not callable(callback):
-        raise TypeError(f"callback must be callable, not {callback!r}")
     try:
-        return set(inspect.signature(callback, **_UNEVALUATED).parameters) == {
-            "intermediate_result"
-        }
+        names = list(inspect.signature(callback, **_UNEVALUATED).parameters)
     except (TypeError, ValueError):  # some built-in functions have no signature
         return False
+    return names == ["intermediate_result"]
 
 
 def as_listener(callback: Any, shape: tuple[int, ...]) -> Callable[..., object] | None:
     """The user's callback, in the form that the core calls."""
     if callback is None:
         return None
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
     if _wants_result(callback):
         return lambda x, fun, jac, nit: callback(
             intermediate_result=OptimizeResult(

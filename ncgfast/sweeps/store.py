@@ -63,12 +63,11 @@ class Store:
         return self.manifest.sweep["data"].get("keep_x", 0)
 
     def _require(self, sweep: dict[str, Any]) -> None:
-        if changed := [name for name in sweep if self.manifest.sweep[name] != sweep[name]]:
-            if changed == ["data"]:
-                changed = [_what_differs(self.manifest.sweep["data"], sweep["data"])]
+        stored = self.manifest.sweep
+        if changed := " and ".join(name for name in sweep if stored[name] != sweep[name]):
+            other = _what_differs(stored["data"], sweep["data"]) if changed == "data" else changed
             raise ValueError(
-                f"{self.folder} holds another sweep, with other {' and '.join(changed)}: "
-                "choose another folder"
+                f"{self.folder} holds another sweep, with other {other}: choose another folder"
             )
 
     def read(self, *, delete_damaged: bool = False) -> Iterator[tuple[int, NDArray[Any]]]:
@@ -102,7 +101,7 @@ class Store:
 
 
 def _unsampled(sweep: dict[str, Any]) -> dict[str, Any]:
-    """As release 0.2.0 described it, with a function's first values alone."""
+    """As a folder of release 0.2.0 describes it: with a function's first values alone."""
     return sweep | {"data": {k: v for k, v in sweep["data"].items() if k != "samples"}}
 
 
