@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import released
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import approx_fprime, rosen, rosen_der
+from scipy.optimize import approx_fprime, minimize, rosen, rosen_der
 
 import ncgfast
 
@@ -34,7 +34,7 @@ def interface():
     return released.interface()
 
 
-@pytest.mark.parametrize("folder", [".", "0.3.0"], ids=["0.1.0", "0.3.0"])
+@pytest.mark.parametrize("folder", [".", "0.2.0", "0.3.0"], ids=["0.1.0", "0.2.0", "0.3.0"])
 def test_the_released_interface_stands(folder, interface):
     assert breaks(json.loads((STORED / folder / "interface.json").read_text()), interface) == []
 
@@ -52,7 +52,10 @@ def test_recorded_iterates(name):
     assert_allclose(rows[:, 3:], recorded[:, 3:], rtol=1e-8, atol=1e-10)
 
 
-def _jointly(both, x0, least):
+def _jointly(both, x0, least=None):
+    """The least f of a convex function may come from SciPy."""
+    if least is None:
+        least = minimize(both, x0, jac=True, method="L-BFGS-B", tol=1e-14).fun
     return both, x0, {"jac": True}, least
 
 
@@ -73,8 +76,8 @@ SUCCEEDED = {
             lambda x: np.sum(x**4), [1, 2], {"jac": lambda x: 4 * x**3, "maxiter": 30}, 0
         ),
         "a start at the minimum": lambda: (rosen, [1, 1], {"jac": rosen_der}, 0),
-        "a chain": lambda: _jointly(*models.chain(), -1.0693913),
-        "maximum entropy": lambda: _jointly(*models.maximum_entropy(), 1.5591321673),
+        "a chain": lambda: _jointly(*models.chain()),
+        "maximum entropy": lambda: _jointly(*models.maximum_entropy()),
         "separable logistic": lambda: _jointly(*models.separable_logistic(), 0),
     },
     "0.2.0": {

@@ -23,6 +23,22 @@ def load(name):
     return pickle.loads((STORED / f"{name}.pickle").read_bytes())
 
 
+class Blank:
+    """Takes the place of any class of ours."""
+
+
+class PlainUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        is_ours = module.startswith("ncgfast") and name != "Status"
+        return Blank if is_ours else super().find_class(module, name)
+
+
+def unpickle_plainly(name):
+    """What the file itself holds: none of our code fills these objects."""
+    with open(STORED / f"{name}.pickle", "rb") as file:
+        return PlainUnpickler(file).load()
+
+
 def test_a_sweep_opens_and_resumes(tmp_path):
     out = shutil.copytree(STORED / "sweep-1", tmp_path / "runs")
     runs = ncgfast.load_sweep(out)
@@ -94,9 +110,8 @@ def test_pickled_references_to_public_names(name):
 
 def test_a_weighted_fit():
     fit = load("weighted-fit-2")
-    assert_allclose(
-        [fit.params, fit.stderr], [[0.93163795, 2.00579744], [0.12100658, 0.0119835]], 1e-6
-    )
+    stored = unpickle_plainly("weighted-fit-2")
+    assert_equal([fit.params, fit.stderr], [stored.params, stored.stderr])
     assert fit.outliers.tolist() == [7]
     assert "small_sample=True" in fit.notes[0]
     assert fit.notes[0] in " ".join(fit.summary().split())
@@ -106,12 +121,15 @@ def test_a_weighted_fit():
 def test_a_formula_fit():
     fit = load("formula-fit-2")
     assert list(fit.names) == ["intercept", "center(x)", "g[T.b]"]
-    assert_allclose(fit.predict(pd.DataFrame({"x": [30.0], "g": ["b"]})), 66.27531834)
+    stored = unpickle_plainly("formula-fit-2")
+    mean = pickle.loads(stored.encoding)["spec"].transform_state["center(x)"]["center"]
+    new = pd.DataFrame({"x": [30.0], "g": ["b"]})
+    assert_allclose(fit.predict(new), stored.params @ [1, 30 - mean, 1])
 
 
 def test_a_batch_of_fits():
     fits = load("batch-of-fits-1")
-    assert_allclose(fits.params[:2], [[0.95651352, 2.00280082], [-0.95651352, -2.00280082]])
+    assert_equal(fits.params, unpickle_plainly("batch-of-fits-1").params)
     assert fits.success.tolist() == [True, True, False]
     assert not fits.exact.any()
     assert len(fits.to_frame()) == 3
@@ -119,7 +137,11 @@ def test_a_batch_of_fits():
 
 def test_a_result_with_hess_inv():
     inverse = load("result-with-hess-inv-1").hess_inv
-    expected = [[0.8742986285, 1.7548398904], [1.7548398904, 3.5372916346]]
+    pairs, diagonal = unpickle_plainly("result-with-hess-inv-1").hess_inv.pairs
+    expected = np.eye(2) * diagonal
+    for s, y in pairs:  # the BFGS update
+        left = np.eye(2) - np.outer(s, y) / (s @ y)
+        expected = left @ expected @ left.T + np.outer(s, s) / (s @ y)
     assert_allclose(inverse.todense(), expected)
     assert_allclose(inverse @ [1, 0], expected[0])
 
@@ -141,7 +163,7 @@ def test_sweeps_of_a_function_resume(tmp_path):
             assert resume("blank-sweep-2", centres)["success"].sum() == 2
 
 
-@pytest.mark.parametrize("release", ["0.3.0"])
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
 def test_pickled_references_of_later_releases(release):
     for name, module in json.loads((STORED / release / "references.json").read_text()).items():
         assert pickle.loads(f"c{module}\n{name}\n.".encode()) is getattr(ncgfast, name)
