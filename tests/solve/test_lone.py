@@ -2,6 +2,7 @@
 
 import _thread
 import gc
+import signal
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import rosen, rosen_der
+from scipy.sparse import csr_array
 
 import ncgfast
 from ncgfast import Status, minimize
@@ -148,20 +150,36 @@ def test_exceptions_reach_the_caller(solve):
 
 @contextmanager
 def interrupted():
-    """Python drops an interrupt that lands in a callback of the garbage collector. Hypothesis and
-    JAX have such callbacks, and late in the suite a collection can outlast the timer."""
+    """The block must hear five signals, each sent once the one before is heard. The last raises.
+
+    One would prove nothing: Python raises it as soon as code that is deaf to it has finished.
+    """
+    timers = [threading.Timer(0.05, _thread.interrupt_main) for _ in range(5)]
+    waiting = timers[1:]
+
+    def hear(*_):
+        if not waiting:
+            raise KeyboardInterrupt
+        waiting.pop().start()
+
+    # Python drops an interrupt that lands in a callback of the garbage collector. Hypothesis and
+    # JAX have such callbacks, and late in the suite a collection can outlast the timer.
     gc.disable()
+    signal.signal(signal.SIGINT, hear)
     try:
         with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.2, _thread.interrupt_main).start()
+            timers[0].start()
             yield
     finally:
+        for timer in timers:
+            timer.cancel()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         gc.enable()
 
 
 @pytest.mark.parametrize("call", [minimize, ncgfast.minimize_batch])
 def test_ctrl_c(call):
-    # Steps this short would take hours to converge.
+    # Steps this short would take hours to converge. `maxtime` only lets a failing test end.
     A, b = ncgfast.make_regression(5000, 60)
     objective = ncgfast.SmoothedBiweight(A * 1e-4, b, scale=10)
     x0 = np.zeros(60 if call is minimize else (4, 60))
@@ -178,7 +196,7 @@ def test_ctrl_c_in_a_function_that_never_runs_python(call):
         calls[0] += 1
         return 1e-12 * np.sum(x * x), 2e-12 * x
 
-    calls, most = np.zeros(1), 10**7
+    calls, most = np.zeros(1), 10**8
     fun(np.ones(2), calls)
     options = {"method": "gd", "step_rule": "unit", "maxfun": most, "gtol": 0, "maxiter": most}
     with interrupted():
@@ -282,3 +300,23 @@ def test_x0_of_any_shape(solve, with_jac):
     assert_allclose(capped.x, [[0, 1, 1], [3, 4, 2]], atol=1e-5)
     with pytest.raises(ValueError, match=r"\(3, 2\), but x has shape \(2, 3\)"):
         solve(fun, target, lambda x: x.T)
+
+
+@pytest.mark.parametrize("m", [4, 5000])
+@pytest.mark.parametrize("sparse", [False, True])
+def test_a_row_of_zeros_is_no_fit(m, sparse):
+    A = np.arange(m)[:, None] * 1.0
+    loss = ncgfast.Tukey(csr_array(A) if sparse else A, 100 * A[:, 0])
+    assert minimize(loss, [0]).status == Status.FLAT
+    assert minimize(loss, [100]).success
+
+
+@pytest.mark.parametrize("scale", [1e-149, 1e-80, 1e140])
+def test_auto_copes_with_extreme_units_of_b(scale):
+    A, b = ncgfast.make_regression(100, 4)
+    runs = [
+        minimize(ncgfast.Tukey(A, b * s, scale=s), np.zeros(4), gtol=0, rtol=1e-6)
+        for s in (1, scale)
+    ]
+    assert runs[1].success
+    assert runs[1].x / scale == pytest.approx(runs[0].x, rel=1e-4)
