@@ -1,10 +1,10 @@
 """The examples of the README and the docs print what the pages show, and links lead somewhere."""
 
+import math
 import re
 import shutil
 import sys
 from contextlib import ExitStack
-from importlib.util import find_spec
 
 import matplotlib
 import pytest
@@ -12,17 +12,24 @@ from distributed import LocalCluster
 from page_examples import PAGES, ROOT, commands_of, examples_of, run_command, run_page
 
 import ncgfast
+from ncgfast import cli
 
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
+SETTING = re.compile(r"[A-Z_]+=")
+LANGUAGES = {"python", "sh", "text", "c", "cython"}
+OTHER_PROGRAMS = {".", "bash", "dask", "make", "pip", "pytest", "python"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
 
 
+def commands_on(page):
+    return [words for example in examples_of(page) for words in commands_of(example)]
+
+
 def run_briefly(words):
-    """The two studies are scaled down, and a sweep gets its cluster."""
+    """The regression study is scaled down, and a sweep gets its cluster."""
     if "cutest" in words:
-        if not find_spec("sif2jax"):
-            return
-        words = [*words, "--quick", "--time-limit", "0.01"]
+        cli.make_parser().parse_args(words)  # test_the_cutest_command runs it
+        return
     if "regression" in words:
         words = [*words, "--instances", "5", "--beta", "prp+"]
     with ExitStack() as stack:
@@ -36,8 +43,23 @@ def run_briefly(words):
     assert sys.stdout.tell() > before, "the command printed nothing"
 
 
-def words_and_numbers(text):
-    return NUMBER.sub(" ", text).split(), [float(number) for number in NUMBER.findall(text)]
+def agrees(printed, shown):
+    """Whole numbers are counts or rows. Another kernel set may stop an iteration sooner, which
+    moves a tiny p-value most."""
+    if NUMBER.sub(" # ", printed).split() != NUMBER.sub(" # ", shown).split():
+        return False
+    return all(
+        math.isclose(float(a), float(b), rel_tol=0.03 if "e" in b else 0.003 if "." in b else 0)
+        for a, b in zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("printed", "shown"),
+    [("1e-13", "8.8e-47"), ("row 123", "row 120"), ("511.0", "501.688"), ("a 1", "1 a"), ("", "1")],
+)
+def test_other_output_is_seen(printed, shown):
+    assert not agrees(printed, shown)
 
 
 @each_page
@@ -54,20 +76,33 @@ def test_examples(page, tmp_path, monkeypatch):
         if example.output is None:
             assert example.language == "sh" or not printed, "the page should show this output"
         else:
-            words, numbers = words_and_numbers(example.output)
-            # Another kernel set may stop an iteration sooner, which moves a tiny p-value most.
-            assert words_and_numbers(printed) == (words, pytest.approx(numbers, rel=0.03))
+            assert agrees(printed, example.output), f"{printed}is shown as\n{example.output}"
+
+
+def test_the_cutest_command(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("sif2jax")
+    monkeypatch.chdir(tmp_path)
+    (words,) = (
+        w for w in commands_on(ROOT / "docs/paper.md") if w[0] == "ncgfast" and "cutest" in w
+    )
+    run_command([*words[1:], "--quick", "--time-limit", "0.01"])
+    assert capsys.readouterr().out
 
 
 @each_page
 def test_other_commands_name_what_exists(page):
-    """They install, build or benchmark."""
-    for example in examples_of(page):
-        for words in commands_of(example):
-            if words[0] == "make":
-                assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
-            paths = [word for word in words if word.startswith(("bench/", "tests/"))]
-            assert all((ROOT / path).exists() for path in paths)
+    """They install, build or benchmark, so they are not run. No command goes unchecked."""
+    assert set(re.findall(r"^```(\w+)", page.read_text("utf-8"), re.MULTILINE)) <= LANGUAGES
+    for words in commands_on(page):
+        program, *arguments = (word for word in words if not SETTING.match(word))
+        assert words[0] == "ncgfast" or program in OTHER_PROGRAMS
+        if program == "make":
+            assert f"\n{arguments[0]}:" in (ROOT / "Makefile").read_text()
+        for extras in re.findall(r"\.\[(.*?)\]", " ".join(arguments)):
+            project = (ROOT / "pyproject.toml").read_text()
+            assert all(f"\n{extra} = [" in project for extra in extras.split(","))
+        paths = [word for word in words if word.startswith(("bench/", "tests/", "examples/"))]
+        assert all((ROOT / path).exists() for path in paths)
 
 
 @each_page
