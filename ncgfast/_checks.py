@@ -107,20 +107,20 @@ def as_gradient(name: str, value: Any, n: int, shape: tuple[int, ...] | None = N
     return array.reshape(n)
 
 
-def require_finite(name: str, array: NDArray[Any]) -> None:
+def require_finite(name: str, array: NDArray[Any], hint: str = "") -> None:
     if not all_finite(array):
         array = distinct(array)
         where = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
         index = ", ".join(map(str, where))
-        raise ValueError(f"{name} must be finite, but {name}[{index}] is {array[where]}")
+        raise ValueError(f"{name} must be finite, but {name}[{index}] is {array[where]}{hint}")
 
 
-def common_count(counts: dict[str, int]) -> int:
+def common_count(counts: dict[str, int], hint: str = "") -> int:
     """The size of a batch, from the leading axes of its arguments. An axis of 1 is broadcast."""
     sizes = set(counts.values()) - {1}
     if len(sizes) > 1:
         listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise ValueError(f"the numbers of instances disagree: {listed}")
+        raise ValueError(f"the numbers of instances disagree: {listed}{hint}")
     return sizes.pop() if sizes else 1
 
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,12 @@ from ncgfast.core.objectives.functions import is_from_math
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.broadcast import SAMPLE, Broadcast, DoesNotBroadcastError, find_layout, varied
 from ncgfast.curves.cubes import Cubes, as_abscissas, as_curves, as_sigma
-from ncgfast.curves.driver import Block, Figures, make_runs
+from ncgfast.curves.driver import Figures, make_runs
 from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions, Tolerances, compile_options
 from ncgfast.curves.parameters import UNBOUNDED, as_limits, as_rows, name_parameters, usual_start
 from ncgfast.curves.results import CurveFits
-from ncgfast.fits.axes import as_mask
+from ncgfast.fits.axes import as_mask, shares
 from ncgfast.runtime.threads import Progress, resolve_threads, run_threads
 
 # The values in one call of the model, and the fits in step: any more would leave the cache.
@@ -119,24 +120,16 @@ def curve_fit_batch(
         require_finite("p0", starts)
     Figures.require_room(wanted.size, n)
     limits = as_limits(bounds, names, shape, wanted)
-    options, _ = compile_options(
-        n,
-        loss=loss,
-        f_scale=f_scale,
-        efficiency=efficiency,
-        absolute_sigma=absolute_sigma,
-        **tolerances,
-    )
+    options, _ = compile_options(n, loss, f_scale, efficiency, absolute_sigma, **tolerances)
     if sigma is not None:
         options.check_sigma(1)
-    if threads is not None:
-        resolve_threads(threads)
+    most_threads = resolve_threads(threads)
     xdata = as_abscissas(xdata, xdata_per_curve, y, axis)
     cubes = Cubes(xdata, bool(xdata_per_curve), y, as_sigma(sigma, y, axis, wanted), limits)
     starts = usual_start(n, limits) if starts is None else starts
     job = _Job(Model(f, cubes.xdata_of, y.shape[-1:]), cubes, starts, wanted, options, progress)
     try:
-        figures = job.run(job.find_layout(), resolve_threads(threads))
+        figures = job.run(job.find_layout(), most_threads)
     except DoesNotBroadcastError as reason:
         warnings.warn(
             f"f is called curve by curve, which is many times slower, as it does not broadcast: "
@@ -174,7 +167,7 @@ class _Job:
     def find_layout(self) -> Broadcast | None:
         """None if there is no curve to try the model on."""
         n, m = self.starts.shape[-1], self.model.shape[0]
-        for indexes in self.cubes.shares(self.where, 1 + BLOCK_VALUES // (m + n)):
+        for indexes in shares(self.where, 1 + BLOCK_VALUES // (m + n)):
             block = self.cubes.block(indexes, self.starts)
             limits = (-np.inf, np.inf) if block.low is None else (block.low, block.high)
             low, high, starts = (np.broadcast_to(v, (len(indexes), n)) for v in (*limits, block.p0))
@@ -207,22 +200,18 @@ class _Job:
         count, figures = int(np.count_nonzero(self.where)), Figures.skipped(self.where.size, n)
         width = min(max(CALL_VALUES // max(m * (n + 1), 1), 1), MOST_WIDTH) if layout else 1
         workers = max(1, min(threads, count // width))
-        size = 1 + min(BLOCK_VALUES // (m + n), self.where.size // (8 * workers))
-        shares = self.cubes.shares(self.where, size)
+        size = 1 + min(BLOCK_VALUES // (m + n), count // (8 * workers))
+        blocks = map(partial(self.cubes.block, p0=self.starts), shares(self.where, size))
         precision = max(self.options.precision, layout.precision if layout else 0)
         plan = Plan(replace(self.options, precision=precision))
         batches: list[CurveBatch] = []
-
-        def next_block() -> Block | None:
-            indexes = next(shares, None)
-            return None if indexes is None else self.cubes.block(indexes, self.starts)
 
         def work(watch: Watch) -> None:
             lanes, is_bounded = max(1, min(width, count)), self.cubes.limits is not None
             runs = make_runs(
                 lanes, n, m, plan, is_bounded=is_bounded, has_jac=False, is_eager=bool(layout)
             )
-            batches.append(batch := CurveBatch(next_block, figures, False))
+            batches.append(batch := CurveBatch(partial(next, blocks, None), figures, False))
             with _numpy_for_trials():
                 batch.work(runs, self._server(layout, lanes * (n + 1), watch))
 

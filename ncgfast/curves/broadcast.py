@@ -49,12 +49,14 @@ class Broadcast:
         """It checks one curve against a call that has only copies of that curve. A single call
         would round otherwise, which a wild trial step can magnify."""
         call = next(self.calls)
-        copies = np.full(self.padding(1), call // CHECK_EVERY % count)
-        checked = parameters.take(copies, axis=1)
+        curve = call // CHECK_EVERY % count
+        own = parameters[:, curve, None].copy()  # the model may write to its parameters
         values, is_whole = self.values(parameters, indexes)
         if call % CHECK_EVERY == 0 or not is_whole:
             values = values.copy(order="K")  # the model may use its array again
-            self.compare(values[:, copies[0]], self.values(checked, indexes[copies])[0][:, 0])
+            copies = self.padding(1)
+            alone, _ = self.values(own.repeat(copies, axis=1), np.full(copies, indexes[curve]))
+            self.compare(values[:, curve], alone[:, 0])
         return values
 
     def values(self, parameters: Array, indexes: NDArray[np.intp]) -> tuple[Array, bool]:

@@ -1,7 +1,5 @@
 """The arrays of a batch, left in their own type and layout until a thread fits some of them."""
 
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,16 +52,6 @@ class Cubes:
         low, high = self.limits or (None, None)
         return Block(indexes, y, rows(self.sigma), rows(p0), rows(low), rows(high))
 
-    def shares(self, where: NDArray[np.bool_], size: int) -> Iterator[NDArray[np.intp]]:
-        """The indexes of the wanted curves, some at a time. Threads may share the iterator."""
-        count = math.prod(self.shape)
-
-        def share(first: int) -> NDArray[np.intp]:
-            indexes = np.arange(first, min(first + size, count))
-            return indexes[where[np.unravel_index(indexes, self.shape)]]
-
-        return filter(len, map(share, range(0, count, size)))
-
 
 def _floats(array: NDArray[Any]) -> Array:
     """Masked entries become NaN."""
@@ -106,11 +94,7 @@ def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: NDArray[np.bool_]) -
         )
     least = np.fmin.reduce(np.ma.filled(array, 1), axis=-1)  # NaN leaves a point out
     refuse_sigma(np.broadcast_to(least, where.shape)[where & (least <= 0)])
-    return _spread(array, y.shape)
-
-
-def _spread(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    return array if array.shape == shape else np.broadcast_to(_floats(array), shape)
+    return array if array.shape == y.shape else np.broadcast_to(_floats(array), y.shape)
 
 
 def as_abscissas(xdata: Any, is_per_curve: bool, y: NDArray[Any], axis: int) -> Any:

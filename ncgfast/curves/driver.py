@@ -1,6 +1,5 @@
 """Join the compiled parts that fit curves, and hold what they write."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -79,5 +78,5 @@ def make_runs(
 ) -> list[Run]:
     """Those of one thread. An eager one asks for the Jacobian along with each trial's values."""
     require_memory(8 * m * (width * (n + 4) + 10), f"a fit of {m} points", "fit a sample of them")
-    general: Callable[[Any], Run] = partial(_general_method, n)
+    general = partial(_general_method, n)
     return make_fittings(width, n, m, plan, _STEPS, general, is_bounded, has_jac, is_eager)

@@ -155,14 +155,7 @@ def curve_fit(
     jac = _as_jac(jac, given.pop("col_deriv", False))
     if given:
         given = _from_scipy(given, 1 if is_lm or jac else n + 1)
-    options, plan = compile_options(
-        n,
-        loss=loss,
-        f_scale=f_scale,
-        efficiency=efficiency,
-        absolute_sigma=absolute_sigma,
-        **given,
-    )
+    options, plan = compile_options(n, loss, f_scale, efficiency, absolute_sigma, **given)
     points = as_points(f, xdata, ydata, start, sigma, check_finite, nan_policy)
     if points.sigma is not None:
         options.check_sigma(points.sigma.ndim)

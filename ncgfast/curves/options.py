@@ -55,12 +55,12 @@ class FitOptions:
             raise ValueError("a robust loss weighs points alone, so sigma cannot be a covariance")
 
 
-def compile_options(n: int, **given: Any) -> tuple[FitOptions, Plan]:
-    """Checks cost a good part of a small fit, so they are cached."""
+def compile_options(*choices: Any, **tolerances: Any) -> tuple[FitOptions, Plan]:
+    """`_compile`. Checks cost a good part of a small fit, so they are cached."""
     try:
-        return _remembered(n, **given)
+        return _remembered(*choices, **tolerances)
     except TypeError:  # perhaps only a value that cannot be hashed
-        return _compile(n, **given)
+        return _compile(*choices, **tolerances)
 
 
 def _compile(

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds
 
 from ncgfast._checks import Array, as_real_array
 from ncgfast._text import counted
+from ncgfast.objectives.bounds import Box, check_box
 
 UNBOUNDED = (-np.inf, np.inf)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -49,17 +50,6 @@ class CountError(ValueError, TypeError):
     """Of parameters or of points. It is a TypeError too, as that is what SciPy's callers get."""
 
 
-def _split(bounds: Any) -> tuple[Any, Any]:
-    if isinstance(bounds, Bounds):
-        return bounds.lb, bounds.ub
-    if not hasattr(bounds, "__len__") or len(bounds) != 2:
-        raise ValueError(
-            "bounds must be (lower, upper), each with a value for all parameters or for each; "
-            "for a pair for each parameter, pass np.transpose(bounds)"
-        )
-    return bounds[0], bounds[1]
-
-
 def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None) -> Array:
     """Values for the parameters, along the last axis. The others broadcast to `shape`.
 
@@ -94,22 +84,23 @@ def as_limits(
     """The lower and the upper bounds, or None if there are none."""
     if bounds is None or bounds is UNBOUNDED:
         return None
-    lower, upper = _split(bounds)
-    low = as_rows("the lower bounds", lower, shape, len(names))
-    high = as_rows("the upper bounds", upper, shape, len(names))
-    crossed = (low > high) | (low == np.inf) | (high == -np.inf)
-    for side in low, high:  # NaN in a curve's own row fails only that curve
-        crossed |= side.ndim == 1 and np.isnan(side)
-    if crossed.ndim > 1:
-        crossed &= where[..., None]
-    if crossed.any():
-        *curve, j = place = tuple(np.argwhere(crossed)[0].tolist())
-        least, most = (np.broadcast_to(side, crossed.shape)[place] for side in (low, high))
+    if isinstance(bounds, Bounds):
+        bounds = bounds.lb, bounds.ub
+    if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError(
-            f"the bounds of {names[j]!r}{f' for curve {curve}' if curve else ''} leave it no "
-            f"value: the lower is {least}, and the upper {most}"
+            "bounds must be (lower, upper), each with a value for all parameters or for each; "
+            "for a pair for each parameter, pass np.transpose(bounds)"
         )
-    return None if (low == -np.inf).all() and (high == np.inf).all() else (low, high)
+    low = as_rows("the lower bounds", bounds[0], shape, len(names))
+    high = as_rows("the upper bounds", bounds[1], shape, len(names))
+    is_shared = low.ndim == high.ndim == 1
+    rows = (side[None if is_shared else where] for side in np.broadcast_arrays(low, high))
+
+    def subject(row: int, j: int) -> str:
+        curve = "" if is_shared else f" for curve {np.argwhere(where)[row].tolist()}"
+        return f"{names[j]!r}{curve}"
+
+    return (low, high) if check_box(Box(*rows), (low, high), bool(shape), subject) else None
 
 
 def usual_start(n: int, limits: tuple[Array, Array] | None) -> Array:

@@ -12,6 +12,8 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from ncgfast._checks import Array, as_real_array, require_finite
 from ncgfast.curves.model import Model, as_xdata, evaluate
 
+_OMIT = '; nan_policy="omit" leaves out points with NaN'
+
 
 @dataclass(slots=True)
 class Points:
@@ -85,9 +87,9 @@ def as_points(
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
     if nan_policy is None if check_finite is None else check_finite:
-        _require_finite("ydata", y)
+        require_finite("ydata", y, _OMIT)
         if isinstance(xdata, np.ndarray) and xdata.dtype == float:
-            _require_finite("xdata", xdata)
+            require_finite("xdata", xdata, _OMIT)
     if y.size == 1:  # it stands for every point, as when f returns the residuals
         y = np.full(evaluate(f, xdata, p0).shape or 1, y.item())
     if isinstance(xdata, np.ndarray):  # the result keeps it, and the caller may fill it anew
@@ -103,13 +105,6 @@ def as_points(
 def refuse_sigma(sigma: NDArray[Any]) -> None:
     if not sigma.min(initial=1) > 0:
         raise ValueError(f"sigma must be positive, but holds {sigma.min()}")
-
-
-def _require_finite(name: str, array: Array) -> None:
-    try:
-        require_finite(name, array)
-    except ValueError as error:
-        raise ValueError(f'{error}; nan_policy="omit" leaves out points with NaN') from None
 
 
 def _as_sigma(sigma: Any, y: Array) -> Array:

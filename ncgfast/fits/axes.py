@@ -1,5 +1,6 @@
 """The arrays of a batch: which axis holds each fit's observations, and which fits are wanted."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,16 @@ def as_mask(where: Any, shape: tuple[int, ...], remedy: str) -> NDArray[np.bool_
 
 
 def as_numbers(name: str, value: Any) -> NDArray[Any]:
+    """An array of real numbers keeps its type, and is not copied."""
     if frame := as_frame(name, value):
         return frame.to_array(name)[:, 0] if frame.is_series else frame.to_array(name)
     array = as_array(name, value)
     if array.ndim == 0:
         raise ValueError(f"{name} must have one or more axes, not shape ()")
     return array if array.dtype.kind in "biuf" else as_real_array(name, array)
+
+
+def shares(where: NDArray[np.bool_], size: int) -> Iterator[NDArray[np.intp]]:
+    """The flat indexes of the wanted fits, `size` at a time. Threads may share the iterator."""
+    wanted = np.flatnonzero(where)
+    return iter([wanted[first : first + size] for first in range(0, len(wanted), size)])

@@ -1,6 +1,7 @@
 """Bounds, in the forms that SciPy takes."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,17 +29,29 @@ def as_box(bounds: Any, shape: tuple[int, ...], is_batch: bool) -> Box | None:
         box = Box(low[None], high[None])
     else:
         box = _broadcast(low, high, shape, is_batch)
+
+    def subject(row: int, i: int) -> str:
+        return f"variable {i} of instance {row}" if len(box.low) > 1 else f"variable {i}"
+
+    return box if check_box(box, (low, high), is_batch, subject) else None
+
+
+def check_box(
+    box: Box, given: tuple[Array, Array], is_batch: bool, subject: Callable[[int, int], str]
+) -> bool:
+    """Refuse bounds that leave no value, and return whether any is finite.
+
+    `given` has the two sides before they were broadcast. `subject` names an entry of the box.
+    """
     # NaN in an instance's own row fails only that instance.
-    allows_nan = is_batch and not any(v.ndim < 2 and np.isnan(v).any() for v in (low, high))
+    allows_nan = is_batch and not any(side.ndim < 2 and np.isnan(side).any() for side in given)
     crossed, is_finite = inspect_box(*box, allows_nan)
     if crossed:
-        row, i = crossed
-        instance = f" of instance {row}" if len(box.low) > 1 else ""
         raise ValueError(
-            f"the bounds of variable {i}{instance} leave it no value: "
-            f"the lower is {box.low[row, i]}, and the upper {box.high[row, i]}"
+            f"the bounds of {subject(*crossed)} leave it no value: "
+            f"the lower is {box.low[crossed]}, and the upper {box.high[crossed]}"
         )
-    return box if is_finite else None
+    return is_finite
 
 
 def _broadcast(low: Array, high: Array, shape: tuple[int, ...], is_batch: bool) -> Box:

@@ -58,11 +58,8 @@ class Problem:
     def count_instances(self, x0: Array) -> int:
         """In a batch from these starts."""
         counts = {"x0": len(x0)} if x0.ndim == 2 else {}
-        try:
-            self.count = common_count(counts | self.counts)
-        except ValueError as error:
-            hint = ". Only data has a row for each instance; what they share belongs in args"
-            raise ValueError(f"{error}{hint if self.is_python else ''}") from None
+        hint = ". Only data has a row for each instance; what they share belongs in args"
+        self.count = common_count(counts | self.counts, hint if self.is_python else "")
         return self.count
 
     def confine(self, bounds: Any, shape: tuple[int, ...], is_batch: bool) -> None:

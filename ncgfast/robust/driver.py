@@ -1,14 +1,15 @@
 """Run the compiled fitter: on one data set, or on many, over threads."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import Array
-from ncgfast.core.method.settings import Settings
 from ncgfast.core.robust.fitter import Fitter
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.fits.axes import shares
 from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.stacks import Stacks
 from ncgfast.robust.status import FitStatus
@@ -19,7 +20,7 @@ from ncgfast.solve.parts import make_settings
 
 # A thread takes fits with about this many entries of X at a time: some milliseconds of work.
 SHARE_ENTRIES = 10_000
-_AUTO = resolve()
+_new_settings = partial(make_settings, resolve())
 
 
 class Figures(NamedTuple):
@@ -51,10 +52,6 @@ class Figures(NamedTuple):
                 whole[places] = rows
 
 
-def _new_settings() -> Settings:
-    return make_settings(_AUTO)
-
-
 def new_fitter(m: int, k: int, recipe: Recipe, watch: Watch, threads: int) -> Fitter:
     require_memory(8 * m * (k + 20), f"a fit of {m} rows", "fit a sample of them")
     return Fitter(m, k, recipe, _new_settings, watch, threads)
@@ -70,17 +67,14 @@ def fit_all(
 ) -> None:
     """`out` has a row for each entry of `where`."""
     out.counts[:, 0] = FitStatus.SKIPPED
-    wanted = np.flatnonzero(where)
-    count, m, k = len(wanted), stacks.Y.shape[-1], out.params.shape[1]
+    count, m, k = int(np.count_nonzero(where)), stacks.Y.shape[-1], out.params.shape[1]
     workers = max(1, min(threads, count))
-    share = 1 + min(SHARE_ENTRIES // (m * k + 1), count // (8 * workers))
-    firsts = iter(range(0, count, share))
+    to_do = shares(where, 1 + min(SHARE_ENTRIES // (m * k + 1), count // (8 * workers)))
     done: list[int] = []
 
     def work(watch: Watch) -> None:
         with new_fitter(m, k, recipe, watch, threads // workers) as fitter:
-            for first in firsts:
-                places = wanted[first : first + share]
+            for places in to_do:
                 X, Y, weights = stacks.take(np.unravel_index(places, where.shape))
                 part = Figures.blank(len(places), m, k, keep_rows=out.fitted is not None)
                 fitter.fit(X, Y, weights, part, 0, len(places))
