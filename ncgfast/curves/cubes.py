@@ -1,4 +1,7 @@
-"""The arrays of a batch, left in their own type and layout until a thread fits some of them."""
+"""The arrays of a batch, left in their own type and layout until a thread fits some of them.
+
+A cube is such an array: it has an axis for the points, and any number for the curves.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -28,7 +28,7 @@ _REMARKS = [
 class CurveFits(CurveEstimates, ManyFits[CurveFit]):
     """The results of `curve_fit_batch`. A fit that failed or was skipped has NaN.
 
-    ``fits["tau"]`` is one parameter of every fit. ``fits[i]``, or ``fits[i, j]`` for a cube, is
+    ``fits["tau"]`` is one parameter of every fit. ``fits[i]``, or ``fits[i, j]`` on two axes, is
     that fit as a whole `CurveFit`. For that the object refers to the arrays that were fitted, so
     do not change them. A pickle holds them.
 

@@ -32,8 +32,8 @@ _MESSAGES = np.array(
 class RobustFits(ManyFits[RobustFit]):
     """The results of `robust_fit_batch`. A fit that failed or was skipped has NaN.
 
-    ``fits["x0"]`` is one coefficient of every fit. ``fits[i]``, or ``fits[i, j]`` for a cube, makes
-    that fit again, as a whole `RobustFit`. For that the object refers to the arrays that were
+    ``fits["x0"]`` is one coefficient of every fit. ``fits[i]``, or ``fits[i, j]`` on two axes,
+    makes that fit again, as a whole `RobustFit`. For that the object refers to the arrays that were
     fitted, and a pickle holds them.
 
     Attributes
