@@ -3,6 +3,7 @@
 import json
 import time
 
+import numpy as np
 import pandas as pd
 
 from ncgfast import Generated
@@ -15,6 +16,12 @@ LOCAL = {
     "dashboard_address": "127.0.0.1:0",
     "threads_per_worker": 1,
 }
+CENTRES = np.random.default_rng(0).uniform(1, 2, (30, 2))
+GIVEN = {"vectorized": True, "data": CENTRES, "args": (2,), "keep_x": True, "chunk_size": 7}
+
+
+def bowl(ridge):
+    return lambda x, centres, weight: (weight * (x - centres) ** 2 + ridge * x**2).sum(axis=1)
 
 
 def builds_in(folder):

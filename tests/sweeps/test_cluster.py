@@ -2,12 +2,14 @@ import os
 import signal
 import threading
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.lib.stride_tricks import sliding_window_view
-from sweep_checks import GRID, LOCAL, SMALL, builds_in, same, wait_for_chunks
+from numpy.testing import assert_allclose
+from sweep_checks import CENTRES, GIVEN, GRID, LOCAL, SMALL, bowl, builds_in, same, wait_for_chunks
 
 import ncgfast
 from ncgfast import Generated, load_sweep, sweep
@@ -30,9 +32,16 @@ LAYOUTS = {
 
 
 @pytest.fixture(scope="module")
-def client():
-    with LocalCluster(n_workers=1, **LOCAL) as cluster, Client(cluster) as client:
+def shared_client():
+    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster) as client:
         yield client
+
+
+@pytest.fixture
+def client(shared_client):
+    """Two worker processes. Dask replaces one that a test has killed."""
+    shared_client.wait_for_workers(2)
+    return shared_client
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -42,6 +51,23 @@ def test_any_layout_gives_the_local_rows(layout, client):
     objective = ncgfast.SmoothedBiweight(A, random.standard_normal((A.shape[-2], 4)).T)
     call = {"x0": random.random((4, A.shape[-1])), "maxiter": 5, "chunk_size": 3}
     same(sweep(objective, client=client, **call), sweep(objective, **call))
+
+
+def test_functions_of_the_users(client, tmp_path):
+    @numba.cfunc("float64(intc, CPointer(float64), voidptr)", error_model="numpy")
+    def compiled(n, x, data):  # at x0 it divides by 0, which is an error without that option
+        return (x[0] - numba.carray(data, 1, np.float64)[0]) ** 2 + 1 / (1 / x[0] ** 2) - x[0] ** 2
+
+    def missing(x):
+        raise FileNotFoundError("no such mesh")
+
+    same(sweep(bowl(1), [0, 0], client=client, **GIVEN), sweep(bowl(1), [0, 0], **GIVEN))
+    runs = sweep(compiled, [0], data=CENTRES, keep_x=True, client=client)
+    with pytest.raises(FileNotFoundError, match="no such mesh"):
+        sweep(missing, [0], client=client)
+    sweep(bowl(1), [0, 0], client=client, out=tmp_path, **GIVEN | {"chunk_size": None})
+    assert len(list(tmp_path.glob("chunk-*"))) == 4
+    assert_allclose(runs["x_0"], CENTRES[:, 0], atol=1e-6)
 
 
 def test_a_worker_of_another_release_is_recorded(client, tmp_path):
@@ -72,19 +98,18 @@ def test_a_cluster_that_closes_midway(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+def test_a_cluster_that_loses_a_worker(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     source, out = Generated("biweight", 1500), tmp_path / "runs"
-    with LocalCluster(n_workers=2, **LOCAL) as cluster, Client(cluster) as client:
-        victim = next(iter(client.run(os.getpid).values()))
-        killer = threading.Thread(
-            target=lambda: (wait_for_chunks(out), os.kill(victim, signal.SIGKILL))
-        )
-        killer.start()
-        runs = sweep(source, grid=GRID, client=client, out=out, chunk_size=25)
-        killer.join()
-        command = f"sweep --instances 25 --scheduler {cluster.scheduler_address} --out few"
-        assert main(command.split()) == 0
+    victim = next(iter(client.run(os.getpid).values()))
+    killer = threading.Thread(
+        target=lambda: (wait_for_chunks(out), os.kill(victim, signal.SIGKILL))
+    )
+    killer.start()
+    runs = sweep(source, grid=GRID, client=client, out=out, chunk_size=25)
+    killer.join()
+    command = f"sweep --instances 25 --scheduler {client.scheduler.address} --out few"
+    assert main(command.split()) == 0
     same(load_sweep("few"), sweep(SMALL, gtol=1e-4))
     same(runs, sweep(source, grid=GRID))
     same(runs, load_sweep(out))

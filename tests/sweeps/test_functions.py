@@ -1,21 +1,12 @@
-import numba
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds
-from sweep_checks import same
+from sweep_checks import CENTRES, GIVEN, bowl, same
 
 import ncgfast
 from ncgfast import load_sweep, sweep
 from ncgfast.cli import main
-
-CENTRES = np.random.default_rng(0).uniform(1, 2, (30, 2))
-GIVEN = {"vectorized": True, "data": CENTRES, "args": (2,), "keep_x": True, "chunk_size": 7}
-
-
-def bowl(ridge):
-    return lambda x, centres, weight: (weight * (x - centres) ** 2 + ridge * x**2).sum(axis=1)
 
 
 def test_a_stored_sweep_keeps_x_resumes_and_refuses_others(tmp_path):
@@ -50,25 +41,6 @@ def test_the_summary_passes_over_rows_of_nan(capsys):
     centres = np.array([[1, 1], [np.nan, 1], [3, 3]])
     sweep(bowl(2), [0, 0], **GIVEN | {"data": centres})
     assert "10 (of 2)" in capsys.readouterr().out
-
-
-def test_on_a_cluster(tmp_path):
-    @numba.cfunc("float64(intc, CPointer(float64), voidptr)", error_model="numpy")
-    def compiled(n, x, data):  # at x0 it divides by 0, which is an error without that option
-        return (x[0] - numba.carray(data, 1, np.float64)[0]) ** 2 + 1 / (1 / x[0] ** 2) - x[0] ** 2
-
-    def missing(x):
-        raise FileNotFoundError("no such mesh")
-
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        same(sweep(bowl(1), [0, 0], client=client, **GIVEN), sweep(bowl(1), [0, 0], **GIVEN))
-        runs = sweep(compiled, [0], data=CENTRES, keep_x=True, client=client)
-        with pytest.raises(FileNotFoundError, match="no such mesh"):
-            sweep(missing, [0], client=client)
-        sweep(bowl(1), [0, 0], client=client, out=tmp_path, **GIVEN | {"chunk_size": None})
-    assert len(list(tmp_path.glob("chunk-*"))) == 4
-    assert_allclose(runs["x_0"], CENTRES[:, 0], atol=1e-6)
 
 
 def test_the_command_scales_keeps_x_and_explains(tmp_path, capsys):
