@@ -6,13 +6,12 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -166,12 +165,9 @@ def compile_sif2jax(
         compiled = jax.jit(lambda x: jax.numpy.append(*both(x)[::-1])).lower(x0).compile()
     except (AssertionError, IndexError, TypeError, ValueError):  # written for another size only
         return None
-    last: list[Any] = [None, None]
-
-    def evaluate(x: Vector) -> Vector:
-        if (key := x.tobytes()) != last[0]:
-            last[:] = key, np.asarray(compiled(x))
-        return last[1]
-
-    problem = Problem("sif2jax", x0, lambda x: float(evaluate(x)[-1]), lambda x: evaluate(x)[:-1])
+    # f and its gradient at one point share a call.
+    at = lru_cache(1)(lambda point: np.asarray(compiled(np.frombuffer(point))))
+    problem = Problem(
+        "sif2jax", x0, lambda x: float(at(x.tobytes())[-1]), lambda x: at(x.tobytes())[:-1]
+    )
     return problem, [np.array(bound, float) for bound in getattr(native, "bounds", None) or ()]

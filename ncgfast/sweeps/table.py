@@ -90,10 +90,8 @@ class Table:
                 + [f"{runs[name].mean():.5g}" for name in ("nit", "nfev")]
                 + [_mean_of_finite(runs["fun"])]
             )
-        counts = {
-            status: np.count_nonzero(self.columns["status"] == int(status)) for status in CAUSES
-        }
-        causes = [f"{counts[status]} {why}" for status, why in CAUSES.items() if counts[status]]
+        counts = {why: (self.columns["status"] == int(s)).sum() for s, why in CAUSES.items()}
+        causes = [f"{count} {why}" for why, count in counts.items() if count]
         return "\n".join([align(lines), *causes])
 
 
