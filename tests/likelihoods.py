@@ -364,18 +364,19 @@ def draw(name, seed):
     positive = np.array([sign == "+" for sign in signs])
     for attempt in count():
         random = np.random.default_rng([seed, attempt, *name.encode()])
-        decades = round(random.uniform(-8, 9) if random.random() < 0.8 else 0, 2)
-        truth, density = sample(random, 10.0**decades, round(between(random, 30, 400)))
+        # Faults lie in the corners, so the farthest units are the likeliest.
+        decades = (random.random() < 0.85) * 9 * np.cos(np.pi * random.random())
+        truth, density = sample(random, 10.0**decades, round(between(random, 30, 300)))
         likelihood = Likelihood(density, positive)
         if not (minimum := likelihood.newton(np.array(truth, float))):
             continue
-        starts = {"ones": 3, "zeros": 1, "estimate": 1, "rough": 1, "one far": 3, "far": 1}
+        starts = {"ones": 3, "zeros": 1, "estimate": 2, "rough": 1, "one far": 3, "far": 2}
         starting = pick(random, starts)
         x0 = start(random, starting, *minimum, positive)
         if np.isfinite(likelihood.both(x0)[1]).all():
             break
-    jac = pick(random, {True: 1, None: 1})
-    bounding = pick(random, {"none": 3, "zero": 2, "tiny": 2, "box": 1})
+    jac = pick(random, {True: 2, None: 3})
+    bounding = pick(random, {"none": 3, "zero": 2, "tiny": 3, "box": 1})
     bounds = box(random, bounding, x0, minimum[0], positive)
     tags = (
         f"jac: {'yes' if jac else 'no'}",

@@ -24,8 +24,14 @@ PARTS = {
     "drawn": Part(
         attempts.smooth, {name.replace(" ", "-"): 60 for name in drawn.FAMILIES}, ("drawn",)
     ),
+    # Families of one or two parameters are cheap, so they can search the corners more densely.
     "likelihoods": Part(
-        attempts.likelihood, dict.fromkeys(likelihoods.FAMILIES, 100), ("drawn", "likelihoods")
+        attempts.likelihood,
+        {
+            name: 180 if len(signs) <= 2 else 50
+            for name, (_, signs, _) in likelihoods.FAMILIES.items()
+        },
+        ("drawn", "likelihoods"),
     ),
     "curves": Part(
         attempts.curves,
