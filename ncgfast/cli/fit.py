@@ -12,7 +12,6 @@ import numpy as np
 from ncgfast._text import counted
 from ncgfast.cli import fit_reports as reports
 from ncgfast.cli.fit_groups import fit_groups, group_table
-from ncgfast.cli.fit_reports import describe_estimates, describe_outliers
 from ncgfast.fits.estimates import has_few_rows
 from ncgfast.fits.tuning import USUAL_EFFICIENCY
 from ncgfast.objectives.losses import LOSSES
@@ -115,7 +114,8 @@ class _Job:
             draw_diagnostic(fit, figure, "line in the file", model.lines[model.rows])
             figure.savefig(self.arguments.plot, dpi=150)
         if self.arguments.json:
-            record = describe_estimates(fit) | describe_outliers(model, fit.outliers)
+            record = reports.describe_estimates(fit)
+            record |= reports.describe_outliers(model, fit.outliers)
             reports.print_json(model, fit.names, record, self.notes)
         elif self.arguments.rows:
             self.print_rows(model, fit.fitted, fit.weights)

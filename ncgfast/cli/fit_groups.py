@@ -25,13 +25,14 @@ def fit_groups(
         estimates, messages, success = describe_estimates(fits), fits.message, fits.success
         lightest = np.argsort(fits.weights, axis=1)  # outliers weigh the least
         for i, group in enumerate(chosen):
-            record = records[group]
-            record.update(success=success[i], message=_remark(fits, i))
-            record |= {name: values[i] for name, values in estimates.items()}
             outliers = np.sort(rows[i, lightest[i, : fits.outlier_count[i]]])
+            record = records[group]
+            record["success"] = success[i]
+            record["message"] = _remark(fits, i) if success[i] else messages[i]
+            record |= {name: values[i] for name, values in estimates.items()}
             record |= describe_outliers(model, outliers)
             if not success[i]:
-                record.update(message=messages[i], degrees_of_freedom=None)
+                record["degrees_of_freedom"] = None
     if all(level.isdecimal() for level in groups.levels):  # numbers go by size
         records.sort(key=lambda record: len(record["group"].lstrip("0")))
     return records, fitted[:-1], weights[:-1]
