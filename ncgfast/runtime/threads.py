@@ -73,7 +73,7 @@ def run_threads(work: Callable[[Watch], None], workers: int, progress: Progress 
 def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None) -> None:
     own, *others = (Watch(handles_signals=i == 0) for i in range(workers))
     errors: list[BaseException] = []
-    over = threading.Event()
+    over = threading.Event() if report else None  # a tiny batch would feel its cost
 
     def guarded(task: Callable[..., None], *arguments: object) -> None:
         try:
@@ -88,13 +88,10 @@ def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], objec
         for watch in (own, *others):
             watch.cancelled = True
 
-    def keep_reporting(report: Callable[[], object]) -> None:
-        while not over.wait(POLL_SECONDS):
-            report()
-        report()
-
     helpers = [threading.Thread(target=guarded, args=(work, watch)) for watch in others]
-    reporters = [threading.Thread(target=guarded, args=(keep_reporting, report))] if report else []
+    reporters = []
+    if report and over:
+        reporters.append(threading.Thread(target=guarded, args=(_keep_reporting, report, over)))
     try:
         for thread in helpers + reporters:
             thread.start()
@@ -104,9 +101,16 @@ def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], objec
                 thread.join(POLL_SECONDS)  # on Windows, only a timed wait hears Ctrl-C
     finally:
         cancel()
-        over.set()
+        if over:
+            over.set()
         for thread in helpers + reporters:
             if thread.is_alive():
                 thread.join()
     if errors:
         raise errors[0]
+
+
+def _keep_reporting(report: Callable[[], object], over: threading.Event) -> None:
+    while not over.wait(POLL_SECONDS):
+        report()
+    report()
