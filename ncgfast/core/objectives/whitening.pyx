@@ -6,9 +6,10 @@ that ends sooner pays nothing. With many columns, only the diagonal of A' W A is
 """
 
 from libc.math cimport isfinite, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ncgfast.core.method.preconditioner cimport Preconditioner
+from ncgfast.core.objectives.gauss_jordan cimport invert_symmetric
 from ncgfast.core.objectives.matrix cimport Matrix, PackedMatrix
 from ncgfast.core.objectives.regression cimport Regression
 from ncgfast.core.runtime.watch cimport tick
@@ -106,12 +107,9 @@ cdef class Whitening(Preconditioner):
             self.scales[j] = 1 / sqrt(square) if square > LEAST_SQUARE and isfinite(square) else 1
 
     cdef int invert(self) except -1 nogil:
-        """Scale to a unit diagonal, and invert in place by symmetric Gauss-Jordan sweeps."""
+        """In place, with the diagonal scaled to 1 meanwhile."""
         cdef Py_ssize_t i, j, n = self.n, size = self.size
         cdef double *M = self.matrix
-        cdef double *row = self.scratch
-        cdef double *scaled = self.scratch + size
-        cdef double inverse
         for j in range(n):
             self.scales[j] = M[j * size + j]
         self.invert_scales()
@@ -120,16 +118,8 @@ cdef class Whitening(Preconditioner):
                 M[i * size + j] *= self.scales[i] * self.scales[j]
                 M[j * size + i] = M[i * size + j]
             M[i * size + i] = 1 + RIDGE * n
-        for j in range(n):
-            memcpy(row, M + j * size, size * sizeof(double))
-            inverse = 1 / max(row[j], RIDGE)
-            self.kernels.blend(size, -inverse, row, 0, row, scaled)
-            self.kernels.rank_one(M, n, size, scaled, row)
-            for i in range(n):
-                M[i * size + j] = M[j * size + i] = -scaled[i]
-            M[j * size + j] = -inverse
-            tick(self.regression.watch, n * size)
+        invert_symmetric(self.kernels, M, n, RIDGE, self.scratch, self.regression.watch)
         for i in range(n):
             for j in range(n):
-                M[i * size + j] *= -self.scales[i] * self.scales[j]
+                M[i * size + j] *= self.scales[i] * self.scales[j]
         return 0

@@ -28,7 +28,7 @@ cdef class Design(System):
         System.__init__(self, m, k, watch)
         self.given_rows, self.given_columns = m, k
         self.intercept, self.interpolates = recipe.intercept, recipe.interpolates
-        self.squares, self.strata = Squares(k), Strata(m, k)
+        self.squares, self.strata = Squares(k, watch), Strata(m, k)
         self.rows, self.kept = <Py_ssize_t *>self.take(m), <Py_ssize_t *>self.take(k)
         self.roots, self.values, self.centres = self.take(m), self.take(m), self.take(k)
         self.is_far = <char *>self.take(m // sizeof(double) + 1)
@@ -205,7 +205,7 @@ cdef class Design(System):
         cdef Py_ssize_t j, rows, first = 0
         self.kernels.blend(
             self.k * self.size, 1 / sqrt(count), self.factor, 0, self.factor, self.factor)
-        if not self.squares.invert(self.factor, 0, step):
+        if not self.squares.invert_triangle(self.factor, step):
             return False
         self.squares.multiply(self.T, step, spare)
         self.squares.copy(spare, self.T)

@@ -48,8 +48,8 @@ cdef class Inference(Workspace):
         cdef double *v = a + size
         cdef double *terms = rows.rho
         cdef double s_spread = 0
-        rows.system.gram(rows.bends, filling)
-        if not rows.squares.invert(filling, 0, bread):
+        rows.system.gram(rows.bends, bread)
+        if not rows.squares.invert(bread, 0):
             return False
         for i in range(rows.m):
             terms[i] = rows.bends[i] * rows.residual[i] / scale / self.s_slope

@@ -27,8 +27,8 @@ cdef class Residuals(Workspace):
     cdef double *weights
     cdef double *bends
     cdef double *zeros
-    cdef double *gram           # Z' W Z, and then its inverse
-    cdef double *inverse
+    cdef double *inverse        # of Z' W Z, after `invert`
+    cdef double *spare          # two vectors of coefficients
 
     cdef void refresh(self) noexcept nogil      # after Z has changed
     cdef int place(self, const double *x) except -1 nogil

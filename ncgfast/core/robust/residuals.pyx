@@ -37,7 +37,7 @@ cdef class Residuals(Workspace):
         self.residual = self.take(5 * self.length)
         self.rho, self.weights = self.residual + self.length, self.residual + 2 * self.length
         self.bends, self.zeros = self.residual + 3 * self.length, self.residual + 4 * self.length
-        self.gram, self.inverse = self.take(self.size * self.size), self.take(self.size * self.size)
+        self.inverse, self.spare = self.take(self.size * self.size), self.take(2 * self.size)
 
     cdef void refresh(self) noexcept nogil:
         self.matrix.forget()
@@ -82,12 +82,12 @@ cdef class Residuals(Workspace):
         return self.run.state.gnorm * width
 
     cdef int invert(self) except -1 nogil:
-        self.system.gram(self.weights, self.gram)
-        return self.squares.invert(self.gram, RIDGE, self.inverse)
+        self.system.gram(self.weights, self.inverse)
+        return self.squares.invert(self.inverse, RIDGE)
 
     cdef int regress(self, double *x) except -1 nogil:
-        cdef double *moments = self.gram
-        cdef double *step = self.gram + self.size
+        cdef double *moments = self.spare
+        cdef double *step = self.spare + self.size
         if self.invert():
             self.kernels.multiply(self.length, self.weights, self.residual, self.rho)
             self.system.moments(self.rho, moments)

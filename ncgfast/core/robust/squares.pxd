@@ -1,6 +1,7 @@
 cimport cython
 
 from ncgfast.core.kernels cimport Kernels
+from ncgfast.core.runtime.watch cimport Watch
 from ncgfast.core.runtime.workspace cimport Workspace
 
 
@@ -8,6 +9,7 @@ from ncgfast.core.runtime.workspace cimport Workspace
 cdef class Squares(Workspace):
     # Algebra on k by k matrices, with rows padded to `size`. No result may overwrite an operand.
     cdef const Kernels *kernels
+    cdef Watch watch
     cdef Py_ssize_t k, size
     cdef Py_ssize_t room        # the entries of the largest matrix
     cdef double *scratch
@@ -19,8 +21,10 @@ cdef class Squares(Workspace):
     cdef void apply(self, const double *A, const double *vector, double *out) noexcept nogil
     cdef void multiply(self, const double *A, const double *B, double *out) noexcept nogil
     cdef double trace(self, const double *A) noexcept nogil
-    # Of A plus `ridge` times its mean diagonal. False if that is singular.
-    cdef bint invert(self, const double *A, double ridge, double *out) noexcept nogil
+    # Both return False if it is singular. The symmetric A gains `ridge` times its mean diagonal,
+    # and is inverted in place. R is upper triangular.
+    cdef int invert(self, double *A, double ridge) except -1 nogil
+    cdef bint invert_triangle(self, const double *R, double *out) noexcept nogil
     # L, so that L L' is the positive semidefinite matrix nearest to the symmetric A.
     cdef void root(self, const double *A, double *out) noexcept nogil
 

@@ -1,10 +1,11 @@
 """Small dense algebra. LAPACK's calls cost more than it, and their bits vary with its threads."""
 
 cimport cython
-from libc.math cimport atan2, cos, fabs, isfinite, sin, sqrt
+from libc.math cimport INFINITY, atan2, cos, fabs, sin, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport PAD, active, padded
+from ncgfast.core.objectives.gauss_jordan cimport invert_symmetric
 
 cdef enum:
     MOST_SWEEPS = 30
@@ -24,9 +25,9 @@ cdef void rotate(double *first, double *second, Py_ssize_t count, Py_ssize_t str
 
 @cython.final
 cdef class Squares(Workspace):
-    def __init__(self, Py_ssize_t most):
+    def __init__(self, Py_ssize_t most, Watch watch not None):
         self.kernels, self.room = active(), padded(most, PAD) * padded(most, PAD)
-        self.scratch = self.take(self.room)
+        self.watch, self.scratch = watch, self.take(self.room)
         self.resize(most)
 
     cdef void resize(self, Py_ssize_t k) noexcept nogil:
@@ -66,36 +67,24 @@ cdef class Squares(Workspace):
             total += A[i * self.size + i]
         return total
 
-    cdef bint invert(self, const double *A, double ridge, double *out) noexcept nogil:
-        """Gauss-Jordan elimination, with the largest pivot of each column."""
-        cdef Py_ssize_t i, j, pivot, size = self.size
-        cdef double *left = self.scratch
-        cdef double factor
-        self.copy(A, left)
-        self.fill(out, 1)
+    cdef int invert(self, double *A, double ridge) except -1 nogil:
+        cdef Py_ssize_t i
         ridge *= self.trace(A) / self.k
         for i in range(self.k):
-            left[i * size + i] += ridge
-        for j in range(self.k):
-            pivot = j
-            for i in range(j, self.k):
-                if fabs(left[i * size + j]) > fabs(left[pivot * size + j]):
-                    pivot = i
-            if pivot != j:
-                rotate(left + j * size, left + pivot * size, size, 1, 0, 1)
-                rotate(out + j * size, out + pivot * size, size, 1, 0, 1)
-            factor = 1 / left[j * size + j]
-            if not isfinite(factor):
-                return False
-            self.kernels.blend(size, factor, left + j * size, 0, left + j * size, left + j * size)
-            self.kernels.blend(size, factor, out + j * size, 0, out + j * size, out + j * size)
-            for i in range(self.k):
-                factor = -left[i * size + j]
-                if i != j and factor:
-                    self.kernels.blend(
-                        size, 1, left + i * size, factor, left + j * size, left + i * size)
-                    self.kernels.blend(
-                        size, 1, out + i * size, factor, out + j * size, out + i * size)
+            A[i * self.size + i] += ridge
+        invert_symmetric(self.kernels, A, self.k, -INFINITY, self.scratch, self.watch)
+        return self.kernels.all_finite(self.k * self.size, A)
+
+    cdef bint invert_triangle(self, const double *R, double *out) noexcept nogil:
+        """By back substitution."""
+        cdef Py_ssize_t i, j, size = self.size
+        cdef double *row
+        self.fill(out, 1)
+        for i in range(self.k - 1, -1, -1):
+            row = out + i * size
+            for j in range(i + 1, self.k):
+                self.kernels.blend(size, 1, row, -R[i * size + j], out + j * size, row)
+            self.kernels.blend(size, 1 / R[i * size + i], row, 0, row, row)
         return self.kernels.all_finite(self.k * size, out)
 
     cdef void root(self, const double *A, double *out) noexcept nogil:
