@@ -3,8 +3,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ncgfast.core.robust.converter import Converter
-
 _Array = NDArray[np.float64]
 
 class Category(NamedTuple):
@@ -22,5 +20,3 @@ class Details(NamedTuple):
     root: _Array
     support: _Array
     categories: list[Category]
-
-def gather_details(converter: Converter) -> Details: ...

@@ -6,9 +6,7 @@ import numpy as np
 
 from libc.math cimport NAN
 
-from ncgfast.core.robust.converter cimport Converter
 from ncgfast.core.robust.design cimport Design
-from ncgfast.core.robust.estimate cimport Estimate
 from ncgfast.core.robust.strata cimport Member, Stratum
 
 # By row: whether it is an outlier, or far out in X, and its leverage. By coefficient: the root of
@@ -18,10 +16,8 @@ Details = namedtuple("Details", "outlying far leverages root support categories"
 Category = namedtuple("Category", "first last is_baseline example rows outliers")
 
 
-def gather_details(Converter converter not None):
-    """For the fit that was last converted."""
-    cdef Estimate estimate = converter.estimate
-    cdef Design design = converter.design
+cdef gather_details(Estimate estimate, const double *contrasts, const double *padded_root):
+    cdef Design design = estimate.design
     cdef Py_ssize_t i, j, m = design.given_rows, k = design.given_columns
     details = Details(np.zeros(m, np.bool_), np.zeros(m, np.bool_), np.full(m, NAN),
                       np.full((k, design.k), NAN), np.full(k, NAN), categories(estimate))
@@ -31,7 +27,7 @@ def gather_details(Converter converter not None):
     cdef double[:, ::1] root = details.root
     with nogil:
         estimate.inference.measure_leverages(estimate.rows)
-        estimate.inference.count_support(estimate.rows, converter.contrasts, &counts[0])
+        estimate.inference.count_support(estimate.rows, contrasts, &counts[0])
         for i in range(design.m):
             j = design.rows[i]
             outlying[j], far[j] = estimate.is_outlier(i), design.is_far[i]
@@ -39,7 +35,7 @@ def gather_details(Converter converter not None):
         for j in range(design.k):
             support[design.kept[j]] = counts[j]
             for i in range(design.k):
-                root[design.kept[j], i] = converter.root[j * design.size + i]
+                root[design.kept[j], i] = padded_root[j * design.size + i]
     return details
 
 

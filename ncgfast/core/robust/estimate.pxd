@@ -6,14 +6,13 @@ from ncgfast.core.robust.design cimport Design
 from ncgfast.core.robust.fast_s cimport FastS
 from ncgfast.core.robust.inference cimport Inference, Tuning
 from ncgfast.core.robust.residuals cimport Residuals
-from ncgfast.core.robust.shapes cimport Shapes
 from ncgfast.core.runtime.workspace cimport Workspace
 
 
 @cython.final
 cdef class Estimate(Workspace):
     cdef Design design
-    cdef Shapes shapes
+    cdef object shapes
     cdef FastS fast_s
     cdef Inference inference
     cdef Tuning tuning
@@ -22,7 +21,7 @@ cdef class Estimate(Workspace):
     cdef bint small_sample, drops_columns
     cdef double least_scale     # in the unit of the user's y
     # Of the last run, for the whitened design.
-    cdef double scale
+    cdef double scale, width    # the second is that of the M step's loss
     cdef bint is_at_floor
     cdef double *x              # a spare point follows it
 
@@ -41,7 +40,7 @@ cdef class Estimate(Workspace):
     cdef int regain_peaks(self) except -1 nogil
     cdef bint is_lost_peak(self, Py_ssize_t i) noexcept nogil
     cdef double loss_at(self, const double *x) except -1 nogil
-    cdef int reweigh(self, double *x, double width) except -1 nogil
+    cdef int reweigh(self, double *x) except -1 nogil
 
 
 cdef const Loss *loss_named(name)

@@ -32,7 +32,7 @@ cdef const Loss *loss_named(name):
 
 @cython.final
 cdef class Estimate(Workspace):
-    def __init__(self, Design design, Shapes shapes, recipe):
+    def __init__(self, Design design, shapes, recipe):
         self.design, self.shapes = design, shapes
         self.fast_s, self.inference = FastS(design), Inference(design)
         tuning = recipe.tuning
@@ -98,7 +98,7 @@ cdef class Estimate(Workspace):
         cdef bint is_sampled = self.fast_s.needs_sample()
         if is_sampled:
             self.fast_s.draw_sample(self.seed)
-        if is_sampled or not self.shapes.suits(self.rows) or self.some is not self.rows:
+        if is_sampled or self.rows is None or self.rows.is_stale() or self.some is not self.rows:
             with gil:
                 self.rows = self.some = self.shapes.of_design()
                 if is_sampled:
@@ -112,6 +112,7 @@ cdef class Estimate(Workspace):
         cdef double floor = self.least_scale / self.design.unit
         self.is_at_floor = scale < floor
         self.scale = max(floor, LEAST_FLOOR) if self.is_at_floor else scale
+        self.width = self.tuning.constant * self.scale
 
     cdef int fit_exactly(self) except -1 nogil:
         """The start's own rounding hides some rows of the plane, so polish it and look again."""
@@ -128,19 +129,19 @@ cdef class Estimate(Workspace):
         return FITTED
 
     cdef int m_step(self) except -1 nogil:
-        cdef double width = self.tuning.constant * self.scale
+        cdef const Loss *loss = self.tuning.loss
         # Few rows can leave several minima near the start, and a long NCG step may cross to
         # another. Reweighted least squares picks the one that the estimator is known by.
         if self.rows.m < FEW_ROWS * self.rows.k:
-            self.reweigh(self.x, width)
-        cdef double gradient = self.rows.descend(self.x, self.tuning.loss, width, TOLERANCE, 10000)
+            self.reweigh(self.x)
+        cdef double gradient = self.rows.descend(self.x, loss, self.width, TOLERANCE, 10000)
         if not gradient < MOST_GRADIENT:    # the rows that count now may be squashed
-            self.rows.mark_near(self.x, width)
+            self.rows.mark_near(self.x, self.width)
             self.design.favour(self.rows.weights, self.x, 1)
             self.rows.refresh()
-            gradient = self.rows.descend(self.x, self.tuning.loss, width, TOLERANCE, 10000)
+            gradient = self.rows.descend(self.x, loss, self.width, TOLERANCE, 10000)
         self.rows.place(self.x)
-        self.rows.weigh(self.tuning.loss, width)
+        self.rows.weigh(loss, self.width)
         return FITTED if gradient < MOST_GRADIENT else NOT_CONVERGED
 
     cdef int regain_peaks(self) except -1 nogil:
@@ -159,7 +160,7 @@ cdef class Estimate(Workspace):
             self.rows.bends[i] = is_regained or not self.is_outlier(i)
             regained += is_regained
         if not regained:
-            self.rows.weigh(self.tuning.loss, self.tuning.constant * self.scale)
+            self.rows.weigh(self.tuning.loss, self.width)
             return False
         memcpy(self.rows.weights, self.rows.bends, self.rows.m * sizeof(double))
         self.design.favour(self.rows.weights, self.x, 1)
@@ -167,7 +168,7 @@ cdef class Estimate(Workspace):
         memset(other, 0, self.design.size * sizeof(double))
         self.rows.place(other)
         self.rows.regress(other)
-        self.reweigh(other, self.tuning.constant * self.scale)
+        self.reweigh(other)
         if self.loss_at(other) < self.loss_at(self.x):
             memcpy(self.x, other, self.design.size * sizeof(double))
         return True
@@ -179,19 +180,19 @@ cdef class Estimate(Workspace):
         cdef double total = 0
         cdef Py_ssize_t i
         self.rows.place(x)
-        self.rows.weigh(self.tuning.loss, self.tuning.constant * self.scale)
+        self.rows.weigh(self.tuning.loss, self.width)
         for i in range(self.rows.m):
             total += self.rows.rho[i]
         return total
 
-    cdef int reweigh(self, double *x, double width) except -1 nogil:
+    cdef int reweigh(self, double *x) except -1 nogil:
         cdef double *before = self.rows.bends
         cdef double largest
         cdef Py_ssize_t i
         cdef int _count
         self.rows.place(x)
         for _count in range(MOST_REWEIGHINGS):
-            self.rows.weigh(self.tuning.loss, width)
+            self.rows.weigh(self.tuning.loss, self.width)
             memcpy(before, self.rows.residual, self.rows.m * sizeof(double))
             self.rows.regress(x)
             self.rows.place(x)

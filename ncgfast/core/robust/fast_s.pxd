@@ -32,7 +32,6 @@ cdef class FastS(Workspace):
     # `some` are the rows of the sample, or else `rows` again. False if nothing could be fitted.
     cdef int run(self, Residuals rows, Residuals some, uint64_t seed) except -1 nogil
 
-    cdef void begin(self, Py_ssize_t most) noexcept nogil
     cdef int draw(self, Residuals rows, Subsets subsets, uint64_t seed) except -1 nogil
     cdef int consider(self, Residuals rows, Subsets subsets) except -1 nogil
     cdef double measure(self, Residuals rows, const double *x) except -1 nogil

@@ -84,6 +84,14 @@ cdef bint is_near(const double *x, const double *best, Py_ssize_t k, double widt
     return sqrt(square) < NEAR * width
 
 
+cdef inline void insert(Candidate *candidates, Py_ssize_t count, Candidate new) noexcept nogil:
+    """Among so many, which are in order of width."""
+    while count > 0 and candidates[count - 1].width > new.width:
+        candidates[count] = candidates[count - 1]
+        count -= 1
+    candidates[count] = new
+
+
 cdef inline Py_ssize_t sample_size(Py_ssize_t k) noexcept nogil:
     return max(<Py_ssize_t>SAMPLE_ROWS, SAMPLE_ROWS_A_COLUMN * k)
 
@@ -130,7 +138,9 @@ cdef class FastS(Workspace):
         cdef bint is_small = some.m * some.k < SMALL
         cdef Py_ssize_t most = afford_candidates(some.m, some.k)
         cdef Py_ssize_t i, _count
-        self.begin(most)
+        self.count, self.most, self.width = 0, most, INFINITY
+        for i in range(most):
+            self.candidates[i].x = self.points + i * self.design.size
         if some is rows:
             self.draw(rows, self.subsets, seed)
         else:
@@ -170,12 +180,6 @@ cdef class FastS(Workspace):
             self.consider_centre(rows, rows.system.y)
         return 0
 
-    cdef void begin(self, Py_ssize_t most) noexcept nogil:
-        cdef Py_ssize_t i
-        self.count, self.most, self.width = 0, most, INFINITY
-        for i in range(most):
-            self.candidates[i].x = self.points + i * self.design.size
-
     cdef int consider(self, Residuals rows, Subsets subsets) except -1 nogil:
         """Keep the best of a draw. Only a fit that beats the least width gets its own measured."""
         cdef double excesses[BUNDLE]
@@ -199,8 +203,7 @@ cdef class FastS(Workspace):
 
     cdef double measure(self, Residuals rows, const double *x) except -1 nogil:
         """Its width, roughly."""
-        rows.place(x)
-        return rows.width(self.width if self.count else 1, 10 * ROUGH)
+        return rows.width(x, self.width if self.count else 1, 10 * ROUGH)
 
     cdef double *admit(self, double width) noexcept nogil:
         """Room for the coefficients of a new candidate, or NULL if it is not among the best."""
@@ -209,10 +212,8 @@ cdef class FastS(Workspace):
         if not width < (new.width if self.count == self.most else INFINITY):
             return NULL
         new.width, self.width = width, min(self.width, width)
-        while i > 0 and self.candidates[i - 1].width > width:
-            self.candidates[i] = self.candidates[i - 1]
-            i -= 1
-        self.candidates[i], self.count = new, min(self.count + 1, self.most)
+        insert(self.candidates, i, new)
+        self.count = min(self.count + 1, self.most)
         return new.x
 
     cdef int consider_centre(self, Residuals rows, const double *distances) except -1 nogil:
@@ -248,8 +249,7 @@ cdef class FastS(Workspace):
             self.candidates[kept], self.candidates[i] = self.candidates[i], self.candidates[kept]
             candidate, kept = &self.candidates[kept], kept + 1
             rows.descend(candidate.x, &rows.kernels.tukey, width, ROUGH, most_steps)
-            rows.place(candidate.x)
-            candidate.width = rows.width(self.width, ROUGH)
+            candidate.width = rows.width(candidate.x, self.width, ROUGH)
             self.width = min(self.width, candidate.width)
             if best == NULL or candidate.width < best.width:
                 best = candidate
@@ -262,12 +262,9 @@ cdef class FastS(Workspace):
     cdef void sort(self) noexcept nogil:
         """Those that have met count once."""
         cdef Candidate *candidates = self.candidates
-        cdef Py_ssize_t i, j, count = 1
+        cdef Py_ssize_t i, count = 1
         for i in range(1, self.count):
-            j = i
-            while j > 0 and candidates[j - 1].width > candidates[j].width:
-                candidates[j - 1], candidates[j] = candidates[j], candidates[j - 1]
-                j -= 1
+            insert(candidates, i, candidates[i])
         for i in range(1, self.count):
             if candidates[i].width > (1 + MET) * candidates[count - 1].width:
                 candidates[count], candidates[i] = candidates[i], candidates[count]
@@ -291,8 +288,7 @@ cdef class FastS(Workspace):
         cdef double last = INFINITY
         cdef int _turn
         for _turn in range(MOST_TURNS):
-            rows.place(x)
-            width = rows.width(width or 1, precision)
+            width = rows.width(x, width or 1, precision)
             if not 0 < width < last * (1 - precision):
                 break
             last = width
@@ -335,8 +331,7 @@ cdef class FastS(Workspace):
             rows.weights[i] *= 1 if uniform(&self.subsets.random) < ESCAPE_SHARE else LITTLE
         rows.regress(trial.x)
         rows.descend(trial.x, &rows.kernels.tukey, self.width, ROUGH / 10, 15)
-        rows.place(trial.x)
-        trial.width = rows.width(self.width, ROUGH)
+        trial.width = rows.width(trial.x, self.width, ROUGH)
         if trial.width < CLOSE * self.width and fabs(trial.width / self.width - 1) > MET:
             self.refine(rows, &trial)
         if trial.width < self.width:

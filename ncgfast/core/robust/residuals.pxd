@@ -30,14 +30,15 @@ cdef class Residuals(Workspace):
     cdef double *inverse        # of Z' W Z, after `invert`
     cdef double *spare          # two vectors of coefficients
 
+    cdef bint is_stale(self) noexcept nogil     # the system has another shape by now
     cdef void refresh(self) noexcept nogil      # after Z has changed
     cdef int place(self, const double *x) except -1 nogil
     cdef void weigh(self, const Loss *loss, double width) noexcept nogil
     # Place x, and give weight 1 to the rows within `reach` of it, and 0 to the others.
     cdef int mark_near(self, const double *x, double reach) except -1 nogil
 
-    # The width of the S-scale of the residuals: exact to a share, or 0 for an exact fit.
-    cdef double width(self, double guess, double precision) except -1 nogil
+    # Place x, and find the width of its S-scale: exact to a share, or 0 for an exact fit.
+    cdef double width(self, const double *x, double guess, double precision) except -1 nogil
 
     # NCG, from x and back into it. Returns the gradient's norm, in the units of `tolerance`.
     cdef double descend(self, double *x, const Loss *loss, double width, double tolerance,

@@ -39,6 +39,9 @@ cdef class Residuals(Workspace):
         self.bends, self.zeros = self.residual + 3 * self.length, self.residual + 4 * self.length
         self.inverse, self.spare = self.take(self.size * self.size), self.take(2 * self.size)
 
+    cdef bint is_stale(self) noexcept nogil:
+        return self.m != self.system.m or self.k != self.system.k
+
     cdef void refresh(self) noexcept nogil:
         self.matrix.forget()
         self.matrix.load(0)
@@ -60,7 +63,8 @@ cdef class Residuals(Workspace):
             self.weights[i] = fabs(self.residual[i]) <= max(reach, self.system.tolerances[i])
         return 0
 
-    cdef double width(self, double guess, double precision) except -1 nogil:
+    cdef double width(self, const double *x, double guess, double precision) except -1 nogil:
+        self.place(x)
         if not self.kernels.all_finite(self.length, self.residual):
             return INFINITY
         cdef Py_ssize_t off = self.kernels.count_above(

@@ -1,0 +1,3 @@
+from ncgfast.core.robust.estimate cimport Estimate
+
+cdef gather_details(Estimate estimate, const double *contrasts, const double *padded_root)
