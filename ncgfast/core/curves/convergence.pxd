@@ -1,8 +1,15 @@
 cimport cython
+from libc.math cimport isfinite
 
 from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.curves.damping cimport GaussNewton
+from ncgfast.core.method.state cimport State
 from ncgfast.core.method.stopping cimport Stopping
+
+
+cdef inline bint is_unbounded(const State *s, Py_ssize_t j) noexcept nogil:
+    # On the side of 0 where the parameter is.
+    return s.low == NULL or not isfinite(s.high[j] if s.x[j] > 0 else s.low[j])
 
 
 @cython.final
@@ -27,4 +34,4 @@ cdef class Convergence(Stopping):
     cdef double worth(self) noexcept nogil
     cdef bint is_step_small(self) noexcept nogil
     cdef void mark(self) noexcept nogil
-    cdef bint runs_away(self, double growth) noexcept nogil
+    cdef bint grows_without_gain(self, double growth) noexcept nogil

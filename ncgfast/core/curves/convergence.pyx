@@ -3,7 +3,6 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
-from ncgfast.core.method.state cimport State
 from ncgfast.core.method.stopping cimport (
     MINIMUM, NOT_FINITE, OUT_OF_ITERATIONS, RUNAWAY, RUNNING, Ending,
 )
@@ -55,7 +54,7 @@ cdef class Convergence(Stopping):
         self.curve.is_near = not self.curve.renews_scale and (
             self.newton.promise < self.curve.variance)
         self.mark()
-        if self.runs_away(RUNAWAY_GROWTH):
+        if self.grows_without_gain(RUNAWAY_GROWTH):
             return RUNAWAY
         return OUT_OF_ITERATIONS if self.state.nit >= self.last_nit else RUNNING
 
@@ -81,9 +80,9 @@ cdef class Convergence(Stopping):
                 self.marked_curvatures[j] = self.curve.gram[j * s.n + j]
 
     cdef bint drifts_away(self) noexcept nogil:
-        return self.runs_away(STEADY_GROWTH)
+        return self.grows_without_gain(STEADY_GROWTH)
 
-    cdef bint runs_away(self, double growth) noexcept nogil:
+    cdef bint grows_without_gain(self, double growth) noexcept nogil:
         """While f hardly fell, a parameter grew, lost its hold on the model, and is still on its
         way out, where no bound will stop it."""
         cdef const State *s = self.state
@@ -91,6 +90,6 @@ cdef class Convergence(Stopping):
         for j in range(s.n):
             if (fabs(s.x[j]) > growth * self.marked_sizes[j] and s.x[j] * s.direction[j] >= 0
                     and growth * self.curve.gram[j * s.n + j] < self.marked_curvatures[j]
-                    and (s.low == NULL or not isfinite(s.high[j] if s.x[j] > 0 else s.low[j]))):
+                    and is_unbounded(s, j)):
                 return True
         return False

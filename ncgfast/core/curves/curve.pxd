@@ -53,11 +53,11 @@ cdef class Curve(PointEvaluator):
     cdef Outcome take_data(self) noexcept nogil
     cdef void ask_values(self) noexcept nogil       # at `point`
     cdef double cost(self) noexcept nogil           # of the values on hand
+    cdef const double *influence(self) noexcept nogil       # the loss's slope at each of them
     cdef void reweigh(self) noexcept nogil          # at x, for another loss
     cdef void start_afresh(self, double noise) noexcept nogil       # that of f, or 0
-    cdef double least_scale(self) noexcept nogil
+    # Of the misfit's residuals, for a fit of k parameters.
+    cdef double s_scale(self, Py_ssize_t k, bint is_rough) noexcept nogil
     cdef void assemble(self, bint renews_value) noexcept nogil
     cdef const double *weighted(self, const double *vector) noexcept nogil
     cdef void multiply(self) noexcept nogil
-    cdef void project_values(self, double *out) noexcept nogil      # J' W times the values
-    cdef void project_trial(self, double *out) noexcept nogil       # J' times the trial's influence

@@ -11,9 +11,10 @@ from ncgfast.core.kernels cimport PAD, padded
 from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.objectives.points cimport Need
+from ncgfast.core.robust.s_scale cimport S_CONSTANT, Sample, s_width
 
-# A scale that is renewed at each iteration needs to be exact only to this share.
-cdef double ROUGH_SCALE = 0.03
+# A scale is exact to this share; one that is renewed at each iteration, only to the second.
+cdef double SCALE_PRECISION = 1e-6, ROUGH_SCALE = 0.03
 # Near the minimum a point weighs as the loss bends there, but keeps this share of its weight.
 cdef double LEAST_BEND = 0.05
 # Noise above this share of the model is no matter of its precision.
@@ -113,10 +114,12 @@ cdef class Curve(PointEvaluator):
         return False
 
     cdef double cost(self) noexcept nogil:
-        cdef double squares = self.misfit.place(&self.points)
-        if self.loss == LINEAR:
-            return squares / 2
+        self.misfit.place(&self.points)
         return self.misfit.total(self.loss, self.constant * self.scale)
+
+    cdef const double *influence(self) noexcept nogil:
+        self.misfit.place(&self.points)
+        return self.misfit.weigh(self.loss, self.constant * self.scale)
 
     cdef bint differentiate(self) noexcept nogil:
         if self.has_columns:
@@ -153,34 +156,41 @@ cdef class Curve(PointEvaluator):
         self.has_jac = False
         self.jacobian.reset(self.jacobian.spread)
 
-    cdef double least_scale(self) noexcept nogil:
-        """Above the rounding of the model, which an exact fit must not take for outliers."""
+    cdef double s_scale(self, Py_ssize_t k, bint is_rough) noexcept nogil:
+        """It stays above the model's rounding, which an exact fit must not take for outliers."""
         cdef double root = self.jacobian.root
-        return max(root * sqrt(root) * self.jacobian.magnitude / sqrt(self.points.m), TINY_SCALE)
+        cdef double least = root * sqrt(root) * self.jacobian.magnitude / sqrt(self.points.m)
+        cdef Sample sample = Sample(self.kernels, self.points.m, k, self.misfit.residual,
+                                    self.misfit.zeros, self.misfit.scratch)
+        cdef double precision = ROUGH_SCALE if is_rough else SCALE_PRECISION
+        return s_width(sample, S_CONSTANT * self.scale, precision,
+                       S_CONSTANT * max(least, TINY_SCALE)) / S_CONSTANT
 
     cdef void assemble(self, bint renews_value) noexcept nogil:
         """The gradient, in the state's `previous`, and all that comes with it."""
         cdef Py_ssize_t i, j, n = self.state.n, m = self.points.m, length = self.points.length
-        cdef double size, squares = self.misfit.place(&self.points), pulls = squares
-        cdef const double *influence = self.misfit.residual
+        cdef double size, squares, pulls
+        self.misfit.place(&self.points)
         if self.renews_scale:
-            self.scale = self.misfit.s_scale(
-                self.free, self.scale, ROUGH_SCALE, self.least_scale())
+            self.scale = self.s_scale(self.free, True)
         if renews_value:
-            self.trial.value = self.cost()
-        if self.loss != LINEAR:
-            self.misfit.weigh(self.loss, self.constant * self.scale)
-            influence = self.misfit.influence
+            self.trial.value = self.misfit.total(self.loss, self.constant * self.scale)
+        cdef const double *influence = self.misfit.weigh(self.loss, self.constant * self.scale)
+        if self.loss == LINEAR:
+            squares = pulls = 2 * self.trial.value
+            self.energy = self.jacobian.square
+        else:
             squares = self.kernels.dot(length, influence, self.misfit.residual)
             pulls = squares if self.loss == POISSON else self.kernels.dot(
                 length, influence, influence)
             for i in range(m if self.is_near else 0):
                 self.misfit.weights[i] = max(
                     self.misfit.bends[i], LEAST_BEND * self.misfit.weights[i])
+            self.energy = self.kernels.dot(
+                length, self.weighted(self.points.values), self.points.values)
         self.multiply()
         self.jacobian.project(influence, self.state.previous)
-        size = self.energy = self.kernels.dot(
-            length, self.weighted(self.points.values), self.points.values)
+        size = self.energy
         for j in range(n):
             size += self.point[j] * self.gram[j * n + j] * self.point[j]
         size = self.jacobian.precision * sqrt(size)
@@ -198,22 +208,12 @@ cdef class Curve(PointEvaluator):
         return out
 
     cdef void multiply(self) noexcept nogil:
-        """J' W J."""
+        """J' W J. Without weights, the Jacobian has measured its diagonal already."""
         cdef Py_ssize_t i, j, n = self.state.n
         cdef const double *column
         for j in range(n):
             column = self.weighted(self.jacobian.columns[j].entries)
-            for i in range(j + 1):
+            self.gram[j * n + j] = self.jacobian.columns[j].square
+            for i in range(j if self.loss == LINEAR else j + 1):
                 self.gram[j * n + i] = self.gram[i * n + j] = self.kernels.dot(
                     self.points.length, column, self.jacobian.columns[i].entries)
-
-    cdef void project_values(self, double *out) noexcept nogil:
-        self.jacobian.project(self.weighted(self.points.values), out)
-
-    cdef void project_trial(self, double *out) noexcept nogil:
-        self.misfit.place(&self.points)
-        if self.loss == LINEAR:
-            self.jacobian.project(self.misfit.residual, out)
-        else:
-            self.misfit.weigh(self.loss, self.constant * self.scale)
-            self.jacobian.project(self.misfit.influence, out)

@@ -4,6 +4,10 @@ from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.method.preconditioner cimport Preconditioner
 from ncgfast.core.method.state cimport State
 
+# A column with less than this share of its square apart from the others is lost in the rounding of
+# J' W J. It takes no part in a step, or in the covariance.
+cdef double LEAST_PIVOT
+
 
 @cython.final
 cdef class GaussNewton(Preconditioner):
@@ -12,8 +16,8 @@ cdef class GaussNewton(Preconditioner):
     cdef const State *state
     cdef double damping         # lambda
     cdef double *metric         # D
-    cdef bint *is_linear        # which parameters are amplitudes and offsets
-    cdef bint is_new            # those are still to be found
+    cdef bint *is_linear        # amplitudes, offsets, and those that the Jacobian found straight
+    cdef bint is_new            # the first two kinds are still to be found
     cdef bint is_redundant      # at the start, some column was a combination of others
     cdef double *inverse        # n by n
     cdef double *taken          # the part of a step that is within the limits so far
@@ -29,7 +33,7 @@ cdef class GaussNewton(Preconditioner):
 
     cdef void set_metric(self) noexcept nogil
     cdef double size_of(self, Py_ssize_t j) noexcept nogil
-    cdef void find_linear(self) noexcept nogil
+    cdef void find_amplitudes(self) noexcept nogil
     cdef void invert(self, double damping, bint drops_held) noexcept nogil
     cdef void multiply(self, const double *vector, double *out) noexcept nogil
     cdef void solve(self, double damping, bint is_limited, double *step) noexcept nogil

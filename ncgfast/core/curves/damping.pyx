@@ -13,8 +13,7 @@ cdef enum:
     MOST_FAILURES = 30      # of steps from one point
     MOST_RAISES = 60        # of the damping, for one shorter step
 
-# A column with less than this share of its square apart from the others takes no part in a step.
-cdef double LEAST_PIVOT = 1e-14
+LEAST_PIVOT = 1e-14
 cdef double FIRST_DAMPING = 1e-3, LEAST_DAMPING = 1e-16
 # A step is taken if it gives this share of its promise, and is good if it gives the second.
 cdef double LEAST_GAIN = 1e-4, GOOD_GAIN = 0.75
@@ -24,8 +23,8 @@ cdef double LEAST_RELIEF = 0.1
 cdef double INWARD = 0.5, OUTWARD = 1
 # Of the square of the model: see `set_metric`.
 cdef double LEAST_SHARE = 0.1
-# A parameter is linear if a regression gives it back to within this share.
-cdef double LINEAR_MISS = 0.01
+# A parameter is an amplitude or an offset if a regression gives it back to within this share.
+cdef double AMPLITUDE_MISS = 0.01
 
 
 cdef void sweep(double *matrix, Py_ssize_t n, Py_ssize_t k) noexcept nogil:
@@ -68,7 +67,7 @@ cdef class GaussNewton(Preconditioner):
         """The vector is the gradient: which limits bind depends on it."""
         cdef Py_ssize_t j
         if self.is_new:
-            self.find_linear()
+            self.find_amplitudes()
         self.set_metric()
         self.solve(self.damping, True, out)
         self.promise, self.length = self.fall(out), self.square(out)
@@ -113,7 +112,7 @@ cdef class GaussNewton(Preconditioner):
         cdef double *turn = self.newton
         cdef double *surprise = self.taken      # the trial's gradient, less the predicted one
         cdef double gain = 0
-        self.curve.project_trial(surprise)
+        self.curve.jacobian.project(self.curve.influence(), surprise)
         for i in range(n):
             surprise[i] -= self.state.gradient[i]
             for j in range(n):
@@ -136,13 +135,14 @@ cdef class GaussNewton(Preconditioner):
             if self.square(self.newton) <= self.length / 4:
                 break
 
-    cdef void find_linear(self) noexcept nogil:
+    cdef void find_amplitudes(self) noexcept nogil:
         """A model is the sum of its amplitudes and offsets, each times its own column. So a
-        regression of its values on the columns gives those parameters back, and 0 for the rest."""
+        regression of its values on the columns gives those parameters back, and 0 for the rest.
+        It costs no call, but fails where terms cancel: see `Jacobian.probe_straightness`."""
         cdef Py_ssize_t j
         cdef double x
         self.is_new = False
-        self.curve.project_values(self.taken)
+        self.curve.jacobian.project(self.curve.weighted(self.curve.points.values), self.taken)
         self.invert(0, False)
         self.multiply(self.taken, self.newton)
         if self.state.nit == 0:
@@ -152,7 +152,7 @@ cdef class GaussNewton(Preconditioner):
                     self.curve.gram[j * self.n + j] > 0 == self.inverse[j * self.n + j])
         for j in range(self.n):
             x = self.state.x[j]
-            self.is_linear[j] = fabs(self.newton[j] + x) < LINEAR_MISS * fabs(x)
+            self.is_linear[j] = fabs(self.newton[j] + x) < AMPLITUDE_MISS * fabs(x)
 
     cdef void solve(self, double damping, bint is_limited, double *step) noexcept nogil:
         self.invert(damping, True)

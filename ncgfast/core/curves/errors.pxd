@@ -17,9 +17,9 @@ cdef class Errors(Workspace):
     cdef bint is_flat           # some parameter has no effect at all, and no bound explains that
 
     cdef void estimate(self, Curve curve) noexcept nogil
-    # After that: whether the model is clearly better than a constant; and whether the residuals of
+    # After that: whether the fit so far is better than a constant; and whether the residuals of
     # neighbouring points go together, so that something is left to fit.
-    cdef bint has_signal(self, Curve curve) noexcept nogil
+    cdef bint may_have_signal(self, Curve curve) noexcept nogil
     cdef bint has_pattern(self, Curve curve) noexcept nogil
 
     cdef bint floor_counts(self, Curve curve) noexcept nogil

@@ -4,14 +4,13 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memcpy
 
-from ncgfast.core.curves.damping cimport sweep
+from ncgfast.core.curves.damping cimport LEAST_PIVOT, sweep
 from ncgfast.core.curves.plan cimport FIXED, FREE, LINEAR, ON_BOUND, POISSON, UNDETERMINED, Role
 from ncgfast.core.method.state cimport State, inward
 
 # A column is a combination of others if no more of its square lies apart from them than so many
 # times its error would explain, or than the rounding of J' W J.
-cdef double ERRORS = 10, LEAST_PIVOT = 1e-14
-cdef double SCALE_PRECISION = 1e-6
+cdef double ERRORS = 10
 # In variances: what a model rarely gains on noise, beside two for each of its parameters.
 cdef double CHANCE_GAIN = 10
 # In its own standard errors: a correlation of neighbours that noise rarely shows. A short curve
@@ -102,21 +101,18 @@ cdef class Errors(Workspace):
         whether or not the loss's width suits the noise.
         """
         cdef Py_ssize_t i, m = curve.points.m
-        cdef double squares = curve.misfit.place(&curve.points), weights = 0, bends = 0
-        cdef double squared_bends = 0
+        cdef const double *influence = curve.influence()
+        cdef double squares = curve.kernels.dot(
+            curve.points.length, influence,
+            influence if curve.loss != POISSON else curve.misfit.residual)
+        cdef double weights = 0, bends = 0, squared_bends = 0
         self.outliers = 0
-        if curve.loss != LINEAR:
-            curve.misfit.weigh(curve.loss, curve.constant * curve.scale)
-            squares = curve.kernels.dot(
-                curve.points.length, curve.misfit.influence,
-                curve.misfit.residual if curve.loss == POISSON else curve.misfit.influence)
         if curve.loss in (LINEAR, POISSON):
             self.scale = sqrt(squares / (m - rank)) if m > rank else NAN
             return squares / (m - rank) if m > rank else INFINITY
         self.scale = curve.scale
         if not curve.plan.finds_start and m > rank:
-            self.scale = curve.misfit.s_scale(
-                rank, curve.scale, SCALE_PRECISION, curve.least_scale())
+            self.scale = curve.s_scale(rank, False)
         for i in range(m):
             weights, bends = weights + curve.misfit.weights[i], bends + curve.misfit.bends[i]
             squared_bends += curve.misfit.bends[i] * curve.misfit.bends[i]
@@ -146,7 +142,9 @@ cdef class Errors(Workspace):
             spread, rest = spread + weight * gap * gap, rest + weight * residual[i] * residual[i]
         return 1 - rest / spread if spread > 0 else NAN
 
-    cdef bint has_signal(self, Curve curve) noexcept nogil:
+    cdef bint may_have_signal(self, Curve curve) noexcept nogil:
+        """An unfinished fit may yet improve, so on a short curve this asks for less than the F test
+        of a finished one, `lacks_signal`. It also serves a model of one parameter."""
         cdef double freedom = curve.points.m - self.outliers - curve.free
         cdef double gain = self.r_squared / (1 - self.r_squared) * freedom
         return not gain < (CHANCE_GAIN + 2 * curve.free) * (1 + 4 / max(freedom, 1)) or freedom < 1

@@ -55,7 +55,7 @@ cdef class Fitting(Run):
     cdef Stage after_general(self) except RAISED nogil
 
     cdef Outcome outcome_of(self, bint is_level, bint has_pattern, bint is_noise) noexcept nogil
-    cdef bint has_run_off(self) noexcept nogil
+    cdef bint ends_far_and_undetermined(self) noexcept nogil
     cdef bint has_vanished(self) noexcept nogil
     cdef bint may_go_on(self, bint is_noise) noexcept nogil
     cdef void take_last_step(self) noexcept nogil

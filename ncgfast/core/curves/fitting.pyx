@@ -7,9 +7,10 @@ from ncgfast.core.curves.damping import Damped
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
+from ncgfast.core.curves.convergence cimport is_unbounded
 from ncgfast.core.curves.plan cimport (
     BAD_START, CAUCHY, CONSTANT, FITTED, HUBER, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU,
     RUNS_AWAY, SOFT_L1, SWAMPED, TUKEY, UNDETERMINED, Role,
@@ -34,7 +35,6 @@ cdef enum:
 
 # As shares of the cost: what the first stage, and the S step, may leave to gain.
 cdef double APPROACH_FTOL = 6e-3, S_FTOL = 2e-3
-cdef double SCALE_PRECISION = 1e-6
 # A second look has found another fit if it has brought the scale below this share.
 cdef double LOWER_SCALE = 0.99
 # In variances: two ends whose values of f lie so close are equally good.
@@ -130,8 +130,7 @@ cdef class Fitting(Run):
 
     cdef Stage after_s_step(self) except RAISED nogil:
         self.curve.misfit.place(&self.curve.points)
-        cdef double scale = self.curve.misfit.s_scale(
-            self.curve.free, self.curve.scale, SCALE_PRECISION, self.curve.least_scale())
+        cdef double scale = self.curve.s_scale(self.curve.free, False)
         if not scale >= LOWER_SCALE * self.least_scale:
             self.least_scale = scale
         else:
@@ -155,7 +154,7 @@ cdef class Fitting(Run):
             return self.finish(FITTED)
 
         cdef bint has_pattern = self.errors.has_pattern(self.curve)
-        cdef bint is_noise = not (has_pattern or self.errors.has_signal(self.curve)
+        cdef bint is_noise = not (has_pattern or self.errors.may_have_signal(self.curve)
                                   or self.newton.fall_left() > HOPEFUL * self.state.f)
         if self.ending == OUT_OF_ITERATIONS and not is_level and self.may_go_on(is_noise):
             self.convergence.last_nit += self.review
@@ -169,11 +168,12 @@ cdef class Fitting(Run):
 
     cdef Outcome outcome_of(self, bint is_level, bint has_pattern, bint is_noise) noexcept nogil:
         """Of steps that have not found a regular minimum, when nothing is left to try."""
-        if self.ending == RUNAWAY or self.verdict == RUNAWAY or not is_noise and self.has_run_off():
+        if RUNAWAY in (self.ending, self.verdict) or (
+                not is_noise and self.ends_far_and_undetermined()):
             return RUNS_AWAY
         # Alone, a model may just ignore a parameter: SciPy's users expect only a warning for that.
         if self.errors.is_flat and has_pattern and not (
-                self.plan.is_alone and self.errors.has_signal(self.curve)):
+                self.plan.is_alone and self.errors.may_have_signal(self.curve)):
             return PLATEAU
         # At a kink no step succeeds, though the slopes of one side promise a little.
         cdef bint is_close = self.newton.fall_left() < KINK * self.curve.variance
@@ -187,17 +187,17 @@ cdef class Fitting(Run):
             return FITTED
         return RUNS_AWAY if self.convergence.drifts_away() else NOT_CONVERGED
 
-    cdef bint has_run_off(self) noexcept nogil:
-        """Down a valley, until the data no longer tell its parameters apart: as a decay does that
-        meets a straight line. A redundant model was like that from the start."""
+    cdef bint ends_far_and_undetermined(self) noexcept nogil:
+        """A decay that meets a straight line runs down a valley, with f falling all the way, until
+        the data no longer tell its parameters apart. `Convergence.grows_without_gain` may miss
+        that. A redundant model was undetermined from the start."""
         cdef Py_ssize_t j, n = self.state.n
         cdef double x, variance
         for j in range(0 if self.newton.is_redundant else n):
             x, variance = self.state.x[j], self.errors.factor * self.errors.inverse[j * n + j]
             if fabs(x) > RUN_OFF * fabs(self.start[j]) > 0 and not self.newton.is_linear[j] and (
                     <Role>self.errors.roles[j] == UNDETERMINED or variance > x * x):
-                return self.state.low == NULL or not isfinite(
-                    self.state.high[j] if x > 0 else self.state.low[j])
+                return is_unbounded(self.state, j)
         return False
 
     cdef bint has_vanished(self) noexcept nogil:

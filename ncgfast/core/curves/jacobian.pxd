@@ -19,7 +19,7 @@ cdef struct Column:
     double *entries
     double probe, step  # its value in the probe, and how far that is from the point
     double size         # the largest that the parameter has had
-    double norm         # of the entries, when they were last measured
+    double norm, square     # of the entries, when they were last measured
     double short_norm, short_error      # before a long probe
     double lost_step    # the last whose difference was lost in rounding, at this point; or 0
     Course course
@@ -34,6 +34,7 @@ cdef class Jacobian(Workspace):
     cdef Column *columns
     cdef double precision, root     # of the model's values, as a share of them
     cdef double magnitude           # the norm of the numbers that the model is made of
+    cdef double square              # of the norm of its values alone
     cdef double spread              # the norm of the data about their mean
     cdef bint is_first
     cdef int tries
@@ -52,5 +53,5 @@ cdef class Jacobian(Workspace):
     cdef void probe(self, Py_ssize_t j, double step) noexcept nogil
     cdef double ideal_step(self, Py_ssize_t j) noexcept nogil
     cdef double better_step(self, Py_ssize_t j) noexcept nogil
-    cdef double longer_step(self, Py_ssize_t j) noexcept nogil
+    cdef double probe_straightness(self, Py_ssize_t j) noexcept nogil
     cdef bint is_jump(self, Py_ssize_t j) noexcept nogil

@@ -128,12 +128,12 @@ cdef class Jacobian(Workspace):
             if may_retry and (ideal > MOST_MISS * step
                               or step > MOST_MISS * ideal and not column.lost_step):
                 return ideal
-            return self.longer_step(j) if may_retry else 0
-        column.norm = 0
+            return self.probe_straightness(j) if may_retry else 0
+        column.norm = column.square = 0
         memset(column.entries, 0, self.points.length * sizeof(double))
         return 0
 
-    cdef double longer_step(self, Py_ssize_t j) noexcept nogil:
+    cdef double probe_straightness(self, Py_ssize_t j) noexcept nogil:
         """Where terms cancel, as in a line over time stamps, the fit needs all the digits that a
         column can have. A step as long as the parameter shows whether any step will do."""
         cdef Column *column = &self.columns[j]
@@ -158,11 +158,12 @@ cdef class Jacobian(Workspace):
     cdef void measure(self) noexcept nogil:
         """Terms that cancel, as in a polynomial of years, still bring their rounding."""
         cdef Py_ssize_t j, length = self.points.length
-        cdef double square, total = self.kernels.dot(length, self.points.values, self.points.values)
+        cdef double square, total
         cdef Column *column
+        total = self.square = self.kernels.dot(length, self.points.values, self.points.values)
         for j in range(self.state.n):
             column = &self.columns[j]
-            square = self.kernels.dot(length, column.entries, column.entries)
+            square = column.square = self.kernels.dot(length, column.entries, column.entries)
             column.norm, column.size = sqrt(square), max(column.size, fabs(self.point[j]))
             if column.course == ON_TRIAL:
                 square = column.short_norm * column.short_norm

@@ -26,11 +26,9 @@ cdef class Misfit(Workspace):
     cdef double *scratch
     cdef double *zeros
 
-    cdef double place(self, const Points *points) noexcept nogil     # returns r.r
+    cdef void place(self, const Points *points) noexcept nogil
     # The sum of the losses, each of which is r^2 / 2 near 0.
     cdef double total(self, Kind loss, double width) noexcept nogil
-    cdef void weigh(self, Kind loss, double width) noexcept nogil
-    cdef double s_scale(self, Py_ssize_t k, double guess, double precision,
-                        double least) noexcept nogil
+    cdef const double *weigh(self, Kind loss, double width) noexcept nogil      # returns the slopes
 
     cdef double compute(self, Kind loss, double width, bint sums) noexcept nogil

@@ -4,9 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, atan, fabs, log, log1p, sqrt
 from libc.string cimport memset
 
-from ncgfast.core.curves.plan cimport BIWEIGHT, CAUCHY, HUBER, POISSON, SOFT_L1, TUKEY, Plan
+from ncgfast.core.curves.plan cimport BIWEIGHT, CAUCHY, HUBER, LINEAR, POISSON, SOFT_L1, TUKEY, Plan
 from ncgfast.core.kernels cimport LOSS_PAD, Loss, active, padded
-from ncgfast.core.robust.s_scale cimport S_CONSTANT, Sample, s_width
 from ncgfast.core.runtime.arrays cimport copy_vector
 
 # An expected count below this weighs no more, so that the weights stay finite.
@@ -54,26 +53,30 @@ cdef class Misfit(Workspace):
         self.influence, self.scratch = self.residual + 3 * room, self.residual + 4 * room
         self.zeros = self.residual + 5 * room
 
-    cdef double place(self, const Points *points) noexcept nogil:
+    cdef void place(self, const Points *points) noexcept nogil:
         if points.length < self.length:
             memset(self.residual + points.length, 0, (self.length - points.length) * sizeof(double))
         self.m, self.length, self.y = points.m, points.length, points.y
         self.values = points.values
         self.kernels.blend(self.length, 1, points.values, -1, points.y, self.residual)
-        return self.kernels.dot(self.length, self.residual, self.residual)
 
     cdef double total(self, Kind loss, double width) noexcept nogil:
+        if loss == LINEAR:
+            return self.kernels.dot(self.length, self.residual, self.residual) / 2
         if not self.kernels.all_finite(self.length, self.residual):
             return INFINITY
         return self.compute(loss, width, True)
 
-    cdef void weigh(self, Kind loss, double width) noexcept nogil:
+    cdef const double *weigh(self, Kind loss, double width) noexcept nogil:
         cdef Py_ssize_t i
+        if loss == LINEAR:
+            return self.residual
         self.compute(loss, width, False)
         for i in range(self.m):
             self.influence[i] = self.weights[i] * self.residual[i]
         for i in range(self.m, self.length):
             self.influence[i] = self.weights[i] = self.bends[i] = 0
+        return self.influence
 
     cdef double compute(self, Kind loss, double width, bint sums) noexcept nogil:
         cdef const Loss *own = &self.kernels.tukey if loss == TUKEY else &self.kernels.biweight
@@ -99,12 +102,6 @@ cdef class Misfit(Workspace):
             terms = scipy_terms(loss, t * t, sums)
             self.weights[i], self.bends[i], total = terms.weight, terms.bend, total + terms.rho
         return total * width * width / 2
-
-    cdef double s_scale(self, Py_ssize_t k, double guess, double precision,
-                        double least) noexcept nogil:
-        cdef Sample sample = Sample(
-            self.kernels, self.m, k, self.residual, self.zeros, self.scratch)
-        return s_width(sample, S_CONSTANT * guess, precision, S_CONSTANT * least) / S_CONSTANT
 
 
 def robust_weights(const double[:] residuals, Plan plan not None, double scale):
