@@ -81,6 +81,15 @@ def test_a_polynomial_far_from_0(first, span, degree):
     assert_allclose(fit.stderr[0], np.sqrt(covariance[0, 0]), rtol=0.01)
 
 
+def test_lines_over_time_stamps_in_a_batch():
+    """Slope and offset cancel so closely that only a long probe shows them to be linear."""
+    seconds, y = 900 * T, 1 + T + np.random.default_rng(0).normal(0, 0.1, (40, 40))
+    fits = curve_fit_batch(lambda t, slope, offset: slope * t + offset, 1.7e9 + seconds, y)
+    params, covariance = np.polyfit(seconds, y.T, 1, cov=True)
+    assert_allclose(fits["slope"], params[0], rtol=1e-3)
+    assert_allclose(fits.stderr[:, 0], np.sqrt(covariance[0, 0]), rtol=0.01)
+
+
 def test_minima_at_kinks():
     y = np.minimum(1 + 2 * T, 5) + np.random.default_rng(0).normal(0, 0.3, (200, 40))
     fits = curve_fit_batch(lambda t, a, b, c: np.minimum(a + b * t, c), T, y, [0.5, 1.5, 4])
