@@ -38,7 +38,7 @@ class Scripted:
         ([BAD_ERRORS], [RIGHT], "gained"),
         ([RIGHT], [WRONG], "lost"),
         ([RIGHT], [BAD_ERRORS], "lost"),
-        ([RIGHT], [WRONG] * 4 + [RIGHT], "lost"),
+        ([RIGHT], [WRONG, RIGHT], "lost"),
         ([RIGHT], [Outcome(CRASH, "")] + [RIGHT] * 99, "lost"),
         ([RIGHT], [WRONG] + [RIGHT] * 99, "flips"),
         ([RIGHT] + [WRONG] * 99, [WRONG], "flips"),

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from scipy.stats import fisher_exact
+
 from answers.outcome import CRASH, Outcome
 
-# A problem is lost if all the first nudges go one way, or if the old version leads by over half of
-# them all. Where both versions toss a fair coin, each happens about once in 1000.
-FIRST_NUDGES, NUDGES = 5, 16
+SIGNIFICANCE = 0.01  # of the old version's lead under nudges, by Fisher's exact test
+FIRST_NUDGES, NUDGES = 5, 16  # the first are enough if they all go one way
 
 
 @dataclass
@@ -34,8 +35,10 @@ class Pair:
     @property
     def lost(self):
         """A crash is never put down to rounding."""
-        lead = self.right_then - self.right_now
-        return self.worse and (self.now.verdict == CRASH or lead > self.nudges / 2)
+        if not self.worse or self.now.verdict == CRASH:
+            return self.worse
+        table = [[right, self.nudges - right] for right in (self.right_then, self.right_now)]
+        return bool(fisher_exact(table, "greater").pvalue < SIGNIFICANCE)
 
     @property
     def flips(self):
@@ -63,6 +66,6 @@ def compare(tasks, then, now):
     ]
     suspects = [pair for pair in pairs if pair.worse and pair.now.verdict != CRASH]
     try_nudges(suspects, range(1, FIRST_NUDGES + 1), then, now)
-    unclear = [pair for pair in suspects if pair.right_then - pair.right_now < FIRST_NUDGES]
+    unclear = [pair for pair in suspects if not pair.lost]
     try_nudges(unclear, range(FIRST_NUDGES + 1, NUDGES + 1), then, now)
     return pairs

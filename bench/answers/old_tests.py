@@ -2,7 +2,6 @@
 
 import io
 import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import tarfile
 
 import pytest
 from answers.public import keep_public
+from answers.report import command
 from answers.store import ROOT
 from answers.versions import environment
 from compare import git
@@ -58,8 +58,8 @@ def lost_tests(commit, site, paths, jobs):
     if lost:
         print("\nLost:")
     for test, reason in lost.items():
-        command = f"{sys.executable} -m pytest {shlex.quote(test)}"
-        print(f"  {test}\n      {reason}\n      (cd {os.path.relpath(source)} && {command})")
+        rerun = command(sys.executable, "-m", "pytest", test)
+        print(f"  {test}\n      {reason}\n      (cd {os.path.relpath(source)} && {rerun})")
     if failed_then:
         print("\nThese fail on the commit's own build too:", *failed_then, sep="\n  ")
     return len(lost)

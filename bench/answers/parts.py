@@ -20,17 +20,21 @@ def lone_and_batch(kinds, lone, batches):
     return dict.fromkeys(kinds, lone) | {f"batch-{kind}": batches for kind in kinds}
 
 
+def seeds_of_likelihood(name):
+    """Faults lie in narrow corners. So most go where runs are cheap, or the start matters most."""
+    _, signs, several = likelihoods.FAMILIES[name]
+    if len(signs) > 2:
+        return 50
+    return 400 if len(signs) == 1 or several else 180
+
+
 PARTS = {
     "drawn": Part(
         attempts.smooth, {name.replace(" ", "-"): 60 for name in drawn.FAMILIES}, ("drawn",)
     ),
-    # Families of one or two parameters are cheap, so they can search the corners more densely.
     "likelihoods": Part(
         attempts.likelihood,
-        {
-            name: 180 if len(signs) <= 2 else 50
-            for name, (_, signs, _) in likelihoods.FAMILIES.items()
-        },
+        {name: seeds_of_likelihood(name) for name in likelihoods.FAMILIES},
         ("drawn", "likelihoods"),
     ),
     "curves": Part(

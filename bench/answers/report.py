@@ -73,11 +73,15 @@ def change(pair):
     return words
 
 
-def rerun(pair, commit):
-    words = [os.path.relpath(sys.executable), sys.argv[0], commit, "--problem", pair.name]
+def command(*words):
+    """A shell's line that runs them with this run's choice of tree and kernels."""
     settings = [name for name in ("PYTHONPATH", "NCGFAST_KERNELS") if name in os.environ]
     prefix = "".join(f"{name}={shlex.quote(os.environ[name])} " for name in settings)
     return prefix + shlex.join(words)
+
+
+def rerun(pair, commit):
+    return command(os.path.relpath(sys.executable), sys.argv[0], commit, "--problem", pair.name)
 
 
 def listing(title, pairs, commit=None):
