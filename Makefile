@@ -2,14 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
-# Compiling every dependency to bytecode would take longer than most of the tests.
+# Only the modules that are imported are compiled to bytecode, and only once.
 export PIP_COMPILE := 0
+unexport PYTHONDONTWRITEBYTECODE
 IN_PARALLEL := --numprocesses=auto --maxprocesses=4 --dist=worksteal
-PYTEST := $(BIN)/pytest $(IN_PARALLEL)
-# The tests of compiled code. The others are of Python that only calls it.
-COMPILED := tests/core tests/curves tests/objectives tests/robust tests/runtime tests/solve \
-	tests/platforms tests/test_released.py tests/test_theory.py
-FRAMES := tests/tables tests/cli/test_fit.py tests/robust/test_frames.py \
+# The workers fill the cores, so further threads of BLAS would only spin.
+ONE_BLAS := OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_BLAS) $(BIN)/pytest $(IN_PARALLEL)
+# The tests of compiled code. The others are of Python that only calls it, or build an example.
+COMPILED := tests/core tests/curves tests/fits tests/objectives tests/robust tests/runtime \
+	tests/solve tests/platforms tests/test_released.py tests/test_theory.py -k "not _example"
+FRAMES := tests/tables tests/cli/test_fit.py tests/fits/test_frames.py \
 	tests/robust/test_formulas.py
 # The newest Python on the PATH or in pyenv.
 NEWEST ?= $(shell ls $$(echo $$PATH | sed 's|:|/python3.?? |g')/python3.?? \
@@ -52,7 +55,7 @@ test-other-sets: .venv/with-test
 test-newest: dist/built
 	$(NEWEST) -m venv --clear .venv-newest
 	.venv-newest/bin/pip install --quiet "$$(echo dist/*.tar.gz)[test]"
-	.venv-newest/bin/pytest $(IN_PARALLEL)
+	$(ONE_BLAS) .venv-newest/bin/pytest $(IN_PARALLEL)
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -86,7 +89,7 @@ rules: .venv/with-test
 
 # Python itself is not instrumented, so the runtimes are preloaded. It never frees all its memory.
 sanitize: .venv/with-test
-	CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" $(BIN)/python setup.py --quiet \
+	NCGFAST_CFLAGS="-O1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" $(BIN)/python setup.py --quiet \
 		build --build-base build/sanitize --build-lib $(SANITIZED)
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
@@ -108,7 +111,7 @@ test-oldest: wheel
 test-oldest-frames: test-oldest $(filter test-no-avx2,$(MAKECMDGOALS))
 	.venv-oldest/bin/pip install --quiet -r tests/platforms/oldest.txt \
 		-r tests/platforms/oldest-frames.txt
-	.venv-oldest/bin/pytest $(IN_PARALLEL) $(FRAMES)
+	$(ONE_BLAS) .venv-oldest/bin/pytest $(IN_PARALLEL) $(FRAMES)
 
 # Nehalem has no AVX at all. Needs qemu-user.
 test-no-avx2: test-oldest

@@ -75,4 +75,5 @@ nav:
       - upgrading.md
   - Development:
       - contributing.md
+      - answers.md
       - design.md

@@ -13,6 +13,8 @@ from setuptools import Extension, setup
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
 # Joining neighbouring scalars into one load makes it wait for their separate stores.
 SCALAR = ["-fno-tree-slp-vectorize"] if FLAGS else []
+# These come last, and so can overrule the others, as CFLAGS cannot.
+FLAGS += os.environ.get("NCGFAST_CFLAGS", "").split()
 KERNELS = Path("ncgfast/kernels")
 # Cython's own support code, such as that of memoryviews, is compiled once, into this module.
 SHARED = "ncgfast.core.runtime.cython_support"

@@ -44,7 +44,7 @@ def minimize(
     disp: bool = False,
     **options: Unpack[SolverOptions],
 ) -> OptimizeResult:
-    """Minimise a smooth function by nonlinear conjugate gradient.
+    """Minimise a smooth function: by L-BFGS by default, or by nonlinear conjugate gradient.
 
     Parameters
     ----------
