@@ -114,15 +114,19 @@ class Sample:
         return np.linalg.norm(reweighted(X, y, start, M_TUNING, scale)[0] - params) / scale / CLOSE
 
     def judge(self, reference, params, scale, success):
-        """The verdict on a fit. Another minimum is one whose scale is no worse."""
+        """The verdict on a fit. One elsewhere is right if reweighting confirms a lower scale."""
         if not success:
             return Verdict.UNSOLVED
         if not (np.isfinite(params).all() and 0 < scale <= SCALES[1] * reference.scale):
             return Verdict.FALSE_SUCCESS
         if scale >= SCALES[0] * reference.scale and self.miss(reference.params, params, scale) <= 1:
             return Verdict.SOLVED
-        settled = self.miss(params, params, scale) <= 1
-        return Verdict.ANOTHER_MINIMUM if settled else Verdict.FALSE_SUCCESS
+        if self.miss(params, params, scale) > 1:
+            return Verdict.FALSE_SUCCESS
+        X, y, back = self.whitened()
+        beside = reweighted(X, y, np.linalg.solve(back, params), S_TUNING)[1]
+        better = SCALES[0] * beside <= scale and beside < reference.scale
+        return Verdict.SOLVED if better else Verdict.ANOTHER_MINIMUM
 
 
 @dataclass

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from scipy.stats import fisher_exact
-
 from answers.outcome import CRASH, Outcome
+from scipy.stats import fisher_exact
 
 SIGNIFICANCE = 0.01  # of the old version's lead under nudges, by Fisher's exact test
 FIRST_NUDGES, NUDGES = 5, 16  # the first are enough if they all go one way
