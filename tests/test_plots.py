@@ -62,7 +62,7 @@ def test_convergence_marks_the_restarts(ax):
 @pytest.mark.parametrize(
     ("plot", "runs", "cause"),
     [
-        (data_profile, {}, "at least one"),
+        (data_profile, {}, "a mapping from at least one label"),
         (data_profile, {"a": {"nit": [1]}}, "'success'"),
         (data_profile, {"a": {"success": [1, 1], "nit": [1]}}, "one length"),
         (data_profile, {"a": {"success": [1], "nit": [np.nan]}}, "finite"),

@@ -127,3 +127,21 @@ def test_refuses_what_the_theorem_leaves_out(options, reason):
 def test_bounds_take_options_as_minimize_does():
     loose = {"method": "Restarted", "step_rule": None, "preconditioner": None, "history": True}
     assert theory.evaluation_bound(1, 1, 0.5, **loose) == theory.evaluation_bound(1, 1, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "words"),
+    [
+        ((1, 0, 0.1), {}, "lipschitz must be finite and positive, not 0"),
+        ((1, 1, 0.1), {"p": 0, "q": 2}, r"it needs 1 \+ p - q >= 0"),
+        ((1, 1, 1e-200), {}, "past the range of floats"),
+    ],
+)
+def test_figures_for_which_there_is_no_bound(arguments, options, words):
+    with pytest.raises(ValueError, match=words):
+        theory.iteration_bound(*arguments, **options)
+
+
+def test_a_run_without_its_history_cannot_be_certified():
+    with pytest.raises(ValueError, match="with history=True"):
+        theory.certify(ncgfast.minimize(lambda x: x @ x, [1]), 2)

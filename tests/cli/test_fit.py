@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -196,3 +197,65 @@ def test_a_fit_for_each_group(fit_command, tmp_path):
         assert record["outlier_lines"] == (own.index[fit.outliers] + 2).tolist()
     assert table["message"][["'=island", "west"]].str.contains("more rows").all()
     assert "2 of 5 groups could not be fitted" in output.err
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--by district --plot p.png", "--plot draws one fit, so it cannot go with --by"),
+        ("--by area", "no group could be fitted, such as"),
+        ("--predictors area rent", "'rent' cannot be the response, and a predictor too"),
+        ("--by age --predictors age", "'age' cannot form the groups, and be in their fits too"),
+    ],
+)
+def test_requests_that_cannot_be_met(options, words, capsys):
+    assert main(["fit", str(RENTS), "--response", "rent", *options.split()]) == 1
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "kind"),
+    [
+        ("--delimiter", ";;", "delimiter"),
+        ("--delimiter", '"', "delimiter"),
+        ("--skip", "-1", "number of lines"),
+    ],
+)
+def test_bad_values_of_flags(flag, value, kind, capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", str(RENTS), *MODEL, flag, value])
+    assert f"{value!r} is not a {kind}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"), [([], ": use --small-sample"), (["--small-sample"], "")]
+)
+def test_what_is_said_of_each_group(flags, remedy, fit_command, tmp_path):
+    file, x = tmp_path / "groups.csv", np.arange(8)
+    groups = {10: ("a", np.sin(x)), 9: (["a", "b"] * 4, 0), 100: (["a", "b"] * 4, np.sin(x))}
+    pd.concat(
+        pd.DataFrame({"g": g, "x": x, "kind": kind, "y": 2 * x + noise})
+        for g, (kind, noise) in groups.items()
+    ).to_csv(file, index=False)
+    options = "--response y --predictors x kind --by g --json"
+    record = json.loads(fit_command(file, *options.split(), *flags).out)
+    assert [(group["group"], group["message"]) for group in record["groups"]] == [
+        ("9", "fitted exactly, so the scale is 0"),
+        ("10", "fitted without kind[b]: constant, or a combination of other columns"),
+        ("100", "fitted"),
+    ]
+    assert record["notes"][-1].endswith(f"too short in {2 if flags else 3} groups{remedy}")
+
+
+def test_ctrl_c_is_reported(monkeypatch, capsys):
+    monkeypatch.setattr("builtins.open", Mock(side_effect=KeyboardInterrupt))
+    assert main(["fit", str(RENTS), *MODEL]) == 130
+    assert capsys.readouterr().err == "ncgfast: interrupted\n"
+
+
+def test_rows_without_weight_count_as_dropped(fit_command, tmp_path):
+    file = tmp_path / "weighted.csv"
+    pd.read_csv(RENTS).assign(w=np.arange(40) // 3).to_csv(file, index=False)
+    assert (
+        json.loads(fit_command(file, *MODEL, "--weights", "w", "--json").out)["rows_dropped"] == 3
+    )

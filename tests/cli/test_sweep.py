@@ -63,3 +63,24 @@ def test_on_the_users_data(tmp_path, capsys):
     same(load_sweep(tmp_path / "runs"), sweep(Generated("tukey", 25), gtol=1e-4))
     assert main(f"sweep --data {tmp_path}/bad.npz".split()) == 1
     assert "named A and b" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--keep-x", "--keep-x needs --out"),
+        ("--scale 2", "--scale is for --data"),
+        ("--data two.npz --m 5", "--m is for generated instances"),
+        ("--data two.npz --instances 3", "--instances is 3, but two.npz holds 2"),
+        ("--data text.npz", "text.npz is not an .npz file"),
+        ("--data damaged.npz", "damaged.npz is damaged"),
+    ],
+)
+def test_requests_that_cannot_be_met(options, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savez("two.npz", A=np.ones((2, 5, 1)), b=np.full(5, 7.0))
+    whole = (tmp_path / "two.npz").read_bytes()
+    (tmp_path / "damaged.npz").write_bytes(whole.replace(np.float64(7).tobytes(), bytes(8)))
+    (tmp_path / "text.npz").write_text("A,b\n1,2\n")
+    assert main(["sweep", "--instances", "1", *options.split()]) == 1
+    assert words in capsys.readouterr().err

@@ -120,3 +120,30 @@ def test_a_numba_ufunc():
         fits = curve_fit_batch(f, T, Y, [3, 1])
     assert fits.names == ["height", "tau"]
     assert_lone_answers(decay, T, fits)
+
+
+@pytest.mark.parametrize(
+    ("f", "xdata", "reason"),
+    [
+        (lambda t, a, b: decay(t, a, b) + (np.nan if np.ndim(a) else 0), T, "depend on the other"),
+        (lambda x, a, b: decay(x.to_numpy()[:, 0], a, b), pd.DataFrame({"t": T}), "to_numpy is"),
+    ],
+)
+def test_the_warning_says_why_a_model_does_not_broadcast(f, xdata, reason):
+    with pytest.warns(RuntimeWarning, match=reason):
+        assert_lone_answers(f, xdata, curve_fit_batch(f, xdata, Y, [3, 1]))
+
+
+def test_a_lack_of_memory_is_not_taken_for_a_model_that_does_not_broadcast():
+    def greedy(t, height, tau):
+        if np.ndim(height):
+            raise MemoryError
+        return decay(t, height, tau)
+
+    with pytest.raises(MemoryError):
+        curve_fit_batch(greedy, T, Y, [3, 1])
+
+
+def test_a_model_that_fails_at_the_start_of_all_curves_raises():
+    with pytest.raises(ValueError, match=r"domain|positive"):
+        curve_fit_batch(lambda t, a, b: decay(t, math.log(a), b), T, Y, [-3, 1])

@@ -231,6 +231,7 @@ def test_an_undetermined_parameter_warns():
         ({"loss": "huber", "efficiency": 0.9}, ValueError, "efficiency is for"),
         ({"jac": lambda t, *p: decay_jac(t, *p).T}, ValueError, "jac must return shape"),
         ({"method": "bfgs"}, ValueError, "method must be one of"),
+        ({"jac": "exact"}, ValueError, "jac must be callable, None or one of"),
         ({"ftol": -1}, ValueError, "ftol must be"),
         ({"tol": 1}, TypeError, "unknown option 'tol'"),
         ({"args": (1,)}, ValueError, "args"),
@@ -239,3 +240,9 @@ def test_an_undetermined_parameter_warns():
 def test_bad_input(change, error, words):
     with pytest.raises(error, match=words):
         curve_fit(**{"f": decay, "xdata": T, "ydata": Y, "p0": P0} | change)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "trf", "jac": decay_jac}], ids=["lm", "jac"])
+def test_maxfev_counts_every_call_unless_trf_takes_differences(options):
+    with pytest.raises(RuntimeError, match=r"reached maxfev. After [45] calls"):
+        curve_fit(decay, T, Y, [1, 9, 1], maxfev=4, **options)

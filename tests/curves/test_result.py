@@ -102,3 +102,21 @@ def test_the_plot_shows_points_curve_band_and_outliers(name):
     assert drawn["fit"] > len(y) or name == "spot"
     assert {int(text.get_text()) for text in top.texts} == set(np.flatnonzero(spikes))
     assert len(top.collections) == 1
+
+
+def test_unknown_names_kinds_and_levels_are_refused():
+    fit = curve_fit(line, X, Y)
+    for result in fit, curve_fit_batch(line, X, [Y]):
+        with pytest.raises(KeyError, match=r"is named 'tilt'; the names are .*'slope'"):
+            result["tilt"]
+    with pytest.raises(ValueError, match=r"kind must be .* not 'tolerance'"):
+        fit.predict_interval(X, kind="tolerance")
+    with pytest.raises(ValueError, match=r"level must be in \(0, 1\), not 95"):
+        fit.conf_int(95)
+
+
+def test_the_residuals_of_counts_are_weighted_as_pearsons():
+    counts = np.random.default_rng(0).poisson(line(X, 20, 30))
+    fit = curve_fit(line, X, counts, loss="poisson")
+    expected = line(X, *fit.params)
+    assert_allclose(fit.weighted_residuals, (counts - expected) / np.sqrt(expected), atol=1e-9)

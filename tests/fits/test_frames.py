@@ -204,3 +204,8 @@ def test_released_pickles_predict_by_name(make):
 def test_a_released_estimator_predicts(make):
     model = stored("regressor-1.pickle")
     assert_allclose(model.predict(make(a=A, b=B)), X @ model.coef_ + model.intercept_)
+
+
+def test_a_column_of_lists_is_refused_as_such():
+    with pytest.raises(TypeError, match="in column 'b', not single numbers"):
+        robust_fit(pl.DataFrame({"a": A, "b": [[b] for b in B]}), Y)

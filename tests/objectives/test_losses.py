@@ -132,3 +132,15 @@ def test_tidying_a_sparse_matrix_leaves_f_alone(tidy):
     objective, expected = ncgfast.Tukey(A, [0, 1]), ncgfast.Tukey(A.toarray(), [0, 1])
     getattr(A, tidy)()
     assert objective([0.1, 0.3]) == pytest.approx(expected([0.1, 0.3]))
+
+
+def test_a_sparse_matrix_that_points_outside_itself_is_refused():
+    A = scipy.sparse.csr_array(np.eye(3))
+    A.indices[1] = 3
+    with pytest.raises(ValueError, match="A is no valid sparse matrix"):
+        ncgfast.Tukey(A, np.ones(3))
+
+
+def test_an_unknown_kernel_set_is_refused():
+    with pytest.raises(ValueError, match=r"must be one of .*generic.* not 'avx3'"):
+        kernels.use("avx3")

@@ -289,3 +289,32 @@ def test_dependent_columns_are_dropped_on_request():
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         robust_fit(*clean(), **option)
+
+
+X_9, Y_9 = clean(9, 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"names": ["a"]}, "names has 1 entries for 2 columns"),
+        ({"X": X_9[..., None]}, "X must have one or two axes"),
+        ({"X": 1e-200 * X_9}, "change its unit$"),
+        ({"X": 1e-200 * X_9, "weights": np.ones(9)}, "change its unit, or that of the weights"),
+        (
+            {"X": np.c_[X_9[:, 0], np.r_[1, 2, [np.nan] * 7]], "missing": "drop"},
+            "has 2 rows for 3; 'x1' is NaN in 7 rows",
+        ),
+    ],
+)
+def test_a_refusal_says_what_to_change(change, words):
+    with pytest.raises(ValueError, match=words):
+        robust_fit(**{"X": X_9, "y": Y_9} | change)
+
+
+def test_predict_needs_every_column():
+    fit = robust_fit(X_9, Y_9, names=["a", "b"])
+    with pytest.raises(ValueError, match=r"X lacks the columns \['b'\]"):
+        fit.predict({"a": 1})
+    with pytest.raises(ValueError, match="X has 3 columns, but the fit has 2"):
+        fit.predict(np.ones((4, 3)))

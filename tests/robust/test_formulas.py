@@ -260,3 +260,29 @@ def test_rows_unlike_any_that_were_fitted():
     fit = robust_fit("rent ~ area + town * C(floor)", FLATS[~absent])
     with pytest.warns(RuntimeWarning, match="arbitrary"):
         assert np.isnan(fit.predict_interval(FLATS)[:, 0]).tolist() == absent.tolist()
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "error", "words"),
+    [
+        (FLATS, {"names": ["size"]}, ValueError, "a formula names its own columns"),
+        (FLATS, {"intercept": False}, ValueError, 'drops the intercept by "- 1"'),
+        (np.ones((9, 2)), {}, TypeError, "needs a data frame or a dict, not ndarray"),
+        (pl.DataFrame({"rent": [1], "area": [[1, 2]]}), {}, TypeError, "'area', not single ones"),
+        (FLATS, {"weights": np.zeros(90)}, ValueError, "no row has a value for every term"),
+        (FLATS.assign(area=np.nan), {"missing": "drop"}, ValueError, "every row of column 'area'"),
+    ],
+)
+def test_what_a_formula_cannot_go_with(table, options, error, words):
+    with pytest.raises(error, match=words):
+        robust_fit("rent ~ area", table, **options)
+
+
+def test_a_lack_of_memory_is_not_blamed_on_the_formula():
+    with pytest.raises(MemoryError):
+        robust_fit("rent ~ I(area + np.empty(2**58))", FLATS)
+
+
+def test_predict_names_the_column_that_it_lacks():
+    with pytest.raises(ValueError, match=r"the frame lacks the columns \['town'\]"):
+        robust_fit("rent ~ area + town", FLATS).predict(FLATS[["area"]])

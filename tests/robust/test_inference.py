@@ -1,5 +1,7 @@
 """Figures of robustbase 0.95.0's lmrob, and simulations."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -161,3 +163,51 @@ def test_spreads_that_differ_are_noted_and_the_correction_is_not_advised():
         assert all("same spread" in text for text in texts if "small_sample" in text)
     weights = np.where(is_small, 1 / 9, 1)
     assert "differ" not in " ".join(robust_fit(is_small, Y[0], weights=weights).notes)
+
+
+def test_a_dropped_column_has_no_wald_test():
+    with pytest.raises(ValueError, match=r"no estimated coefficient is among \['x1'\]"):
+        robust_fit(np.c_[X, 2 * X], Y, singular="drop").wald_test("x1")
+
+
+def test_only_the_first_lost_categories_are_named():
+    groups = np.r_[np.arange(14) // 2 + 1, np.zeros(100, int)]
+    y = np.random.default_rng(0).standard_normal(114) + 50 * np.r_[[0, 1] * 7, [0] * 100]
+    notes = robust_fit(np.eye(8)[groups, 1:], y).notes
+    assert all(note.startswith("1 of the 2 rows of") for note in notes[:5])
+    assert notes[5] == "the same holds for 2 more categories"
+
+
+@pytest.mark.parametrize(
+    ("m", "small_sample", "opening"),
+    [(12, False, "with 12 rows for 2 coefficients, the"), (12, True, None), (30, False, None)],
+)
+def test_the_note_on_few_rows(m, small_sample, opening):
+    x = np.arange(m) % 2 + np.linspace(0, 0.1, m)
+    notes = robust_fit(x, np.sin(np.arange(m) ** 2), small_sample=small_sample).notes
+    assert [note.split(" intervals")[0] for note in notes] == ([opening] if opening else [])
+
+
+@pytest.mark.parametrize(
+    ("wide", "coding", "small_sample", "words"),
+    [
+        ("b", "dummies", False, "rows of 'g_b' scatter .* but prediction intervals"),
+        ("b", "dummies", True, "but the corrected intervals assume"),
+        ("a", "dummies", False, "rows of the baseline of 'g_b' to 'g_c' scatter"),
+        ("a", "formula", False, r"rows of 'g\[a\]' scatter"),
+        ("a", "formula of two", False, r"rows of 'g\[a\]' scatter"),
+    ],
+)
+def test_a_note_names_its_category(wide, coding, small_sample, words):
+    others = [level for level in ("ab" if coding == "formula of two" else "abc") if level != wide]
+    g = np.r_[[wide] * 30, np.repeat(others, 100)]
+    y = np.random.default_rng(0).standard_normal(len(g)) * np.where(g == wide, 3, 1)
+    table = pd.DataFrame({"g": g, "y": y})
+    dummies = pd.get_dummies(table[["g"]], drop_first=True)
+    given = (dummies, y) if coding == "dummies" else ("y ~ g", table)
+    assert re.search(words, " ".join(robust_fit(*given, small_sample=small_sample).notes))
+
+
+def test_an_exact_fit_has_no_note_on_its_intervals():
+    with pytest.warns(RuntimeWarning, match="exact fit"):
+        assert len(robust_fit(X, 2 * X).notes) == 1

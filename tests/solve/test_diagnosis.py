@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
-from ncgfast import minimize
+from ncgfast import Tukey, minimize
 
 STARTS = np.random.default_rng(0).uniform(-2, 2, (8, 5))
 CAUSES = ("rounding is the limit", "kink", "gradient disagrees with f", "Armijo", "underflows")
@@ -67,3 +67,51 @@ def test_a_kink_that_allows_tiny_steps_ends_soon():
         run = minimize(fun, x0, jac=True)
         assert causes(run) == ["kink"]
         assert run.nfev < 10_000
+
+
+def noisy(x):
+    return (x - 1) @ (x - 1) + 1 + 1e-7 * np.sin(1e13 * x).sum()
+
+
+@pytest.mark.parametrize(
+    ("fun", "x0", "options", "words"),
+    [
+        (np.sum, [1], {"jac": lambda x: [1e200]}, "squared norm is not finite at x0: it overflows"),
+        (
+            lambda x: x[0] if x[0] >= 1 else np.nan,
+            [2.3],
+            {"jac": np.ones_like, "method": "restarted"},
+            "f is not finite just downhill of x",
+        ),
+        (
+            lambda x: x[0] + 5 * (x[0] < 1),
+            [2.3],
+            {"jac": np.ones_like, "method": "restarted"},
+            "it has a kink or a jump",
+        ),
+        (
+            noisy,
+            [3, -2],
+            {"jac": lambda x: 2 * (x - 1) + 1e-9 * np.sin(1e13 * x), "gtol": 0},
+            "f has noise of about",
+        ),
+        (np.sum, [1, 2], {"jac": np.negative, "method": "restarted", "maxfun": 400}, "Check jac"),
+        (
+            Tukey([[1e-10]], [1]),
+            [0],
+            {"gtol": 0, "method": "restarted"},
+            "rounding is the limit for Armijo's search",
+        ),
+    ],
+    ids=["overflow", "edge", "jump", "noise", "few calls left", "short steps on a loss"],
+)
+def test_each_cause_has_its_message(fun, x0, options, words):
+    run = minimize(fun, x0, **options)
+    assert not run.success
+    assert words in run.message
+
+
+def test_a_lower_point_that_the_diagnosis_sees_is_returned():
+    run = minimize(lambda x: x @ x, [1, 2], jac=lambda x: -2 * x, method="restarted")
+    assert run.fun == run.x @ run.x < 4.99
+    assert run.jac == pytest.approx(-2 * run.x)

@@ -168,3 +168,28 @@ def test_a_tol_below_rounding_is_met_at_the_minimum(jac):
     assert run.success
     assert_allclose(run.x, 1, atol=1e-6)
     assert not minimize(rosen, jac=lambda x: rosen_der(x) + 1, **given).success
+
+
+@pytest.mark.parametrize("matrix", [np.eye(3), [[1, 2], [2, 1]]])
+def test_hess_inv0_must_suit(matrix):
+    with pytest.raises(ValueError, match=r"positive definite matrix of shape \(2, 2\)"):
+        solve(rosen, options={"hess_inv0": matrix})
+
+
+@pytest.mark.filterwarnings("error")
+def test_disp_prints_a_success_and_does_not_warn(capsys):
+    run = solve(rosen, jac=rosen_der, options={"disp": True})
+    assert capsys.readouterr().out.startswith(run.message)
+
+
+def test_the_default_maxiter():
+    assert solve(rosen, jac=rosen_der).options.maxiter == 15_000
+    assert solve(lambda x: (x @ x, 2 * x), x0=np.ones(100), jac=True).options.maxiter == 20_000
+
+
+@pytest.mark.parametrize("has_jac", [False, True])
+def test_a_compiled_loss_stays_compiled(has_jac):
+    loss = ncgfast.SmoothedBiweight(*ncgfast.make_regression(40, 2), scale=9)
+    run = solve(loss, jac=loss.gradient if has_jac else None)
+    own = ncgfast.minimize(loss, [-1.2, 1], norm=np.inf)
+    assert (run.nfev, run.message) == (own.nfev, own.message)

@@ -51,3 +51,8 @@ def test_each_source_alone(source, package, monkeypatch):
     assert len(load_problem("DIXMAANA").x0) == 15
     with pytest.raises(cutest_problems.UnavailableError, match="STRATEC"):
         load_problem("STRATEC")
+
+
+def test_a_problem_that_cannot_be_had():
+    with pytest.raises(cutest_problems.UnavailableError, match="ROSENBR is not in"):
+        load_problem("ROSENBR", ["nowhere"])

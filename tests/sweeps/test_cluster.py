@@ -81,11 +81,12 @@ def test_a_worker_of_another_release_is_recorded(client, tmp_path):
     assert [build["release"] for build in builds_in(tmp_path)] == ["other"]
 
 
-def test_an_adaptive_cluster_with_no_workers_yet():
+def test_an_adaptive_cluster_with_no_workers_yet(capsys):
     with LocalCluster(n_workers=0, processes=False, **LOCAL) as cluster, Client(cluster) as client:
         cluster.adapt(minimum=0, maximum=1, interval="50ms")
         assert not client.nthreads()
         same(sweep(SMALL, client=client, chunk_size=3), sweep(SMALL))
+    assert "no workers yet" in capsys.readouterr().err
 
 
 def test_a_cluster_that_closes_midway(tmp_path):
@@ -113,3 +114,14 @@ def test_a_cluster_that_loses_a_worker(client, tmp_path, monkeypatch):
     same(load_sweep("few"), sweep(SMALL, gtol=1e-4))
     same(runs, sweep(source, grid=GRID))
     same(runs, load_sweep(out))
+
+
+def test_a_client_must_be_one():
+    with pytest.raises(TypeError, match=r"must be a dask.distributed.Client, not 'dask'"):
+        sweep(SMALL, client="dask")
+
+
+def test_an_objective_that_cannot_travel(client):
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be sent to the cluster"):
+        sweep(lambda x: lock and x @ x, [1], client=client)

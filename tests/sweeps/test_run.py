@@ -91,3 +91,35 @@ def test_broadcast_instances_each_get_a_row():
     A, b = ncgfast.make_regression()
     runs = sweep(ncgfast.Tukey(A, b), np.broadcast_to(0.0, (7, 30)), chunk_size=3)
     assert runs["fun"].tolist() == [ncgfast.minimize(ncgfast.Tukey(A, b), np.zeros(30)).fun] * 7
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "words"),
+    [
+        ({"grid": {"p": [0.5]}, "p": 1}, ValueError, "'p' is both in grid and an option"),
+        ({"grid": [0.5, 1]}, TypeError, "grid must be a dict of lists, or a list of dicts"),
+        ({"x0": np.ones(3)}, ValueError, r"x0 has shape \(3,\), but A has 2 columns"),
+        ({"x0": np.ones((3, 2))}, ValueError, "there are 3 rows for 1 instance"),
+        ({"eps": 1e-8}, TypeError, "eps cannot be used with a compiled loss"),
+        ({"objective": "tukey"}, TypeError, "objective must be a function"),
+        ({"objective": np.sum}, TypeError, "a sweep of a function needs x0"),
+        ({"objective": np.sum, "x0": np.ones((0, 2))}, ValueError, "at least one instance"),
+    ],
+)
+def test_arguments_that_do_not_go_together(change, error, words):
+    with pytest.raises(error, match=words):
+        sweep(**{"objective": Generated("tukey", 1, m=9, n=2)} | change)
+
+
+def test_an_unknown_loss_is_refused():
+    with pytest.raises(ValueError, match=r"loss must be one of .* not 'huber'"):
+        Generated("huber", 1)
+
+
+def test_a_table_for_which_memory_runs_out(monkeypatch):
+    def refuse(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(np, "tile", refuse)
+    with pytest.raises(ValueError, match="more memory than there is: split the sweep"):
+        sweep(SMALL)

@@ -57,7 +57,7 @@ def test_other_folders_are_left_alone(tmp_path):
     with pytest.raises(ValueError, match="damaged"):
         sweep(ncgfast.Tukey(A, b), out=out)
     (out / "sweep.json").write_text(json.dumps({"version": 3}))
-    with pytest.raises(ValueError, match="version 3"):
+    with pytest.raises(ValueError, match="version 3: upgrade"):
         load_sweep(out)
 
 

@@ -88,7 +88,7 @@ def test_saved_forms_give_the_clean_numbers(name):
         (b"\x7fELF\2\1\0\0\3", "NUL bytes"),
         ("y\n1\n2\n", "only one column"),
         ("y,x\n", "no rows"),
-        ("a,b\n1,2\n", "no column is named 'y'; the header has 'a', 'b'"),
+        ("a,b\n1,2\n", "^no column is named 'y'; the header has 'a', 'b'"),
         ("y,x,x\n1,2,3\n", "columns 2 and 3 are both named"),
         ("y,x\n1,2\n\n3,abc\n5,6\n", "line 4, column 'x': 'abc' is not a finite number"),
         ("y,x\n1,2\n3,1e999\n5,6\n", "line 3, column 'x'"),
@@ -351,3 +351,41 @@ def test_codes_for_missing_values_are_suspected(code):
     text = f"y,x\n1,2.5\n2,{code}\n3,4\n"
     advice = read(text)[1].split("set --na")[1][1:]
     assert read(text, na=[advice])[0].rows.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("data", "flags", "message"),
+    [
+        (CLEAN, {"encoding": "utf-9"}, "unknown encoding 'utf-9'"),
+        (b"y,x\n1,2\n3,\xb0\n", {"encoding": "utf-8"}, "line 3 is not valid utf-8"),
+        (CLEAN, {"sheet": "1"}, "--sheet is for workbooks"),
+        (CLEAN, {"weights": "b"}, "line 2, column 'b': a weight cannot be negative"),
+        ("y,g\n1,a\n2,b\n3,c\n", {"predictors": ["g"]}, "'g' has 3 different values"),
+    ],
+)
+def test_options_that_do_not_suit_the_file(data, flags, message):
+    with pytest.raises(ValueError, match=message):
+        read(data, **flags)
+
+
+@pytest.mark.parametrize(
+    ("data", "flags", "remark"),
+    [
+        (CLEAN + "\n" + "See the appendix.\n" * 5, {}, "skipped lines 9, 10, more footnotes"),
+        ("y,x,e\n1,2,\n3,4,NA\n", {}, "left out the empty column 'e'"),
+        ("y,x,f\n1,2,3*\n3,4,5*\n5,7,8*\n", {}, "'f'; to use it, set --ignore-flags"),
+        ("y,t\n" + "1,08:00\n2,20:00\n" * 3, {"predictors": ["t"]}, "'t' holds times of day"),
+        (SAME["bare row names"], {}, "so the names start at column 2"),
+        (SAME["title"], {}, "the header is on line 3"),
+        (SAME["units"], {}, "skipped line 2, between the names and the numbers"),
+        (SAME["comment"], {}, "skipped line 3"),
+        (SAME["footer"], {}, "skipped line 6, a footnote"),
+        ("y,x\n1,2*\n3,4\n", {"ignore_flags": True}, "ignored flags such as '*' on 1 number"),
+        ("y,x\n1,2%\n3,4%\n", {}, "column 'x' is in units of %"),
+        ("y,g\n1,a\n2,b\n3,a\n4,b\n", {"predictors": ["g"]}, "became dummies for 2 categories"),
+        ("land,2019,2020\na,1,2\n", {"response": "2020"}, "numbers on line 1 are taken for names"),
+        ("Title\n1,2\n3,4\n", {"response": "2", "header": False}, "the data start on line 2"),
+    ],
+)
+def test_what_is_left_out_or_assumed_is_said(data, flags, remark):
+    assert remark in read(data, **flags)[1]

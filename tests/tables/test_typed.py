@@ -129,3 +129,35 @@ def test_what_the_fit_does_not_need_may_be_odd():
     table = pa.table({"y": [1, 2], "x": [3, 4], "end": never}, metadata={"pandas": "{"})
     pq.write_table(table, file := io.BytesIO())
     assert values(read(file.getvalue())[0]) == [[1, 3], [2, 4]]
+
+
+def test_a_parquet_file_needs_distinct_names():
+    file = io.BytesIO()
+    pq.write_table(pa.table([[1, 2], [3, 4], [5, 6]], names=["y", "x", "x"]), file)
+    with pytest.raises(ValueError, match="each with a name of its own"):
+        read(file.getvalue())
+
+
+def test_a_parquet_file_with_damaged_rows():
+    file = io.BytesIO()
+    pq.write_table(pa.table({"y": range(99), "x": range(99)}), file)
+    with pytest.raises(ValueError, match="Parquet file cannot be read"):
+        read(b"PAR1" + bytes(50) + file.getvalue()[54:])
+
+
+def test_a_number_among_dates_is_refused():
+    rows = [["y", "t"], [1, date(2024, 1, 5)], [2, 45300], [3, date(2024, 1, 7)]]
+    with pytest.raises(ValueError, match=r"line 3.* is a number among dates"):
+        read(workbook(data=rows), ["t"])
+
+
+def test_numbers_that_were_stored_as_categories_get_a_note():
+    file = io.BytesIO()
+    pd.DataFrame({"y": [1, 2, 4], "g": pd.Categorical([1, 2, 1])}).to_parquet(file)
+    assert "'g' was stored as categories" in read(file.getvalue())[1]
+
+
+def test_a_missing_sheet_is_not_blamed_on_the_file():
+    with pytest.raises(ValueError, match="'costs'") as caught:
+        read(workbook(data=ROWS), sheet="costs")
+    assert "no readable workbook" not in str(caught.value)

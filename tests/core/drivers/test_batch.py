@@ -102,3 +102,10 @@ def test_nan_in_a_row_of_x0_or_bounds_fails_only_that_instance(vectorized):
         ncgfast.minimize_batch(fun, x0[0], vectorized=vectorized)
     with pytest.raises(ValueError, match="bounds of variable 0"):
         ncgfast.minimize_batch(fun, x0, bounds=Bounds(low[2], 9), vectorized=vectorized)
+
+
+@pytest.mark.parametrize("option", ["progress", "disp"])
+def test_the_progress_bar(option, capsys):
+    loss = ncgfast.Tukey(*ncgfast.make_regression(20, 2, count=7))
+    ncgfast.minimize_batch(loss, [0, 0], **{option: True})
+    assert "7/7" in capsys.readouterr().err
