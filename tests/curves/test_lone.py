@@ -246,3 +246,15 @@ def test_bad_input(change, error, words):
 def test_maxfev_counts_every_call_unless_trf_takes_differences(options):
     with pytest.raises(RuntimeError, match=r"reached maxfev. After [45] calls"):
         curve_fit(decay, T, Y, [1, 9, 1], maxfev=4, **options)
+
+
+def test_xtol_ends_no_fit_before_its_steps_are_small():
+    assert_same(curve_fit(decay, T, Y, P0, xtol=1e-7), scipy.optimize.curve_fit(decay, T, Y, P0))
+
+
+def test_the_errors_of_counts_take_each_bin_to_expect_a_little():
+    counts = np.random.default_rng(0).poisson(decay(T, 10, 0.2, 0))
+    fit = curve_fit(lambda t, a, b: decay(t, a, b, 0), T, counts, [8, 0.3], loss="poisson")
+    slopes = decay_jac(T, *fit.params, 0)[:, :2]
+    information = slopes.T / np.maximum(fit.fitted, 1 / len(T)) @ slopes
+    assert_allclose(fit.covariance, np.linalg.inv(information), rtol=1e-3)

@@ -71,3 +71,9 @@ def test_fill_values_are_outliers_in_a_column_that_explains_nothing():
     x, y = np.random.default_rng(0).standard_normal((2, 100))
     x[:20] = 9.97e36
     assert robust_fit(x, y).outliers.tolist() == list(range(20))
+
+
+def test_a_row_with_a_fill_value_has_no_leverage():
+    x, y = np.random.default_rng(0).standard_normal((2, 100))
+    x[7] = 9.97e36
+    assert np.flatnonzero(np.isnan(robust_fit(x, y).leverages)).tolist() == [7]

@@ -54,3 +54,17 @@ def test_ftol_and_xtol(method):
     run = minimize(fun, START, jac=True, method=method, xtol=1e-3, callback=points.append)
     assert run.success and "xtol" in run.message
     assert abs(points[-1] - points[-2]).max() <= 1e-3 * max(1, abs(run.x).max())
+
+
+def test_no_time_at_all_still_gives_f_at_x0_without_a_gradient():
+    run = minimize(rosen, START, method="restarted", maxtime=0)
+    assert (run.status, run.fun) == (Status.OUT_OF_TIME, rosen(START))
+
+
+def test_without_units_xtol_is_a_share_of_the_largest_variable():
+    points, centre = [], np.array([1e3, 0])
+    options = {"method": "restarted", "gtol": 0, "xtol": 1e-6, "callback": points.append}
+    run = minimize(lambda x: rosen(x - centre + 1), centre - 2, **options)
+    steps = abs(np.diff(points, axis=0)).max(axis=1)
+    assert "xtol" in run.message
+    assert steps[-1] <= 1e-3 < steps[:-1].min()
