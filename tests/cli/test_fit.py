@@ -254,6 +254,7 @@ def test_ctrl_c_is_reported(monkeypatch, capsys):
 
 
 def test_rows_without_weight_count_as_dropped(fit_command, tmp_path):
+    assert json.loads(fit_command(RENTS, *MODEL, "--json").out)["rows_dropped"] == 0
     file = tmp_path / "weighted.csv"
     pd.read_csv(RENTS).assign(w=np.arange(40) // 3).to_csv(file, index=False)
     assert (

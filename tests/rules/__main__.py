@@ -54,7 +54,8 @@ def main():
     sys.path.insert(0, str(SCRATCH))
     from trials import Trials  # maps the board, which now exists
 
-    options = ["-qq", "--tb=no", "--timeout=0", "-p", "no:cacheprovider"]
+    # A test may well crash with a rule off, and that needs no report.
+    options = ["-qq", "--tb=no", "--timeout=0", "-p", "no:cacheprovider", "-p", "no:faulthandler"]
     if pytest.main([*options, *arguments.tests], [Trials(ledger, rules, arguments.seconds)]):
         sys.exit("the tests could not be run")
     left = [rule for rule in rules if rule.guard is None]

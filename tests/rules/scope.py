@@ -5,7 +5,7 @@ it is skipped.
 
 In the deciding code below, each condition is a rule too: that of an `if`, the value of a `bint`
 variable, and what a `bint` or `bool` function returns. So is each alternative of an `or` in one.
-Switched off, it is false. The parts of an `and` are not switched one by one.
+Switched off, it is false, though still evaluated. The parts of an `and` have no switch each.
 """
 
 import re

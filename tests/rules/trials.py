@@ -1,7 +1,6 @@
 """Take over pytest's loop. Once it has collected the tests, and so done the imports, each run of
 some tests is a fork of that process."""
 
-import inspect
 import os
 import pickle
 import signal
@@ -23,8 +22,8 @@ WAITING_FACTOR = 10
 
 
 def name_of(item):
-    """An edited test counts as a new one."""
-    return f"{item.nodeid} {zlib.crc32(inspect.getsource(item.function).encode()):x}"
+    """The tests of a file that has been edited count as new ones."""
+    return f"{item.nodeid} {zlib.crc32(item.path.read_bytes()):x}"
 
 
 def processor_time():

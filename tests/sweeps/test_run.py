@@ -106,9 +106,10 @@ def test_broadcast_instances_each_get_a_row():
         ({"objective": np.sum, "x0": np.ones((0, 2))}, ValueError, "at least one instance"),
     ],
 )
-def test_arguments_that_do_not_go_together(change, error, words):
+def test_arguments_that_do_not_go_together(change, error, words, tmp_path):
     with pytest.raises(error, match=words):
-        sweep(**{"objective": Generated("tukey", 1, m=9, n=2)} | change)
+        sweep(**{"objective": Generated("tukey", 1, m=9, n=2)} | change, out=tmp_path)
+    assert not any(tmp_path.iterdir())
 
 
 def test_an_unknown_loss_is_refused():

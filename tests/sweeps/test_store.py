@@ -197,3 +197,14 @@ def test_without_hard_links_a_sweep_that_lost_its_folder_stops(tmp_path, monkeyp
     with pytest.raises(ValueError, match="another sweep"):
         sweep(SMALL, out=tmp_path / "runs")
     assert not list(tmp_path.glob("runs/chunk-*"))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs folders that can be opened")
+def test_a_disk_that_fails_to_sync_a_folder_is_reported(tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if os.path.isdir(descriptor):
+            raise OSError(errno.EIO, "the disk has failed")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match="the disk has failed"):
+        sweep(SMALL, out=tmp_path)
