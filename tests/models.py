@@ -231,9 +231,9 @@ def maximum_entropy():
     return both, np.zeros(3)
 
 
-def separable_logistic():
+def separable_logistic(t=(-2, -1.5, -1, 1, 1.2, 1.9)):
     """It has no minimum, and `math.log` fails once a probability rounds to 1."""
-    t, y = np.array([-2, -1.5, -1, 1, 1.2, 1.9]), np.array([0, 0, 0, 1, 1, 1])
+    t, y = np.array(t), np.array([0, 0, 0, 1, 1, 1])
 
     def both(b):
         p = expit(b[0] + b[1] * t)

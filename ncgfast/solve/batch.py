@@ -20,11 +20,11 @@ from ncgfast.runtime.threads import Progress, resolve_threads, run_threads
 from ncgfast.solve.observing import as_history
 from ncgfast.solve.options import SolverOptions
 from ncgfast.solve.parts import compile_options, make_run
-from ncgfast.solve.status import ENDINGS, Status
+from ncgfast.solve.status import ENDINGS, ERROR_NOTES, Status, missing_errors
 
 _BYTES_OF_SCALARS = 73  # in the result of one instance, beside x and jac
 # Indexed by the core's ending.
-_STATUSES, _MESSAGES = np.zeros(max(ENDINGS) + 1, np.int64), np.empty(max(ENDINGS) + 1, object)
+_STATUSES, _MESSAGES = np.zeros(max(ENDINGS) + 1, np.int64), np.full(max(ENDINGS) + 1, "", object)
 _STATUSES[list(ENDINGS)], _MESSAGES[list(ENDINGS)] = zip(*ENDINGS.values(), strict=True)
 
 
@@ -165,6 +165,9 @@ def minimize_batch(
     )
     if covariances is not None:
         result.covariance, result.stderr = covariances, np.sqrt(covariances.diagonal(0, 1, 2))
+        result.message = (_MESSAGES[:, None] + ERROR_NOTES)[
+            endings, missing_errors(result, problem.box)
+        ]
     if history:
         result.history = [as_history(histories.get(i, np.empty((0, 5)))) for i in range(count)]
     return result

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ncgfast.solve.inverse_hessian import InverseHessian
 from ncgfast.solve.observing import LiveLine, as_history, as_listener
 from ncgfast.solve.options import Options, SolverOptions
 from ncgfast.solve.parts import compile_options, make_run
-from ncgfast.solve.status import ENDINGS, Status
+from ncgfast.solve.status import ENDINGS, ERROR_NOTES, Status, missing_errors
 
 _LAYOUT = dict.fromkeys(["message", "success", "status"])  # these come first
 _TO_EXPLAIN = {Ending.STALLED, Ending.NOT_FINITE}
@@ -75,8 +76,8 @@ def minimize(
         The absolute step of forward differences.
     covariance : bool
         Add ``result.covariance``, the inverse of the measured Hessian, and ``result.stderr``. They
-        suit an f that is a negative log-likelihood, of up to 200 variables. They are NaN for a
-        variable that a bound holds or that f does not determine, and after a failure.
+        suit an f that is a negative log-likelihood, of up to 200 variables. An error is right to
+        5%, or it is NaN and the message says why. All are NaN after a failure.
     disp : bool
         Show a live line of progress on standard error.
     **options
@@ -137,6 +138,8 @@ def minimize(
         finally:
             if "x" in result:
                 _finish(result, start.shape, line)
+    if covariance:
+        result.message += ERROR_NOTES[missing_errors(result, problem.box)]
     if histories:
         result.history = as_history(histories[0])
     return result
@@ -148,13 +151,20 @@ def _describe(result: OptimizeResult, status: Status, message: str, options: Opt
 
 
 def _attach(result: OptimizeResult, error: BaseException, options: Options) -> None:
-    """Give an exception the best point so far, or None if f has had no finite value yet."""
-    has_point = math.isfinite(result.get("fun", math.nan))
-    vars(error)["best"] = result if has_point else None
-    if has_point:
-        message = f"Stopped by {type(error).__name__}: x is the best point seen."
-        _describe(result, Status.STOPPED, message, options)
-        add_note(error, f"The best point so far, with f = {result.fun:.6g}, is in error.best.")
+    """Give an exception the best point so far, unless it has a `best` of the user's own."""
+    is_from_inner_run = any("error.best" in note for note in getattr(error, "__notes__", ()))
+    if hasattr(error, "best") and not is_from_inner_run:
+        return
+    if not math.isfinite(result.get("fun", math.nan)):
+        vars(error)["best"] = None
+        add_note(error, "f has had no finite value yet, so error.best is None.")
+        return
+    if callable(options.beta):  # the exception must still pickle, to leave a worker process
+        options = replace(options, beta=repr(options.beta))
+    message = f"Stopped by {type(error).__name__}: x is the best point seen."
+    _describe(result, Status.STOPPED, message, options)
+    vars(error)["best"] = result
+    add_note(error, f"The best point so far, with f = {result.fun:.6g}, is in error.best.")
 
 
 def _finish(result: OptimizeResult, shape: tuple[int, ...], line: LiveLine | None) -> None:

@@ -89,7 +89,7 @@ class Options:
     whiten: bool = False
     adaptive: bool = False  # learn the units and the noise of f
     judges: bool = False  # end by a check, and not by gtol
-    covariance: bool = False  # the check measures the whole Hessian
+    covariance: bool = False  # a success is followed by a measurement of the Hessian
 
 
 _NAMES = list(SolverOptions.__annotations__)

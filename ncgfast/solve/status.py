@@ -1,8 +1,12 @@
 """How a run can end."""
 
 from enum import IntEnum
+from typing import Any
+
+import numpy as np
 
 from ncgfast.core.method.stopping import Ending
+from ncgfast.objectives.bounds import Box
 
 
 class Status(IntEnum):
@@ -26,6 +30,23 @@ class Status(IntEnum):
     STOPPED = 99
 
 
+# What a success adds to its message if standard errors are NaN, indexed by `missing_errors`.
+_HELD = " A variable that lies on its bound has no standard error."
+_UNSURE = (
+    " A standard error is NaN where f does not determine the variable, or where its curvature "
+    "could not be measured to 5%."
+)
+ERROR_NOTES = np.array(["", _HELD, _UNSURE, _HELD + _UNSURE], object)
+
+
+def missing_errors(result: Any, box: Box | None) -> Any:
+    """Which of `ERROR_NOTES` suits a result, or each of a batch's."""
+    x = result.x.reshape(*np.shape(result.success), -1)
+    is_missing = np.isnan(result.stderr).reshape(x.shape)
+    is_held = np.False_ if box is None else ((x == box.low) | (x == box.high)).reshape(x.shape)
+    return result.success * ((is_missing & is_held).any(-1) + 2 * (is_missing & ~is_held).any(-1))
+
+
 # What the user is told when each of the core's stopping rules ends a run.
 ENDINGS = {
     Ending.SMALL_GRADIENT: (
@@ -40,6 +61,11 @@ ENDINGS = {
         Status.CONVERGED,
         "Converged: no decrease is left that the precision of f could show; its noise or rounding "
         "is the limit.",
+    ),
+    Ending.AT_LIMIT: (
+        Status.CONVERGED,
+        "Converged to a limit: f stays level as a variable goes on without end, so its best value "
+        "may be infinite. f and the other variables are those of the limit.",
     ),
     Ending.SMALL_FALL: (Status.CONVERGED, "Converged: f changed by less than ftol of itself."),
     Ending.SMALL_STEP: (Status.CONVERGED, "Converged: x changed by less than xtol of itself."),
@@ -99,6 +125,11 @@ ENDINGS = {
         Status.UNBOUNDED,
         "f seems to have no lower bound: it is unbounded below along the search path, where it "
         "fell by over 1e15 times its scale. Check its sign, and any missing constraint.",
+    ),
+    Ending.BOTTOMLESS: (
+        Status.UNBOUNDED,
+        "f seems to have no lower bound: it has fallen until the last digits of x decide it, as "
+        "when a model fits its data exactly and a width shrinks to 0. Give that width a bound.",
     ),
     Ending.NO_START: (
         Status.NOT_FINITE,

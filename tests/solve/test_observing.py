@@ -50,6 +50,58 @@ def test_an_exception_at_the_first_call_has_no_best_point():
     assert caught.value.best is None
 
 
+@pytest.mark.parametrize("kind", [ValueError, ZeroDivisionError, np.linalg.LinAlgError])
+@pytest.mark.parametrize("jac", [rosen_der, None])
+def test_an_exception_in_any_early_call_arrives(kind, jac):
+    for failing in range(20):
+        calls, error = iter(range(10**6)), kind("the file is closed")
+
+        def fun(x, calls=calls, failing=failing, error=error):
+            if next(calls) == failing:
+                raise error
+            return rosen(x)
+
+        with pytest.raises(kind) as caught:
+            minimize(fun, [-1.2, 1e-6], jac=jac)
+        assert caught.value is error
+
+
+def stop_at(level, error):
+    def fun(x):
+        if rosen(x) < level:
+            raise error
+        return rosen(x)
+
+    return fun
+
+
+@pytest.mark.parametrize("own", [None, [0.5, 0.25]])
+def test_an_exception_keeps_a_best_of_its_own(own):
+    error = RuntimeError("good enough")
+    error.best = own
+    with pytest.raises(RuntimeError):
+        minimize(stop_at(1, error), [-1.2, 1])
+    assert vars(error) == {"best": own}
+
+
+@pytest.mark.parametrize("level", [1, np.inf])
+def test_an_exception_from_an_inner_run_gets_the_outer_best(level):
+    def outer(x):
+        if x[0] < 2:
+            minimize(stop_at(level, RuntimeError()), [-1.2, 1])
+        return x @ x
+
+    with pytest.raises(RuntimeError) as caught:
+        minimize(outer, [3, 3, 3])
+    assert caught.value.best.x.shape == (3,)
+
+
+def test_an_exception_pickles_though_an_option_does_not():
+    with pytest.raises(RuntimeError) as caught:
+        minimize(stop_at(5, RuntimeError()), [-1.2, 1], beta=lambda *vectors: 0.0)
+    assert pickle.loads(pickle.dumps(caught.value)).best.fun == caught.value.best.fun
+
+
 def test_a_compiled_loss_carries_its_last_iterate():
     loss, points = ncgfast.Tukey(*ncgfast.make_regression()), []
 

@@ -13,9 +13,8 @@ from libc.string cimport memcpy
 
 from ncgfast.core.auto.hessian cimport Pair
 from ncgfast.core.auto.line cimport scattered
-from ncgfast.core.auto.scaling cimport FEW
-from ncgfast.core.auto.walk cimport CONSTANT, DOUBT, LOWER, NOTHING, PLATEAU, TARGET, Side
-from ncgfast.core.method.state cimport inward, is_held, noise_of, unit_of
+from ncgfast.core.auto.walk cimport CONSTANT, DOUBT, LIMIT, LOWER, NOTHING, PLATEAU, TARGET, Side
+from ncgfast.core.method.state cimport FEW, inward, is_held, unit_of
 
 cdef enum:
     FEW_BY_DIFFERENCES = 10     # variables, where each gradient costs n calls
@@ -29,11 +28,9 @@ cdef enum:
     NEWTON = 0
     BLENDS = 4
     WAY_BACK = 5
+    START = 6
+    ONWARD = 7
 
-# A probe must bend f by so many noises, and move x by so large a share that rounding spoils little.
-cdef double NOISES = 200, SHORTEST = 1e3 * DBL_EPSILON
-# In sizes of x: how far a line is followed. Beyond, f may round to a lower but false value.
-cdef double REACH = 4
 # Of the change in slope times the step, a parabola's bend is a half, and a kink's the whole.
 cdef double LEAST_SHARE = 0.4, MOST_SHARE = 0.6, KINK_SHARE = 0.75
 # A line that is no parabola counts as having this share of the usual curvature, at least. Another
@@ -51,19 +48,18 @@ cdef double MATTERED = 1e-4
 
 @cython.final
 cdef class Check(Workspace):
-    def __init__(self, Line line, Settling settling, bint for_covariance):
-        self.line, self.state, self.settling, self.walk = line, line.state, settling, Walk(line)
-        few = FEW_BY_DIFFERENCES if line.evaluator.approximates else FEW
-        self.hessian = Hessian(line, for_covariance or self.state.n <= few)
+    def __init__(self, Walk walk, Runaway runaway):
+        self.walk, self.line, self.state = walk, walk.line, walk.line.state
+        self.settling, self.runaway = walk.settling, runaway
+        few = FEW_BY_DIFFERENCES if self.line.evaluator.approximates else FEW
+        self.hessian = Hessian(self.line, self.state.n <= few)
         if not self.hessian.is_whole:
             self.residual = self.take(self.state.n)
 
-    cdef void begin(self, double worth) noexcept nogil:
+    cdef void begin(self) noexcept nogil:
         cdef const State *s = self.state
-        self.walk.worth, self.walk.least_bend = worth, max(worth, NOISES * noise_of(s))
-        self.depth = self.settling.curvature if s.units == NULL else s.depth
         self.finding, self.is_regular = NOTHING, True
-        self.responds = self.is_rough = self.has_flat_axis = False
+        self.responds = self.is_rough = self.is_blind = False
         self.hessian.clear()
         if self.hessian.is_whole:
             self.lines = 2 * s.n
@@ -76,15 +72,17 @@ cdef class Check(Workspace):
 
     cdef bint resume(self) noexcept nogil:
         cdef Finding finding
-        while self.turn <= self.lines + WAY_BACK:
+        while self.turn <= self.lines + ONWARD:
             if self.turn < self.lines:
                 finding = examine(self)
             elif self.turn == self.lines + NEWTON:
                 finding = try_newton(self)
             elif self.turn < self.lines + WAY_BACK:
                 finding = self.walk.follow(1, False)
-            else:
+            elif self.turn < self.lines + ONWARD:
                 finding = look_back(self)
+            else:
+                finding = look_onward(self)
             if self.line.tape.paused:
                 return False
             self.finding = max(self.finding, finding)
@@ -115,6 +113,9 @@ cdef Finding examine(Check self) noexcept nogil:
     cdef bint has_pair = side.step and 0 <= side.bend < INFINITY and measure_pair(self, side.step)
     if has_pair:
         share = side.bend / pair.curvature
+        if self.line.evaluator.approximates and self.line.room(-side.step) >= 1:
+            # The differences' steps may suit another place, but these were found here.
+            slope = (self.line.rise(side.step) - side.bend) / side.step
     pair.is_parabola = LEAST_SHARE < share < MOST_SHARE
     if not pair.is_parabola:
         # A jac that is level at a kink shows a minimum there. Differences only straddle it.
@@ -130,8 +131,8 @@ cdef Finding examine(Check self) noexcept nogil:
     if is_level and pair.is_axis:
         pair.is_level = True
         pair.is_idle = min(fabs(self.walk.ahead.step), fabs(self.walk.back.step)) == self.walk.end
-        if self.state.gradient[pair.variable] or self.line.evaluator.approximates:
-            self.has_flat_axis = True
+        self.is_blind |= self.state.gradient[pair.variable] != 0
+    self.is_blind |= self.line.evaluator.approximates and is_level
     if has_pair and not pair.is_parabola:
         slope, pair.curvature = 0, max(pair.curvature, STAND_IN * TARGET * self.walk.least_bend * (
             side.step / self.walk.first) ** 2)
@@ -153,7 +154,9 @@ cdef bint measure_pair(Check self, double step) noexcept nogil:
     if gradient != NULL:
         for i in range(s.n):
             pair.step[i] = step * s.direction[i]
-            pair.change[i] = 0 if is_pressed(self, i) else gradient[i] - s.gradient[i]
+            pair.change[i] = gradient[i] - s.gradient[i]
+            if is_held(s, i) and is_pushed(self, i):
+                pair.change[i] = 0
         pair.curvature = self.line.evaluator.kernels.dot(s.size, pair.step, pair.change)
         self.has_change = True
     return self.has_change and isfinite(pair.curvature)
@@ -163,17 +166,26 @@ cdef Finding try_newton(Check self) noexcept nogil:
     """Shorten the step until f falls, for as long as it promises enough."""
     cdef double left = self.hessian.left, worth = self.walk.worth
     self.walk.step = 1
-    while left * self.walk.step > worth and self.walk.step > SHORTEST:
-        if self.line.rise(self.walk.step) < -worth / 2:
+    while left * self.walk.step > worth and self.line.evaluator.moves(self.walk.step):
+        if self.walk.rise(self.walk.step) < -worth / 2:
             return LOWER
         self.walk.step /= 4
     return DOUBT if left > IDLE_PROMISE * worth else NOTHING
 
 
 cdef Finding look_back(Check self) noexcept nogil:
-    """Tell a plateau from a redundant variable, which made no difference at x0 either."""
-    cdef double fall = self.settling.fall(), difference = fabs(self.line.rise(1) - fall)
-    return PLATEAU if difference > max(MATTERED * fall, self.walk.least_bend) else NOTHING
+    """Tell a plateau from redundant variables, whose moves make no difference at x0 either."""
+    if self.turn == self.lines + WAY_BACK:
+        self.back_at_start = self.line.rise(1)
+    cdef double difference = fabs(self.line.rise(1) - self.back_at_start)
+    return PLATEAU if difference > max(
+        MATTERED * self.settling.fall(), self.walk.least_bend) else NOTHING
+
+
+cdef Finding look_onward(Check self) noexcept nogil:
+    cdef double rise = self.walk.rise(1)
+    self.walk.step = 1
+    return LOWER if rise < -self.walk.worth else NOTHING if rise > self.walk.least_bend else LIMIT
 
 
 # Choosing the lines. Each `aim` writes the direction, and returns False if its turn has none.
@@ -191,30 +203,16 @@ cdef void next_turn(Check self) noexcept nogil:
             memcpy(s.direction, self.hessian.newton, s.n * sizeof(double))
         elif self.turn < self.lines + WAY_BACK:
             has_line = aim_blend(self, self.turn - self.lines)
-        elif self.turn == self.lines + WAY_BACK:
-            has_line = aim_back(self)
+        elif self.turn <= self.lines + START:
+            has_line = aim_back(self, self.turn == self.lines + START)
+        elif self.turn == self.lines + ONWARD:
+            has_line = self.runaway.aim() and self.line.room(1) > 1
         else:
             return
     if self.turn < self.lines:
         self.hessian.make_conjugate()
-    self.has_change, self.walk.scans = False, self.turn < self.lines and self.hessian.next().is_axis
-    set_range(self)
-
-
-cdef void set_range(Check self) noexcept nogil:
-    """The first step bends f by the target, if the line has the usual curvature."""
-    cdef const State *s = self.state
-    cdef double move, size, squares = 0, along_x = 0, longest = 0
-    cdef Py_ssize_t i
-    for i in range(s.n):
-        move = fabs(s.direction[i]) / unit_of(s, i)
-        squares, along_x = squares + move * move, along_x + move * fabs(s.x[i]) / unit_of(s, i)
-        size = max(fabs(s.x[i]), fabs(self.settling.origin(i)), unit_of(s, i))
-        longest = max(longest, fabs(s.direction[i]) / size)
-    self.walk.end = REACH / longest
-    self.walk.first = min(self.walk.end, max(
-        sqrt(2 * TARGET * self.walk.least_bend / (self.depth * squares)),
-        SHORTEST * along_x / squares))
+    self.has_change = False
+    self.walk.set_range(self.turn < self.lines and self.hessian.next().is_axis)
 
 
 cdef bint aim_by_axis(Check self) noexcept nogil:
@@ -232,7 +230,7 @@ cdef bint aim_by_residual(Check self) noexcept nogil:
     """A step of conjugate gradients, in the variables whose bounds leave room for probes."""
     cdef State *s = self.state
     cdef const Pair *last = self.hessian.next()
-    cdef double along = 0, squares = 0, room = sqrt(TARGET * self.walk.least_bend / self.depth)
+    cdef double along = 0, squares = 0
     cdef Py_ssize_t i
     if not self.is_regular and self.turn >= MOST_STEPS:
         return False
@@ -251,7 +249,7 @@ cdef bint aim_by_residual(Check self) noexcept nogil:
         for i in range(s.n):
             self.residual[i] -= along / last.curvature * last.change[i] * unit_of(s, i)
     for i in range(s.n):
-        if s.low == NULL or min(s.x[i] - s.low[i], s.high[i] - s.x[i]) > room * unit_of(s, i):
+        if has_room(self, i):
             s.direction[i] = self.residual[i] * unit_of(s, i)
             squares += self.residual[i] ** 2
         elif not is_resting(self, i):
@@ -271,32 +269,54 @@ cdef bint aim_blend(Check self, Py_ssize_t index) noexcept nogil:
     for i in range(s.n):
         if is_resting(self, i):
             s.direction[i] = inward(s, i)
+        elif index == 1 and not (self.hessian.is_whole or has_room(self, i)) and is_pushed(self, i):
+            s.direction[i] = (s.gradient[i] < 0) - (s.gradient[i] > 0)  # no other line moves it
+            count += s.gradient[i] != 0
         share = (i + 1.0) / (s.n + 1)
         s.direction[i] *= unit_of(s, i) * (share if index > BLENDS // 2 else 1 - share)
         count += s.direction[i] != 0
     return count > 1
 
 
-cdef bint aim_back(Check self) noexcept nogil:
-    """To x0, but for the variables that no longer matter."""
+cdef bint aim_back(Check self, bint with_idle) noexcept nogil:
+    """To x0, but for variables whose best value is 0 or a bound: a height of 0 idles others."""
     cdef State *s = self.state
     cdef const Pair *pair
     cdef Py_ssize_t i, k
     cdef bint has_moved = False
     for i in range(s.n * self.hessian.is_whole):
-        s.direction[i] = self.settling.origin(i) - s.x[i]
+        s.direction[i] = 0 if is_pressed(self, i) else self.settling.origin(i) - s.x[i]
     for k in range(self.hessian.count * self.hessian.is_whole):
         pair = self.hessian.pairs + k
         if pair.is_idle and s.direction[pair.variable]:
-            s.direction[pair.variable], has_moved = 0, True
+            s.direction[pair.variable] *= with_idle
+            has_moved = True
+        elif pair.is_parabola and fabs(s.x[pair.variable] / s.direction[pair.variable]) < MATTERED:
+            s.direction[pair.variable] = 0
     return has_moved
 
 
-cdef inline bint is_resting(Check self, Py_ssize_t i) noexcept nogil:
-    """On its bound, though nothing worth having presses it there."""
+cdef inline bint has_room(Check self, Py_ssize_t i) noexcept nogil:
+    """For a probe to either side."""
     cdef const State *s = self.state
-    cdef double force = self.line.evaluator.whole_gradient()[i] * unit_of(s, i)
-    return inward(s, i) and s.low[i] < s.high[i] and force * force <= self.walk.worth * self.depth
+    return s.low == NULL or min(s.x[i] - s.low[i], s.high[i] - s.x[i]) > unit_of(s, i) * sqrt(
+        TARGET * self.walk.least_bend / self.walk.depth)
+
+
+cdef inline double force_on(Check self, Py_ssize_t i) noexcept nogil:
+    return fabs(self.line.evaluator.whole_gradient()[i]) * unit_of(self.state, i)
+
+
+cdef inline bint is_pushed(Check self, Py_ssize_t i) noexcept nogil:
+    """By a force that promises a fall worth having."""
+    return not force_on(self, i) ** 2 <= self.walk.worth * self.walk.depth
+
+
+cdef inline bint is_resting(Check self, Py_ssize_t i) noexcept nogil:
+    """On its bound, though nothing presses it there. A force beyond all measure is a pole's."""
+    cdef const State *s = self.state
+    return inward(s, i) and s.low[i] < s.high[i] and (
+        not is_pushed(self, i) or DBL_EPSILON * force_on(self, i) > max(self.walk.depth, fabs(s.f)))
 
 
 cdef inline bint is_pressed(Check self, Py_ssize_t i) noexcept nogil:

@@ -26,10 +26,8 @@ cdef class Hessian(Workspace):
     cdef Py_ssize_t count
     cdef double *newton         # the Newton step, as far as it is known
     cdef double left            # the fall that it promises
-    cdef double *diagonal       # as far as it is known; only if whole
 
     cdef void clear(self) noexcept nogil
     cdef Pair *next(self) noexcept nogil                # the pair of the present line
     cdef void make_conjugate(self) noexcept nogil       # the state's direction
     cdef void add(self, double step, double slope, bint keeps) noexcept nogil       # that pair
-    cdef void invert(self, double *out) noexcept nogil  # n by n

@@ -1,15 +1,13 @@
 """The Hessian H, as steps p that are conjugate to each other, and the products H p."""
 
 cimport cython
-from libc.math cimport NAN, copysign, fabs
+from libc.math cimport copysign, fabs
 from libc.string cimport memset
 
 from ncgfast.core.method.state cimport unit_of
 
-# A variable takes part in a step from this share on, in units or in its own curvature.
+# A variable takes part in a step from this share on, in units.
 cdef double LEAST_PART = 1e-3
-# A curvature below this share of the variable's own is lost in the errors of the other steps.
-cdef double SINGULAR = 1e-11, SINGULAR_BY_DIFFERENCES = 1e-8
 
 
 @cython.final
@@ -18,16 +16,14 @@ cdef class Hessian(Workspace):
         self.line, self.state, self.is_whole = line, line.state, is_whole
         cdef Py_ssize_t k, size = self.state.size, slots = self.state.n + 1 if is_whole else 1
         self.pairs = <Pair *>self.take(slots * sizeof(Pair) // sizeof(double))
-        self.newton = self.take((2 * slots + 1 + is_whole) * size)
+        self.newton = self.take((2 * slots + 1) * size)
         for k in range(slots):
             self.pairs[k].step = self.newton + (2 * k + 1) * size
             self.pairs[k].change = self.pairs[k].step + size
-        self.diagonal = self.newton + (2 * slots + 1) * size
 
     cdef void clear(self) noexcept nogil:
         self.count, self.left = 0, 0
         memset(self.newton, 0, self.state.size * sizeof(double))
-        memset(self.diagonal, 0, self.is_whole * self.state.size * sizeof(double))
 
     cdef Pair *next(self) noexcept nogil:
         return self.pairs + self.count * self.is_whole
@@ -53,37 +49,7 @@ cdef class Hessian(Workspace):
         cdef const State *s = self.state
         cdef const Pair *pair = self.next()
         cdef double curvature = pair.curvature / step / step, move = -slope / curvature
-        cdef Py_ssize_t i
         move = copysign(min(fabs(move), self.line.room(copysign(1, move))), move)
         self.left -= move * (slope + curvature * move / 2)
         self.line.evaluator.kernels.blend(s.size, 1, self.newton, move, s.direction, self.newton)
-        for i in range(s.n if self.is_whole and keeps and pair.is_parabola else 0):
-            self.diagonal[i] += pair.change[i] / pair.curvature * pair.change[i]
         self.count += keeps
-
-    cdef void invert(self, double *out) noexcept nogil:
-        """The inverse is the sum of p p' / p.Hp. A variable gets NaN if it has no step, or takes
-        part in one without curvature."""
-        cdef Py_ssize_t i, j, k, n = self.state.n
-        cdef const Pair *pair
-        cdef double own, singular = SINGULAR
-        if self.line.evaluator.approximates:
-            singular = SINGULAR_BY_DIFFERENCES
-        memset(out, 0, n * n * sizeof(double))
-        for i in range(n):
-            out[i * n + i] = NAN
-        for k in range(self.count):
-            out[self.pairs[k].variable * (n + 1)] = 0
-        for k in range(self.count):
-            pair = self.pairs + k
-            own = self.diagonal[pair.variable] * pair.step[pair.variable] ** 2
-            for i in range(n):
-                if pair.is_parabola and pair.curvature >= singular * own:
-                    for j in range(n):
-                        out[i * n + j] += pair.step[i] * pair.step[j] / pair.curvature
-                elif i == pair.variable or not pair.is_axis and (
-                        self.diagonal[i] * pair.step[i] ** 2 > LEAST_PART ** 2 * own):
-                    out[i * n + i] = NAN
-        for i in range(n):
-            for j in range(n if out[i * n + i] != out[i * n + i] else 0):
-                out[i * n + j] = out[j * n + i] = NAN

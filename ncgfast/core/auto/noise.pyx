@@ -13,8 +13,6 @@ cdef enum:
 cdef double SPACING = 2.0 ** -20, MOST_SPACING = 0.2
 # The spacing changes by these factors while it is too short, or too long.
 cdef double WIDER = 32, NARROWER = 16
-# Third differences whose mean is this share of their root mean square come from a smooth f.
-cdef double ALIKE = 0.95
 # As shares of the values: what a smooth f may leave in those differences, and their own rounding.
 cdef double SMOOTH = 1e-5, ROUNDING = 1e-13
 # In units: a variable that is closer to its bound moves only away from it.
@@ -49,7 +47,7 @@ cdef bint estimate_noise(Line line) noexcept nogil:
         if 10 * s.precision * fabs(s.f) < seen < INFINITY:
             # Noise is on both sides of x. A kink roughens only one.
             behind = roughness(line, -spacing)
-            seen = behind if behind < seen else seen
+            seen = seen if seen < behind else behind
         if line.tape.paused:
             return False
         if seen == INFINITY:
@@ -69,7 +67,7 @@ cdef double roughness(Line line, double spacing) noexcept nogil:
     It is NaN if the points are too close for f to change, and infinite if they are too far apart.
     """
     cdef double values[POINTS]
-    cdef double third, total = 0, squares = 0, scale = 0
+    cdef double third, lowest = 0, highest = 0, squares = 0, scale = 0
     cdef int k, changes = 0
     if line.room(copysign(1, spacing)) < (POINTS + 1) * fabs(spacing):
         return INFINITY
@@ -83,9 +81,9 @@ cdef double roughness(Line line, double spacing) noexcept nogil:
         return NAN
     for k in range(POINTS - 3):
         third = (values[k + 3] - 3 * values[k + 2] + 3 * values[k + 1] - values[k]) / scale
-        total, squares = total + third, squares + third * third
+        lowest, highest, squares = min(lowest, third), max(highest, third), squares + third * third
     # Independent noise gives a third difference 20 times its variance, and changing signs.
     cdef double deviation = sqrt(squares / (20 * (POINTS - 3)))
-    if fabs(total) <= ALIKE * sqrt((POINTS - 3) * squares) and deviation > ROUNDING:
+    if min(-lowest, highest) > ROUNDING:
         return scale * deviation
     return INFINITY if deviation > SMOOTH or scale > fabs(line.state.f) > 0 else 0

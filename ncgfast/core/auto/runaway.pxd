@@ -1,7 +1,8 @@
 cimport cython
 
-from ncgfast.core.auto.scaling cimport FEW, Scaling
+from ncgfast.core.auto.scaling cimport Scaling
 from ncgfast.core.auto.settling cimport Settling
+from ncgfast.core.method.state cimport FEW
 
 
 @cython.final
@@ -13,4 +14,5 @@ cdef class Runaway:
 
     cdef bint review(self) noexcept nogil       # True if it has a suspect
     cdef bint is_confirmed(self, Scaling scaling) noexcept nogil    # once that has measured
+    cdef bint aim(self) noexcept nogil          # the state's direction; False if none has grown
     cdef bint is_astray(self) noexcept nogil

@@ -1,7 +1,7 @@
 """Tell a variable that runs away, to infinity or in its logarithm to 0, while f hardly falls."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, isnan, log2
 from libc.string cimport memcpy
 
 from ncgfast.core.method.state cimport State
@@ -40,6 +40,19 @@ cdef class Runaway:
     cdef bint is_confirmed(self, Scaling scaling) noexcept nogil:
         return self.suspect >= 0 and scaling.influence(self.suspect) > self.settling.size() * min(
             INFLUENCE, growth_of(self.settling, self.suspect))
+
+    cdef bint aim(self) noexcept nogil:
+        """To twice the variables that have grown. A valley to infinity tends to be straight in
+        the logarithms, so after a review all go on in the proportions in which they moved since."""
+        cdef State *s = self.settling.state
+        cdef double pace = 0
+        cdef Py_ssize_t i
+        for i in range(s.n if s.n <= FEW else 0):
+            if growth_of(self.settling, i) > GROWN:
+                s.direction[i], pace = s.x[i], max(pace, log2(s.x[i] / self.x[i]))
+        for i in range(0 if isnan(self.f) or pace < CRAWL else s.n):
+            s.direction[i] = s.x[i] * (fabs(s.x[i] / (self.x[i] or s.x[i] or 1)) ** (1 / pace) - 1)
+        return self.settling.evaluator.moves(1)
 
     cdef bint is_astray(self) noexcept nogil:
         """A start at 0 has no size, and a small one may be so by accident."""

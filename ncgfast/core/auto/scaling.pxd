@@ -3,11 +3,8 @@ cimport cython
 from ncgfast.core.auto.line cimport Line
 from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.preconditioner cimport Preconditioner
-from ncgfast.core.method.state cimport State
+from ncgfast.core.method.state cimport FEW, State
 from ncgfast.core.runtime.workspace cimport Workspace
-
-cdef enum:
-    FEW = 16    # up to so many variables, each gets probes of its own
 
 
 cdef struct Shape:
@@ -28,11 +25,18 @@ cdef class Scaling(Workspace):
     cdef State *state
     cdef Units in_use
     cdef bint by_axes, is_uneven
+    cdef bint goes_far              # along variables that do not matter nearby
+    cdef double shrinkage           # the most that a unit has shrunk by, in this measurement
+    cdef double *place              # of the last one; only by axes
+    cdef Py_ssize_t nit
     cdef Py_ssize_t turn, turns     # a turn is one line
     cdef double *units
     cdef Shape *shapes              # along each axis
 
-    cdef void begin(self) noexcept nogil
+    cdef void begin(self, bint goes_far) noexcept nogil
+    cdef bint is_fresh(self) noexcept nogil         # the units hold where the run stands
+    cdef bint has_dwindled(self) noexcept nogil     # some variable, far below the size probed
+    cdef bint has_blind_spot(self) noexcept nogil   # an axis showed no bend to near probes
     cdef bint resume(self) noexcept nogil           # True once it is done
     cdef bint are_better(self) noexcept nogil
     cdef void adopt(self) noexcept nogil            # as the preconditioner

@@ -6,6 +6,7 @@ variables, or no gradient, each axis is probed. With many, all are probed at onc
 
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy
 
 from ncgfast.core.auto.line cimport scattered
 from ncgfast.core.method.state cimport inward, last_digits, noise_of
@@ -110,13 +111,42 @@ cdef class Scaling(Workspace):
         in_use.diagonal = in_use.take(n)    # its own, since `hess_inv` keeps it after the run
         if self.by_axes:
             self.shapes = <Shape *>self.take(n * sizeof(Shape) // sizeof(double))
+            self.place = self.take(n)
 
-    cdef void begin(self) noexcept nogil:
+    cdef bint is_fresh(self) noexcept nogil:
+        """x has moved by little, beside both its units and the sizes that were probed."""
+        cdef const State *s = self.state
+        cdef Py_ssize_t i
+        if s.units == NULL or not self.by_axes:
+            return s.units != NULL and self.nit == s.nit
+        for i in range(s.n):
+            if STRIDE * fabs(s.x[i] - self.place[i]) > min(
+                    s.units[i], self.shapes[i].length / AXIS_PROBE or INFINITY):
+                return False
+        return True
+
+    cdef bint has_dwindled(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.state.n):
+            if LEAP * fabs(self.state.x[i]) < min(fabs(self.place[i]), self.units[i]):
+                return True
+        return False
+
+    cdef bint has_blind_spot(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.state.n if self.by_axes and not self.goes_far else 0):
+            if self.shapes[i].bend == 0 < half_width(self.state, i):
+                return True
+        return False
+
+    cdef void begin(self, bint goes_far) noexcept nogil:
         cdef State *s = self.state
         cdef double size = sqrt(self.line.evaluator.kernels.dot(s.size, s.x, s.x) / s.n) or 1
         cdef Py_ssize_t i
         for i in range(s.n if s.units == NULL else 0):
-            self.units[i] = usable(size)
+            self.units[i] = usable((fabs(s.x[i]) or 1) if self.by_axes else size)
+        memcpy(self.place, s.x, s.n * self.by_axes * sizeof(double))
+        self.goes_far, self.shrinkage, self.nit = goes_far, 1, s.nit
         self.turn, self.turns = 0, 2 * s.n if self.by_axes else ROUNDS
         self.aim()
 
@@ -170,7 +200,7 @@ cdef class Scaling(Workspace):
         it has no bend, and the length for which f is straight.
 
         It goes past `blind` only on a slope. Past `near`, a bend may be only the rounding of a
-        variable that cancels, so it must hold at a second length.
+        variable that cancels, and above f it may be a wall: then it must hold at a second length.
         """
         cdef const State *s = self.state
         cdef Shape shape, longer = Shape(0, 0, 0, 1), straight = longer
@@ -189,8 +219,10 @@ cdef class Scaling(Workspace):
                     break
                 grows, length = True, length * (STRIDE if shape.linear > resolution else LEAP)
                 length = min(length, near) if shape.length < near else length
+                length = length if shape.linear > resolution else min(length, blind)
             elif grows:
-                if length <= near or holds(shape, self.shape(sign * shape.length / 3, False)):
+                if length <= near and shape.bend <= fabs(s.f) or holds(
+                        shape, self.shape(sign * shape.length / 3, False)):
                     return shape
                 break
             elif shape.bend <= LOCAL * max(shape.linear, fabs(s.f)) < INFINITY:
@@ -200,7 +232,7 @@ cdef class Scaling(Workspace):
             else:
                 longer = shape if isfinite(shape.bend) else longer
                 shrinks, length = True, shape.length / RETREAT
-        return longer if shrinks else straight
+        return longer if shrinks and not straight.length else straight
 
     cdef void measure_axis(self, Py_ssize_t i) noexcept nogil:
         """A far probe may overflow f, so go far only if f may yet show there."""
@@ -209,6 +241,8 @@ cdef class Scaling(Workspace):
         cdef double most = min(half_width(s, i), FARTHEST * near)
         cdef bint may_show = size == 0 if self.line.evaluator.approximates else s.gradient[i] != 0
         cdef double blind = most if may_show else BLIND * near
+        if not self.goes_far:
+            blind = near if may_show or size < 1 / BLIND else 2 * size
         self.shapes[i] = Shape(0, 0, 0, 1)
         if most > 0:
             self.shapes[i] = self.nearby_shape(AXIS_PROBE * min(size or 1, most), near, blind, most)
@@ -255,7 +289,8 @@ cdef class Scaling(Workspace):
                 held = length
             else:
                 unit = max(own, held, length / STRIDE)
-        self.units[i] = usable(unit)
+        if not self.line.tape.paused:
+            self.shrinkage, self.units[i] = max(self.shrinkage, self.units[i] / unit), usable(unit)
 
     cdef void equilibrate(self) noexcept nogil:
         """After Bradley and Murray. All variables move by about their units, at random. Where
@@ -289,6 +324,7 @@ cdef class Scaling(Workspace):
                 factor = sqrt(sqrt(2 / (1 + change * change)))
             self.units[i] = usable(self.units[i] * factor * growth)
             most = max(most, factor, 1 / factor)
+        self.shrinkage *= most
         if most < SETTLED_FACTOR and squares / count - (logs / count) ** 2 < CHANCE_SCATTER ** 2:
             self.turns = 0
 

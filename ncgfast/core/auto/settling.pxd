@@ -1,5 +1,6 @@
 cimport cython
 
+from ncgfast.core.method.state cimport FEW
 from ncgfast.core.method.stopping cimport Stopping
 
 
@@ -15,7 +16,11 @@ cdef class Settling(Stopping):
     cdef bint was_level         # the gradient has met its tolerance at some point
     cdef Py_ssize_t review_at   # the iteration at which the loop is to stop for a review
     cdef Py_ssize_t quiet       # steps in a row that gained nothing worth having
+    # With few variables: the iterate that gained least, to which a chase of rounding returns.
+    cdef double calm_gain, calm_f
+    cdef double calm_x[FEW]
 
+    cdef bint retreats(self) noexcept nogil         # to it, if the noise here hides the fall since
     cdef double worth(self) noexcept nogil          # the least fall worth going on for
     cdef double worth_failing(self) noexcept nogil  # and the least worth a failure
     cdef bint is_level(self) noexcept nogil

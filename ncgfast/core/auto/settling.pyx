@@ -2,8 +2,9 @@
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
-from ncgfast.core.method.state cimport State, inside, last_digits, noise_of
+from ncgfast.core.method.state cimport FEW, State, inside, last_digits, noise_of, unit_of
 from ncgfast.core.method.stopping cimport REVIEW, RUNNING, SETTLED, STALLED, Ending
 
 # A fall is worth having if it is above so many noises, and above a share of f's size.
@@ -40,6 +41,15 @@ cdef bint is_at_rest(const State *s) noexcept nogil:
     return True
 
 
+cdef double size_along(const State *s) noexcept nogil:
+    """The squared norm of x, were all its entries as large as those that the direction moves."""
+    cdef double squares = 0
+    cdef Py_ssize_t i
+    for i in range(s.n):
+        squares += (s.x[i] * s.direction[i]) ** 2
+    return s.n * squares / s.square
+
+
 cdef inline bint is_coarse(const State *s) noexcept nogil:
     return noise_of(s) > COARSE * fabs(s.f)
 
@@ -49,6 +59,8 @@ cdef class Settling(Stopping):
     cdef void reset(self) noexcept nogil:
         Stopping.reset(self)
         self.was_level, self.curvature, self.first_f = False, 0, -INFINITY
+        self.calm_gain = self.calm_f = INFINITY
+        self.state.positive = (1 << self.state.n) - 1 if self.state.n <= FEW else 0
 
     cdef void begin(self) noexcept nogil:
         Stopping.begin(self)
@@ -60,6 +72,9 @@ cdef class Settling(Stopping):
 
     cdef Ending check(self) noexcept nogil:
         cdef Ending ending = Stopping.check(self)
+        cdef Py_ssize_t i
+        for i in range(self.state.n if self.state.positive else 0):
+            self.state.positive &= ~((self.state.x[i] <= 0) << i)
         if self.is_level():
             self.was_level = self.evaluator.forgives = self.settings.judges
         return ending
@@ -80,9 +95,11 @@ cdef class Settling(Stopping):
         if scaled:
             self.curvature = -s.slope / s.square
         if scaled and self.is_level():
-            self.height = self.curvature * self.evaluator.kernels.dot(s.size, s.x, s.x) if (
-                s.metric_dd == s.square) else 0
+            self.height = self.curvature * size_along(s) if s.metric_dd == s.square else 0
         cdef double gain = max(fall, self.promise), worth = self.worth()
+        if stepped and gain < self.calm_gain and s.n <= FEW:
+            self.calm_gain, self.calm_f = gain, s.f
+            memcpy(self.calm_x, s.x, s.n * sizeof(double))
         if self.evaluator.is_rough:
             if stepped and self.search.backtracks >= LONG_SEARCH and (
                     fall < ROUGH_SHARE * self.size()):
@@ -102,6 +119,19 @@ cdef class Settling(Stopping):
         if self.quiet > 1 and is_coarse(s) and s.gnorm > self.best_gnorm:
             return SETTLED
         return RUNNING
+
+    cdef bint retreats(self) noexcept nogil:
+        cdef const State *s = self.state
+        cdef double size
+        cdef Py_ssize_t i
+        if not (self.calm_f - s.f < NOISES * NOISES * s.noise and self.calm_gain < s.noise):
+            return False
+        for i in range(s.n):
+            size = max(fabs(self.calm_x[i]), min(unit_of(s, i), fabs(self.origin(i)) or 1))
+            if NOISES * fabs(s.x[i] - self.calm_x[i]) > size:
+                self.evaluator.go_back(self.calm_x)
+                return True
+        return False
 
     cdef double origin(self, Py_ssize_t i) noexcept nogil:
         return inside(self.state, i, (<const double *>(self.start + i * self.stride))[0])

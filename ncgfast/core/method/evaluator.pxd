@@ -40,6 +40,8 @@ cdef class Evaluator(Workspace):
     cdef bint moves(self, double step) noexcept nogil           # whether it would change x
     # Give more accurate gradients from now on. False if there are none.
     cdef bint sharpen(self) noexcept nogil
+    cdef void recall(self) noexcept nogil   # the next `place` may take f from the state
+    cdef void go_back(self, const double *x) noexcept nogil     # and forget the lower points seen
     cdef void abandon(self) noexcept nogil                      # the direction is about to change
     # Go to the lowest point seen. In a hurry, rather leave its gradient unknown than take long.
     cdef void return_to_best(self, bint hurries) noexcept nogil

@@ -53,6 +53,12 @@ cdef class Evaluator(Workspace):
                 return True
         return False
 
+    cdef void recall(self) noexcept nogil:
+        pass
+
+    cdef void go_back(self, const double *x) noexcept nogil:
+        pass
+
     cdef bint sharpen(self) noexcept nogil:
         return False
 

@@ -2,6 +2,9 @@ from libc.math cimport fabs
 
 from ncgfast.core.kernels cimport Products
 
+cdef enum:
+    FEW = 16    # up to so many variables, each gets probes of its own
+
 
 cdef struct State:
     # Where a run stands. Each part reads what it needs, and writes its own group.
@@ -22,6 +25,7 @@ cdef struct State:
     double *units           # a length for each variable
     double depth            # twice the rise of f over a unit, from its curvature
     double noise            # the standard deviation of f's
+    unsigned positive       # among few variables, a bit for each that has always been so
 
     # The direction's. z is M g for a preconditioner M, or else g.
     double *direction
@@ -62,3 +66,16 @@ cdef inline double inward(const State *s, Py_ssize_t i) noexcept nogil:
 
 cdef inline bint is_held(const State *s, Py_ssize_t i) noexcept nogil:
     return s.gradient[i] == 0 and inward(s, i) != 0
+
+
+cdef inline double next_zero(const State *s, double after, double step) noexcept nogil:
+    # A variable that has always been positive may have a pole at 0. Of the steps from `after` to
+    # `step` along the direction, this is the first that stops just short of one; or else `step`.
+    cdef double zero
+    cdef Py_ssize_t i
+    for i in range(s.n if s.positive else 0):
+        zero = (1e-12 - 1) * s.x[i] / s.direction[i]
+        if s.positive >> i & 1 and after / step < zero / step < 1 and (
+                s.low == NULL or s.low[i] < 0):
+            step = zero
+    return step

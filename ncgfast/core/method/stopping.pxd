@@ -12,6 +12,7 @@ cpdef enum Ending:
     SMALL_GRADIENT
     MINIMUM
     NOISE_FLOOR
+    AT_LIMIT
     SMALL_FALL
     SMALL_STEP
     UNRESOLVED
@@ -22,6 +23,7 @@ cpdef enum Ending:
     NOISY
     NOT_FINITE
     UNBOUNDED
+    BOTTOMLESS
     OUT_OF_ITERATIONS
     OUT_OF_EVALUATIONS
     OUT_OF_TIME

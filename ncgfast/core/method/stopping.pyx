@@ -100,7 +100,7 @@ cdef class Stopping:
         if ending == SMALL_GRADIENT and self.evaluator.error > self.tolerance:
             ending = UNRESOLVED
         if self.state.f < -PLUNGE * self.expected_fall and ending in (
-                STALLED, UNRESOLVED, NOISE_FLOOR, NOISY, ON_PLATEAU, CONSTANT_F, RUNAWAY):
+                STALLED, UNRESOLVED, NOISE_FLOOR, AT_LIMIT, NOISY, ON_PLATEAU, CONSTANT_F, RUNAWAY):
             return UNBOUNDED
         return ending
 

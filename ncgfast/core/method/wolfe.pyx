@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from ncgfast.core.method.evaluator cimport Trial
 from ncgfast.core.method.search cimport FAILED, FOUND, WAITING, Progress, Search
-from ncgfast.core.method.state cimport noise_of
+from ncgfast.core.method.state cimport next_zero, noise_of
 
 cdef enum:
     MOST_INEXACT = 4        # searches in a row that lower f but miss the curvature condition
@@ -19,6 +19,8 @@ cdef double NOISES = 10
 cdef double MARGIN = 0.1
 # A first trial whose slope seems to keep more than this share of that at x is not worth a gradient.
 cdef double STEEP = 0.55
+# f is no parabola if it misses that of its slopes by this share of the promised fall.
+cdef double MISFIT = 0.01
 
 
 cdef double interpolate(const Trial *low, const Trial *high, double noise) noexcept nogil:
@@ -46,6 +48,7 @@ cdef class Wolfe(Search):
     # Of this search. The step that it seeks lies between `low` and `high`.
     cdef Trial low, high, best
     cdef double noise, growth, width_before, width_earlier
+    cdef double beyond      # a trial that waits while f is looked at on the way to it; or 0
     # Of the run.
     cdef double last_fall, noise_share, typical_value, labour
     cdef Py_ssize_t inexact
@@ -65,7 +68,7 @@ cdef class Wolfe(Search):
         self.low = self.best = Trial(0, self.state.f, self.state.slope, False)
         self.high = Trial(INFINITY, NAN, NAN, False)
         self.growth, self.width_before, self.width_earlier = 10, INFINITY, INFINITY
-        self.step, self.backtracks = 1 if self.direction.scaled else 0, 0
+        self.step, self.backtracks, self.beyond = 1 if self.direction.scaled else 0, 0, 0
         self.evaluator.aim(self.step, 0)
 
     cdef Progress resume(self) noexcept nogil:
@@ -83,10 +86,16 @@ cdef class Wolfe(Search):
             elif not self.follows_parabola(trial):
                 if not self.evaluator.slope():
                     return WAITING
-                if self.is_met(trial):
+                if self.beyond and trial.slope < 0:
+                    self.low, self.step, self.beyond = trial[0], self.beyond, 0
+                elif self.may_have_leapt(trial):
+                    self.best, self.beyond = self.low, trial.step
+                    self.step = next_zero(self.state, self.low.step, trial.step)
+                elif self.is_met(trial):
                     self.best = trial[0]
                     return self.finish(True)
-                self.bracket(trial)
+                else:
+                    self.bracket(trial)
             if self.step == 0 or self.backtracks + 1 >= self.most_trials:
                 return self.finish(False)
             self.backtracks += 1
@@ -109,6 +118,13 @@ cdef class Wolfe(Search):
         return not isfinite(trial.value) or not self.is_hidden(trial) and (
             trial.value > self.state.f + self.settings.c1 * trial.step * self.state.slope
             or trial.value > self.low.value + self.noise)
+
+    cdef inline bint may_have_leapt(self, const Trial *trial) noexcept nogil:
+        """Over a pole: a variable passes 0 on the way, and f is no parabola there."""
+        cdef double width = trial.step - self.low.step
+        cdef double expected = self.low.value + (self.low.slope + trial.slope) / 2 * width
+        return fabs(trial.value - expected) > self.noise - MISFIT * self.low.slope * width and (
+            next_zero(self.state, self.low.step, trial.step) != trial.step)
 
     cdef inline bint is_met(self, const Trial *trial) noexcept nogil:
         cdef double slope = self.state.slope
@@ -159,6 +175,7 @@ cdef class Wolfe(Search):
     cdef void narrow(self) noexcept nogil:
         """Choose a step within the bracket, or 0 if rounding leaves none."""
         cdef double width = self.high.step - self.low.step
+        self.beyond = 0
         if not width > 1e-15 * self.high.step or (
                 self.backtracks > 4 and not self.evaluator.moves(width)):
             self.step = 0

@@ -31,6 +31,7 @@ cdef class Differences(PointEvaluator):
     cdef double tolerance               # the share of gtol that one derivative may be wrong by
     cdef double squared_error
     cdef double travel                  # of x from gradient to gradient, in units
+    cdef double *forward                # the last steps of forward differences
     cdef double *point                  # of the last gradient
     cdef Estimate *last                 # for each variable, from five values
     cdef bint starts_central

@@ -36,8 +36,8 @@ cdef class Differences(PointEvaluator):
     def __init__(self, Py_ssize_t n, const double[::1] steps not None, double gtol, bint central):
         PointEvaluator.__init__(self, n, False)
         self.tolerance, self.starts_central = gtol / (4 * sqrt(n)), central
-        self.approximates, self.point = True, self.take(2 * n)
-        self.steps = self.point + n
+        self.approximates, self.point = True, self.take(3 * n)
+        self.steps, self.forward = self.point + n, self.point + 2 * n
         memcpy(self.steps, &steps[0], n * sizeof(double))
         self.last = <Estimate *>self.take(n * (sizeof(Estimate) // sizeof(double)))
 
@@ -53,6 +53,12 @@ cdef class Differences(PointEvaluator):
             return False
         self.is_rough = self.fresh = False
         return True
+
+    cdef void recall(self) noexcept nogil:
+        self.abandon()
+        self.trial.step, self.trial.bent, self.has_gradient = 0, False, False
+        self.receive_value(self.state.f)
+        self.nfev -= 1
 
     cdef void abandon(self) noexcept nogil:
         PointEvaluator.abandon(self)
@@ -240,6 +246,7 @@ cdef class Differences(PointEvaluator):
         if not isfinite(rise) and self.room(-step):     # the edge of f's domain
             step = -step
             rise = self.rise(step)
+        self.forward[self.variable] = step
         return plain(rise / self.taken(step), noise / fabs(step), fabs(rise), 0)
 
     cdef void aim_for(self, double noise) noexcept nogil:
@@ -274,7 +281,7 @@ cdef class Differences(PointEvaluator):
         cdef Estimate near, none = plain(NAN, INFINITY, NAN, 0)
         if s.units == NULL or self.steps[self.variable]:
             return none
-        cdef double forward = self.forward_step(noise), unit = s.units[self.variable]
+        cdef double forward = self.forward[self.variable], unit = s.units[self.variable]
         cdef double step = max(cbrt(forward * forward * unit), 4 * noise / self.tolerance)
         if not step < min(WIDEST_STEP * unit, max(self.room(1), self.room(-1)) / 2):
             return none

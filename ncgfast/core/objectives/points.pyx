@@ -184,6 +184,11 @@ cdef class PointEvaluator(Evaluator):
         self.store_best()
         self.has_value = False
 
+    cdef void go_back(self, const double *x) noexcept nogil:
+        self.abandon()
+        self.best_value, self.state.noise = INFINITY, 0
+        memcpy(self.state.x, x, self.state.n * sizeof(double))
+
     cdef double lowest(self) noexcept nogil:
         return self.best_value
 

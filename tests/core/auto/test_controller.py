@@ -295,10 +295,10 @@ def test_a_narrow_dip_is_not_taken_for_noise():
     assert_allclose(abs(fit(circuit, True).x), [50, 2000, 1e-7], rtol=1e-5)
 
 
-def test_a_height_that_grows_to_fit_one_point_is_no_success():
+def test_a_plateau_is_left_by_the_nearer_way():
     t = 10.0 * np.arange(1, 17)
     echoes = least_squares(lambda p: p[0] * np.exp(-t / p[1]), [550, 30], [1000, 0.23])
-    assert "runs away" in fit(echoes, True).message
+    assert_allclose(fit(echoes, True).x, [550, 30], rtol=1e-6)
 
 
 def test_a_valley_that_curves_through_ten_decades():

@@ -1,5 +1,6 @@
 """`covariance=True`, against Hessians that are known in closed form."""
 
+import likelihoods
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -108,3 +109,61 @@ def test_a_batch_gives_the_errors_of_each_mean_and_spread():
 def test_refusals(fun, n, options, words):
     with pytest.raises(ValueError, match=words):
         minimize(fun, np.zeros(n), covariance=True, **options)
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_parabola_through_raw_years(seed, with_jac):
+    years = np.arange(1975.0, 2025)
+    X, y = np.vander(years, 3), 0.4 * (years - 1900) + np.random.default_rng(seed).normal(size=50)
+    run = solve(lambda b: (np.sum((X @ b - y) ** 2) / 2, (X @ b - y) @ X), [0] * 3, with_jac)
+    assert_allclose(run.stderr, np.linalg.norm(np.linalg.pinv(X), axis=1), rtol=0.02)
+
+
+@pytest.mark.parametrize("family", likelihoods.FAMILIES)
+def test_drawn_likelihoods(family):
+    for seed in range(2000, 2004):
+        problem = likelihoods.draw(family, seed)
+        x0 = problem.answer + 0.3 * problem.stderr * (family != "parabola")
+        run = minimize(problem.fun, x0, jac=problem.jac, bounds=problem.bounds, covariance=True)
+        assert_allclose(run.stderr, problem.stderr, rtol=0.02)
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-7])
+def test_a_variable_beside_its_bound_is_not_held(gap, with_jac):
+    H = np.array([[2.0, 1], [1, 3]])
+    run = solve(
+        lambda x: (7 + x @ H @ x / 2, H @ x), [0, 0], with_jac, bounds=[(-gap, 9), (None, None)]
+    )
+    assert_allclose(run.covariance, np.linalg.inv(H), rtol=0.01)
+    assert "standard error" not in run.message
+
+
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_a_minimum_without_curvature_has_no_error(with_jac):
+    run = solve(lambda x: (1 + x[0] ** 2 + x[1] ** 4, [2, 4 * x[1] ** 2] * x), [1, 0], with_jac)
+    assert_allclose(run.stderr, [0.5**0.5, np.nan], rtol=0.01)
+
+
+def test_the_message_says_why_an_error_is_missing():
+    def cost(x, weight):
+        return (x[0] - 1) ** 2 + weight * (x[1] - 1) ** 2
+
+    weights, lows = np.array([1.0, 1, 0, 0]), np.array([[-9, -9], [2, -9], [-9, -9], [2, -9]])
+    runs = ncgfast.minimize_batch(
+        cost, [3, 3], data=weights, bounds=Bounds(lows, 9), covariance=True
+    )
+    assert ["on its bound" in message for message in runs.message] == [False, True, False, True]
+    assert ["not determine" in message for message in runs.message] == [False, False, True, True]
+    for weight, low, message in zip(weights, lows, runs.message, strict=True):
+        run = minimize(cost, [3, 3], (weight,), bounds=Bounds(low, 9), covariance=True)
+        assert run.message == message
+
+
+def test_a_limit_that_cuts_the_measurement_short_leaves_the_success():
+    calls = minimize(rosen, [-1.2, 1]).nfev
+    run = minimize(rosen, [-1.2, 1], covariance=True, maxfun=calls + 3)
+    assert run.success
+    assert np.isnan(run.stderr).all()
+    assert "could not be measured" in run.message

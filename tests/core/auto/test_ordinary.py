@@ -143,6 +143,14 @@ def test_a_domain_error_after_the_gradient_test_is_met(with_jac):
     assert run.fun < 1e-5
 
 
+@pytest.mark.parametrize("with_jac", [True, False])
+def test_a_domain_error_before_it_can_be_met_is_an_edge(with_jac):
+    """The probability at 4 rounds to 1 at odds of 2^53, where those at -1 and 1 still cost this."""
+    run = solve(*models.separable_logistic([-3, -2, -1, 1, 2.5, 4]), with_jac)
+    assert not run.success
+    assert run.fun == pytest.approx(2 * 2 ** (-53 / 4), rel=0.02)
+
+
 def test_an_infinite_gradient_at_the_bound_is_too_long_a_step():
     c = np.array([5, -1])
     run = solve(lambda x: (np.sum(xlogy(x, x) + c * x), np.log(x) + 1 + c), [0.5, 0.5],
@@ -163,8 +171,9 @@ def test_a_domain_narrower_than_the_usual_difference(log):
 @pytest.mark.parametrize(
     "fun",
     [
-        lambda x: np.sum(1 - (1 - np.minimum((x - 777) ** 2 / 6, 1)) ** 3),
+        lambda x: np.sum(1 - (1 - np.minimum((x - 1e4) ** 2 / 6, 1)) ** 3),
         lambda x: np.nansum((x - np.nan) ** 2),
+        lambda x: 3.0,  # as is the first, for n = 3, wherever it is probed
     ],
 )
 def test_nothing_changes_f(fun, jac, n):
