@@ -30,6 +30,8 @@ class CurveStatus(IntEnum):
     SWAMPED = int(Outcome.SWAMPED)
     OUT_OF_CALLS = int(Outcome.OUT_OF_CALLS)
     SKIPPED = int(Outcome.SKIPPED)
+    BAD_SIGMA = int(Outcome.BAD_SIGMA)
+    MODEL_RAISED = int(Outcome.MODEL_RAISED)
 
 
 MESSAGES = {
@@ -48,4 +50,6 @@ MESSAGES = {
     CurveStatus.SWAMPED: 'a far point swamps all others under this loss: use loss="tukey"',
     CurveStatus.OUT_OF_CALLS: "the calls of the model have reached maxfev",
     CurveStatus.SKIPPED: "skipped, as `where` is false there",
+    CurveStatus.BAD_SIGMA: "sigma is 0 at a point",
+    CurveStatus.MODEL_RAISED: "the model raised an exception",
 }

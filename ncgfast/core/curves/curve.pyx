@@ -2,10 +2,11 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
 from ncgfast.core.curves.plan cimport (
-    BAD_START, CONSTANT, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON, TOO_FEW_POINTS,
+    BAD_SIGMA, BAD_START, CONSTANT, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON,
+    TOO_FEW_POINTS,
 )
 from ncgfast.core.kernels cimport PAD, padded
 from ncgfast.core.method.evaluator cimport Evaluator
@@ -62,9 +63,11 @@ cdef class Curve(PointEvaluator):
         cdef Points *points = &self.points
         cdef double y, root, least = INFINITY, most = -INFINITY, total = 0, squares = 0
         cdef Py_ssize_t i, m = 0
+        cdef bint is_pinned = False
         for i in range(self.given):
-            root = 1 if self.row.sigma == NULL else 1 / self.row.sigma[i]
+            root = 1 if self.row.sigma == NULL else 1 / fabs(self.row.sigma[i])
             y = self.row.y[i] * root
+            is_pinned |= root == INFINITY and not isnan(self.row.y[i])
             if root > 0 and not isnan(y):
                 points.y[m], self.roots[m], self.places[m] = y, root, i
                 least, most = min(least, self.row.y[i]), max(most, self.row.y[i])
@@ -77,6 +80,8 @@ cdef class Curve(PointEvaluator):
         for i in range(m):
             squares += (points.y[i] - total) * (points.y[i] - total)
         self.jacobian.reset(INFINITY if self.is_constant or squares == 0 else sqrt(squares))
+        if is_pinned:
+            return BAD_SIGMA
         if m < max(self.free + self.plan.finds_start, 1):
             return TOO_FEW_POINTS
         if not self.kernels.all_finite(m, points.y):

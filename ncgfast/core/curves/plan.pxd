@@ -20,6 +20,8 @@ cpdef enum Outcome:
     SWAMPED
     OUT_OF_CALLS
     SKIPPED
+    BAD_SIGMA
+    MODEL_RAISED
 
 
 cpdef enum Role:
