@@ -10,15 +10,12 @@ from ncgfast._checks import Array
 from ncgfast.core.auto.controller import Controller
 from ncgfast.core.curves.batch import make_fittings
 from ncgfast.core.curves.plan import Plan
-from ncgfast.core.method.loop import Run
+from ncgfast.core.method.loop import Run, Task
 from ncgfast.core.objectives.differences import Differences
 from ncgfast.curves.status import CurveStatus
 from ncgfast.runtime.machine import require_memory
-from ncgfast.solve.options import Options, auto_memory, resolve
+from ncgfast.solve.options import auto_memory, resolve
 from ncgfast.solve.parts import make_settings
-
-# No beta term, and the restart test of any preconditioned run.
-_STEPS = make_settings(Options(beta=None, sigma=1e-10, angle_test=True))
 
 
 class Block(NamedTuple):
@@ -65,7 +62,7 @@ class Figures(NamedTuple):
         return figures
 
 
-def _general_method(n: int, limits: tuple[Any, Any] | None) -> Run:
+def _fallback(n: int, limits: tuple[Any, Any] | None) -> Run:
     options = resolve(auto_memory(n), False, False)
     evaluator = Differences(n, np.zeros(n), options.gtol, False)
     if limits is not None:
@@ -75,8 +72,7 @@ def _general_method(n: int, limits: tuple[Any, Any] | None) -> Run:
 
 def make_runs(
     width: int, n: int, m: int, plan: Plan, *, is_bounded: bool, has_jac: bool, is_eager: bool
-) -> list[Run]:
+) -> list[Task]:
     """Those of one thread. An eager one asks for the Jacobian along with each trial's values."""
-    require_memory(8 * m * (width * (n + 4) + 10), f"a fit of {m} points", "fit a sample of them")
-    general = partial(_general_method, n)
-    return make_fittings(width, n, m, plan, _STEPS, general, is_bounded, has_jac, is_eager)
+    require_memory(8 * m * (width * (n + 5) + 10), f"a fit of {m} points", "fit a sample of them")
+    return make_fittings(width, n, m, plan, partial(_fallback, n), is_bounded, has_jac, is_eager)

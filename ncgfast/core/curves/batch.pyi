@@ -3,8 +3,7 @@ from typing import Any
 
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.drivers.in_step import InStep
-from ncgfast.core.method.loop import Run
-from ncgfast.core.method.settings import Settings
+from ncgfast.core.method.loop import Run, Task
 
 class CurveBatch(InStep):
     done: int
@@ -17,9 +16,8 @@ def make_fittings(
     n: int,
     m: int,
     plan: Plan,
-    settings: Settings,
-    make_general: Callable[[Any], Run],
+    make_fallback: Callable[[Any], Run],
     is_bounded: bool,
     has_jac: bool,
     is_eager: bool,
-) -> list[Run]: ...
+) -> list[Task]: ...

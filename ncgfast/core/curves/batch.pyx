@@ -10,7 +10,7 @@ from ncgfast.core.curves.errors cimport Errors
 from ncgfast.core.curves.fitting cimport Fitting
 from ncgfast.core.curves.plan cimport FITTED
 from ncgfast.core.drivers.in_step cimport InStep, Share
-from ncgfast.core.method.loop cimport Run
+from ncgfast.core.method.loop cimport Task
 
 cnp.import_array()
 
@@ -70,7 +70,7 @@ cdef class CurveBatch(InStep):
         share[0] = Share(0, len(indexes))
         return True
 
-    cdef int issue(self, Run run, Share *share) except -1 nogil:
+    cdef int issue(self, Task run, Share *share) except -1 nogil:
         while share.next == share.end:
             if self.next_block is None:
                 return False
@@ -83,32 +83,30 @@ cdef class CurveBatch(InStep):
         run.begin(self.indexes[k], <const char *>row(self.p0, k), sizeof(double))
         return True
 
-    cdef void collect(self, Run run) noexcept nogil:
+    cdef void collect(self, Task run) noexcept nogil:
         self.write(<Fitting>run, (<Fitting>run).curve, (<Fitting>run).errors)
         self.done += 1
 
     cdef void write(self, Fitting fit, Curve curve, Errors errors) noexcept nogil:
-        cdef Py_ssize_t j, i = curve.index, n = fit.state.n
+        cdef Py_ssize_t j, i = curve.index, n = curve.state.n
         cdef cnp.int32_t *counts = self.counts + 4 * i
         cdef double *measures = self.measures + 4 * i
         counts[0], counts[1], counts[2] = fit.outcome, curve.nfev, curve.points.m
         if fit.outcome == FITTED or self.keeps_failures:
-            memcpy(self.params + i * n, fit.state.x, n * sizeof(double))
+            memcpy(self.params + i * n, curve.state.x, n * sizeof(double))
             for j in range(n * n):
                 self.covariances[i * n * n + j] = errors.inverse[j] and (
                     errors.factor * errors.inverse[j])
             memcpy(self.roles + i * n, errors.roles, n)
-            measures[0], measures[1], measures[2] = errors.scale, fit.state.f, errors.r_squared
+            measures[0], measures[1], measures[2] = errors.scale, curve.state.f, errors.r_squared
             measures[3], counts[3] = curve.jacobian.precision, errors.outliers
+            if curve.is_central and curve.central.noise:
+                measures[3] = max(measures[3], curve.central.noise / curve.jacobian.magnitude)
 
 
-def make_fittings(Py_ssize_t width, Py_ssize_t n, Py_ssize_t m, plan, settings, make_general,
+def make_fittings(Py_ssize_t width, Py_ssize_t n, Py_ssize_t m, plan, make_fallback,
                   bint is_bounded, bint has_jac, bint is_eager):
-    """The runs of one thread."""
-    cdef Curve curve
-    misfit, errors, runs = Misfit(m), Errors(n), []
-    for _ in range(width):
-        curve = Curve(n, m, plan, misfit, is_bounded, has_jac)
-        curve.is_eager = is_eager
-        runs.append(Fitting(settings, curve, errors, make_general))
-    return runs
+    """Those of one thread."""
+    misfit, errors = Misfit(m), Errors(n)
+    return [Fitting(Curve(n, m, plan, misfit, is_bounded, has_jac, is_eager), errors, make_fallback)
+            for _ in range(width)]

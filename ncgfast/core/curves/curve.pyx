@@ -1,43 +1,49 @@
-"""A curve as an objective: the model's values and Jacobian, turned into f and its gradient."""
+"""One curve: its points, and the model's values and Jacobian there, as a least-squares problem."""
 
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from libc.string cimport memcpy, memset
 
+from ncgfast.core.curves.jacobian cimport Column
 from ncgfast.core.curves.plan cimport (
     BAD_SIGMA, BAD_START, CONSTANT, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON,
     TOO_FEW_POINTS,
 )
+from ncgfast.core.curves.triangle cimport cholesky, add_row
 from ncgfast.core.kernels cimport PAD, padded
-from ncgfast.core.method.evaluator cimport Evaluator
 from ncgfast.core.method.state cimport State, inside
-from ncgfast.core.objectives.points cimport Need
 from ncgfast.core.robust.s_scale cimport S_CONSTANT, Sample, s_width
 
 # A scale is exact to this share; one that is renewed at each iteration, only to the second.
 cdef double SCALE_PRECISION = 1e-6, ROUGH_SCALE = 0.03
 # Near the minimum a point weighs as the loss bends there, but keeps this share of its weight.
 cdef double LEAST_BEND = 0.05
-# Noise above this share of the model is no matter of its precision.
-cdef double MOST_NOISE = 1e-3
+# As a share of a column: the rounding of the factorisation itself.
+cdef double LEAST_ERROR = 1e-14
+# Two Jacobians agree if the squares of their orthogonal parts differ by less than this share.
+cdef double STEADY = 0.1
 # The scale of a curve that is 0 throughout. Its square is still a normal number.
 cdef double TINY_SCALE = 1e-120
 
 
 @cython.final
-cdef class Curve(PointEvaluator):
+cdef class Curve(Evaluator):
     def __init__(self, Py_ssize_t n, Py_ssize_t m, Plan plan not None, Misfit misfit not None,
-                 bint is_bounded, bint has_jac):
+                 bint is_bounded, bint has_jac, bint is_eager):
         cdef State *s = &self.state
         cdef Py_ssize_t length = padded(m, PAD)
-        PointEvaluator.__init__(self, n, False)
-        self.plan, self.misfit, self.given, self.has_jac = plan, misfit, m, has_jac
-        self.roots = self.take(4 * length + n * (n + 4))
+        Evaluator.__init__(self, n)
+        self.plan, self.misfit, self.given = plan, misfit, m
+        self.was_given_jac, self.is_eager = has_jac, is_eager
+        self.roots = self.take(5 * length + n * (2 * n + 7) + 1)
         self.points.y, self.points.values = self.roots + length, self.roots + 2 * length
-        self.places, self.gram = <Py_ssize_t *>(self.roots + 3 * length), self.roots + 4 * length
-        self.point = self.gram + n * n
+        self.places, self.spare = <Py_ssize_t *>(self.roots + 3 * length), self.roots + 4 * length
+        self.point = self.roots + 5 * length
+        self.pivots, self.squared_errors = self.point + n, self.point + 2 * n
+        self.gram, self.triangle = self.point + 5 * n, self.point + n * (n + 5)
         if is_bounded:
-            s.low, s.high, self.whole = self.point + n, self.point + 2 * n, self.point + 3 * n
+            s.low, s.high = self.point + 3 * n, self.point + 4 * n
         self.jacobian = Jacobian(n, length)
         self.jacobian.state, self.jacobian.points = s, &self.points
         self.jacobian.point = self.point
@@ -46,8 +52,7 @@ cdef class Curve(PointEvaluator):
         cdef State *s = &self.state
         cdef Py_ssize_t j
         Evaluator.load(self, index, start, stride)
-        self.best_value, self.best_step, self.has_value, self.fresh = INFINITY, 0, False, False
-        self.free, self.fault, self.is_careful = s.n, FITTED, False
+        self.free, self.fault, self.is_careful, s.nit = s.n, FITTED, False, 0
         for j in range(s.n):
             if not isfinite(s.x[j]):
                 self.fault = BAD_START
@@ -57,7 +62,27 @@ cdef class Curve(PointEvaluator):
                 if isnan(s.low[j]) or isnan(s.high[j]):
                     self.fault = BAD_START
         self.fault = self.take_data() or self.fault
+        self.jacobian.root, self.has_jac = 0, self.was_given_jac
         self.jacobian.set_precision(self.plan.precision)
+        self.restart()
+
+    cdef void restart(self) noexcept nogil:
+        self.is_central, self.state.f, self.pivots[0] = False, NAN, NAN
+        self.jacobian.reset()
+        self.visit(NULL)
+
+    cdef int refine(self, double goal) except -1 nogil:
+        cdef Py_ssize_t j, n = self.state.n
+        if self.central is None:
+            with gil:
+                self.central = Central(self.jacobian, padded(self.given, PAD))
+        self.central.goal, self.central.seeks_steps, self.is_central = goal, True, True
+        for j in range(n):
+            if self.gram[j * (n + 1)] > 0:
+                self.central.goal = min(self.central.goal, goal * sqrt(
+                    self.triangle[j * (n + 2)] / self.gram[j * (n + 1)]))
+        self.fresh, self.has_jac, self.wants_columns, self.is_careful = False, False, False, True
+        return 0
 
     cdef Outcome take_data(self) noexcept nogil:
         cdef Points *points = &self.points
@@ -74,12 +99,12 @@ cdef class Curve(PointEvaluator):
                 total, m = total + y, m + 1
         points.m, points.length = m, padded(m, PAD)
         for i in range(m, points.length):
-            points.y[i] = points.values[i] = 0
+            points.y[i] = points.values[i] = self.spare[i] = 0
         self.is_constant, self.is_zero = least == most, least == most == 0
         total /= m
         for i in range(m):
             squares += (points.y[i] - total) * (points.y[i] - total)
-        self.jacobian.reset(INFINITY if self.is_constant or squares == 0 else sqrt(squares))
+        self.jacobian.spread = INFINITY if self.is_constant or squares == 0 else sqrt(squares)
         if is_pinned:
             return BAD_SIGMA
         if m < max(self.free + self.plan.finds_start, 1):
@@ -103,20 +128,16 @@ cdef class Curve(PointEvaluator):
 
     cdef void ask_values(self) noexcept nogil:
         self.wants_values, self.wants_columns = True, False
-        self.has_columns = self.fresh = False
+        self.has_value = self.fresh = self.forgives = False
 
-    cdef bint ask(self, double step, Need need) noexcept nogil:
-        if self.wants_values and self.has_value:    # they have just come
-            self.wants_values, self.trial.value = False, self.cost()
-        if self.has_value:
-            return True
-        self.trial.step = step
-        self.locate(self.point)
+    cdef void visit(self, const double *step) noexcept nogil:
+        cdef const State *s = &self.state
+        cdef Py_ssize_t j
+        for j in range(s.n):
+            self.point[j] = s.x[j] if step == NULL else inside(s, j, s.x[j] + step[j])
         self.ask_values()
         if self.is_eager and not self.is_careful:
-            self.wants_columns = True
-            self.jacobian.aim()
-        return False
+            ask_columns(self)
 
     cdef double cost(self) noexcept nogil:
         self.misfit.place(&self.points)
@@ -126,40 +147,38 @@ cdef class Curve(PointEvaluator):
         self.misfit.place(&self.points)
         return self.misfit.weigh(self.loss, self.constant * self.scale)
 
-    cdef bint differentiate(self) noexcept nogil:
-        if self.has_columns:
+    cdef void accept(self, double cost) noexcept nogil:
+        memcpy(self.state.x, self.point, self.state.n * sizeof(double))
+        self.state.f, self.state.nit = cost, self.state.nit + 1
+
+    cdef bint linearise(self) noexcept nogil:
+        cdef Py_ssize_t j, n = self.state.n
+        if self.fresh:
             return True
-        if not isfinite(self.trial.value):      # at the start
-            self.variance = self.rounding = NAN
+        if isnan(self.state.f):
+            self.state.f = self.cost()
+        if not isfinite(self.state.f):
             return True
+        self.wants_values = False
         if not self.wants_columns:
-            self.wants_columns = True
-            if not self.has_jac:
-                self.jacobian.aim()
+            ask_columns(self)
             return False
-        if self.has_jac:
+        if not (self.has_jac or (self.central.resume() if self.is_central
+                                 else self.jacobian.subtract())):
+            return False
+        if self.has_jac or self.is_central:
             self.jacobian.measure()
-        elif not self.jacobian.subtract():
-            return False
-        self.wants_columns, self.has_columns = False, True
+        for j in range(n):
+            if not isfinite(self.jacobian.columns[j].square):
+                self.jacobian.clear(j)
+        self.wants_columns, self.fresh = False, True
         self.assemble(self.renews_scale)
+        self.is_steady = True
+        for j in range(n):
+            self.is_steady &= not self.jacobian.columns[j].lost_step and fabs(
+                self.triangle[j * (n + 2)] - self.pivots[j]) <= STEADY * self.pivots[j]
+            self.pivots[j] = self.triangle[j * (n + 2)]
         return True
-
-    cdef void take_point(self) noexcept nogil:
-        PointEvaluator.take_point(self)
-        self.fresh = True
-
-    cdef void reweigh(self) noexcept nogil:
-        self.assemble(True)
-        self.take_point()
-
-    cdef void start_afresh(self, double noise) noexcept nogil:
-        """From another x, by differences that allow for that noise. `jac` may be wrong."""
-        cdef double share = noise / (self.jacobian.magnitude * sqrt(self.variance))
-        if share < MOST_NOISE:
-            self.jacobian.set_precision(max(self.jacobian.precision, share))
-        self.has_jac = False
-        self.jacobian.reset(self.jacobian.spread)
 
     cdef double s_scale(self, Py_ssize_t k, bint is_rough) noexcept nogil:
         """It stays above the model's rounding, which an exact fit must not take for outliers."""
@@ -171,18 +190,17 @@ cdef class Curve(PointEvaluator):
         return s_width(sample, S_CONSTANT * self.scale, precision,
                        S_CONSTANT * max(least, TINY_SCALE)) / S_CONSTANT
 
-    cdef void assemble(self, bint renews_value) noexcept nogil:
-        """The gradient, in the state's `previous`, and all that comes with it."""
+    cdef void assemble(self, bint renews_cost) noexcept nogil:
         cdef Py_ssize_t i, j, n = self.state.n, m = self.points.m, length = self.points.length
         cdef double size, squares, pulls
         self.misfit.place(&self.points)
         if self.renews_scale:
             self.scale = self.s_scale(self.free, True)
-        if renews_value:
-            self.trial.value = self.misfit.total(self.loss, self.constant * self.scale)
+        if renews_cost:
+            self.state.f = self.misfit.total(self.loss, self.constant * self.scale)
         cdef const double *influence = self.misfit.weigh(self.loss, self.constant * self.scale)
         if self.loss == LINEAR:
-            squares = pulls = 2 * self.trial.value
+            squares = pulls = 2 * self.state.f
             self.energy = self.jacobian.square
         else:
             squares = self.kernels.dot(length, influence, self.misfit.residual)
@@ -193,14 +211,15 @@ cdef class Curve(PointEvaluator):
                     self.misfit.bends[i], LEAST_BEND * self.misfit.weights[i])
             self.energy = self.kernels.dot(
                 length, self.weighted(self.points.values), self.points.values)
-        self.multiply()
-        self.jacobian.project(influence, self.state.previous)
+        self.factorise(influence)
         size = self.energy
         for j in range(n):
             size += self.point[j] * self.gram[j * n + j] * self.point[j]
         size = self.jacobian.precision * sqrt(size)
         self.variance = min(pulls / m, 1) if self.loss == POISSON else pulls / m
-        self.rounding = size * (size + sqrt(squares / m)) + DBL_EPSILON * self.trial.value
+        self.rounding = size * (size + sqrt(squares / m)) + DBL_EPSILON * self.state.f
+        size = self.central.noise if self.is_central else 0
+        self.jitter = size * (size + sqrt(squares / m))
 
     cdef const double *weighted(self, const double *vector) noexcept nogil:
         cdef const double *weights = self.misfit.weights
@@ -212,13 +231,35 @@ cdef class Curve(PointEvaluator):
             out[i] = weights[i] * vector[i]
         return out
 
-    cdef void multiply(self) noexcept nogil:
-        """J' W J. Without weights, the Jacobian has measured its diagonal already."""
+    cdef void factorise(self, const double *influence) noexcept nogil:
+        """By Cholesky's method, which is quick; or else by rotations, row by row."""
         cdef Py_ssize_t i, j, n = self.state.n
+        cdef const Column *columns = self.jacobian.columns
         cdef const double *column
+        cdef double *row = self.triangle + n * (n + 1)
+        cdef double weight
+        self.jacobian.project(influence, self.state.gradient)
         for j in range(n):
-            column = self.weighted(self.jacobian.columns[j].entries)
-            self.gram[j * n + j] = self.jacobian.columns[j].square
+            column = self.weighted(columns[j].entries)
+            self.gram[j * n + j] = columns[j].square    # if there are no weights
             for i in range(j if self.loss == LINEAR else j + 1):
                 self.gram[j * n + i] = self.gram[i * n + j] = self.kernels.dot(
-                    self.points.length, column, self.jacobian.columns[i].entries)
+                    self.points.length, column, columns[i].entries)
+            self.squared_errors[j] = self.gram[j * n + j] * min(
+                max(columns[j].error, LEAST_ERROR), 1) ** 2
+        self.is_stiff = not cholesky(self.triangle, n, self.gram, self.state.gradient)
+        memset(self.triangle, 0, self.is_stiff * n * (n + 1) * sizeof(double))
+        for i in range(self.is_stiff * self.points.m):
+            weight = 1 if self.loss == LINEAR else self.misfit.weights[i]
+            for j in range(n):
+                row[j] = columns[j].entries[i]
+            row[n] = -influence[i] / (weight or 1)
+            add_row(self.triangle, n, row, 0, weight)
+
+
+cdef inline void ask_columns(Curve self) noexcept nogil:
+    self.wants_columns, self.forgives = True, self.is_central
+    if self.is_central:
+        self.central.begin()
+    elif not self.has_jac:
+        self.jacobian.aim()

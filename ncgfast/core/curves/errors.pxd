@@ -10,7 +10,8 @@ cdef class Errors(Workspace):
     cdef double *inverse        # of J' W J, n by n; 0 for a parameter that was left out of it
     cdef double factor          # makes that the covariance
     cdef signed char *roles
-    cdef signed char *is_swept
+    cdef double *triangle       # the curve's, with the parameters in this order
+    cdef Py_ssize_t *order
     cdef double scale, r_squared
     cdef Py_ssize_t outliers
     cdef bint is_singular       # some parameter is undetermined
@@ -24,6 +25,6 @@ cdef class Errors(Workspace):
 
     cdef bint floor_counts(self, Curve curve) noexcept nogil
     cdef Py_ssize_t invert(self, Curve curve) noexcept nogil        # returns the rank
-    cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil
+    cdef void reorder(self, Curve curve, double *row, double *squared_errors) noexcept nogil
     cdef double variance(self, Curve curve, Py_ssize_t rank) noexcept nogil
     cdef double explained(self, Curve curve) noexcept nogil

@@ -2,15 +2,16 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memset
 
-from ncgfast.core.curves.damping cimport LEAST_PIVOT, sweep
-from ncgfast.core.curves.plan cimport FIXED, FREE, LINEAR, ON_BOUND, POISSON, UNDETERMINED, Role
+from ncgfast.core.curves.plan cimport (
+    FIXED, FREE, LINEAR, ON_BOUND, POISSON, ROUGH, UNDETERMINED, Role,
+)
+from ncgfast.core.curves.triangle cimport hold, add_row, orthogonal_move
 from ncgfast.core.method.state cimport State, inward
 
-# A column is a combination of others if no more of its square lies apart from them than so many
-# times its error would explain, or than the rounding of J' W J.
-cdef double ERRORS = 10
+# A variance is rough if the errors of the columns may make up this share of its inverse.
+cdef double ROUGH_SHARE = 0.5
 # In variances: what a model rarely gains on noise, beside two for each of its parameters.
 cdef double CHANCE_GAIN = 10
 # In its own standard errors: a correlation of neighbours that noise rarely shows. A short curve
@@ -21,78 +22,88 @@ cdef double LEAST_BAR = 2.3, MOST_BAR = 4
 @cython.final
 cdef class Errors(Workspace):
     def __init__(self, Py_ssize_t n):
-        self.inverse = self.take(n * n + n)
-        self.roles = <signed char *>(self.inverse + n * n)
-        self.is_swept = self.roles + n
+        self.inverse = self.take(n * (2 * n + 5) + 1)
+        self.order, self.triangle = <Py_ssize_t *>(self.inverse + n * n), self.inverse + n * (n + 2)
+        self.roles = <signed char *>(self.order + n)
 
     cdef void estimate(self, Curve curve) noexcept nogil:
         cdef Py_ssize_t i, n = curve.state.n
         if curve.is_near and curve.loss not in (LINEAR, POISSON):
             curve.is_near = False
-            curve.reweigh()
+            curve.assemble(True)
         cdef bint is_floored = curve.loss == POISSON and self.floor_counts(curve)
         cdef double variance = self.variance(curve, self.invert(curve))
         if is_floored:
-            curve.multiply()    # with the true weights again
+            curve.factorise(curve.influence())      # with the true weights again
         self.factor = 1 if curve.plan.knows_variance else variance
         for i in range(n if self.factor == INFINITY else 0):
-            self.roles[i] = self.roles[i] or UNDETERMINED
+            if <Role>self.roles[i] in (FREE, ROUGH):
+                self.roles[i] = UNDETERMINED
         self.r_squared = self.explained(curve)
 
     cdef bint floor_counts(self, Curve curve) noexcept nogil:
         """An empty bin whose fitted value is near 0 would pin the curve there, with no error. But
         the data cannot tell that from one count among all the bins."""
         cdef Py_ssize_t i, low = 0, m = curve.points.m
+        cdef const double *influence = curve.influence()
         for i in range(m):
             curve.misfit.weights[i] = 1 / max(curve.points.values[i], 1.0 / m)
             low += curve.points.values[i] < 1.0 / m
         if low:
-            curve.multiply()
+            curve.factorise(influence)
         return low > 0
 
-    cdef Py_ssize_t invert(self, Curve curve) noexcept nogil:
-        """A parameter on its bound takes part, as the truth may well lie off the bound."""
+    cdef void reorder(self, Curve curve, double *row, double *squared_errors) noexcept nogil:
+        """The free parameters come first: a bound that settles a tie leaves them determined."""
         cdef const State *s = &curve.state
-        cdef const double *gram = curve.gram
-        cdef double *matrix = self.inverse
-        cdef double error, least
-        cdef Py_ssize_t j, k, rank = 0, n = s.n
-        memcpy(matrix, gram, n * n * sizeof(double))
-        self.is_singular = self.is_flat = False
-        for k in range(n):
-            self.roles[k] = FREE if inward(s, k) == 0 else ON_BOUND
-            if s.low != NULL and s.low[k] == s.high[k]:
-                self.roles[k] = FIXED
-            self.is_swept[k] = False
-        # The free ones come first: a bound that settles a tie leaves them determined.
+        cdef const double *old
+        cdef Py_ssize_t j, k, count = 0, n = s.n
         for j in range(2 * n):
             k = j % n
-            if <Role>self.roles[k] != (FREE if j < n else ON_BOUND):
+            if (inward(s, k) == 0) == (j < n):
+                self.roles[k] = FREE if j < n else FIXED if s.low[k] == s.high[k] else ON_BOUND
+                self.order[count], squared_errors[count] = k, curve.squared_errors[k]
+                count += 1
+        memset(self.triangle, 0, n * (n + 1) * sizeof(double))
+        for k in range(n):
+            old, row[n] = curve.triangle + k * (n + 1), 0
+            for j in range(n):
+                row[j] = old[self.order[j]] if self.order[j] > k else self.order[j] == k
+            add_row(self.triangle, n, row, 0, old[k])
+
+    cdef Py_ssize_t invert(self, Curve curve) noexcept nogil:
+        """Each orthogonal move p adds p p' over the square of its effect. One with no effect, but
+        for the errors of the columns, leaves all that it moves undetermined.
+
+        A parameter on its bound takes part, as the truth may well lie off the bound."""
+        cdef Py_ssize_t i, j, k, rank = 0, n = curve.state.n
+        cdef const Py_ssize_t *order = self.order
+        cdef double *move = self.triangle + n * (n + 1)
+        cdef double *squared_errors = move + n + 1
+        cdef double effect, noise
+        self.reorder(curve, move, squared_errors)
+        memset(self.inverse, 0, n * n * sizeof(double))
+        self.is_singular = self.is_flat = False
+        for k in range(n):
+            effect = self.triangle[k * (n + 2)]
+            noise = orthogonal_move(self.triangle, n, k, squared_errors, move)
+            if effect > noise and <Role>self.roles[order[k]] != FIXED:
+                rank += 1
+                for i in range(k + 1):
+                    for j in range(k + 1):
+                        self.inverse[order[i] * n + order[j]] += move[i] * move[j] / effect
+                if curve.is_central and noise > ROUGH_SHARE * effect:
+                    self.roles[order[k]] = self.roles[order[k]] or ROUGH
                 continue
-            error = ERRORS * curve.jacobian.error(k)
-            least = LEAST_PIVOT + error * error
-            if gram[k * n + k] > 0 and matrix[k * n + k] > least * gram[k * n + k]:
-                sweep(matrix, n, k)
-                self.is_swept[k], rank = True, rank + 1
-            elif j < n:
-                self.is_singular, self.is_flat = True, self.is_flat or gram[k * n + k] == 0
-                self.blame(curve, k, least)
+            hold(self.triangle, n, k, 0)
+            if <Role>self.roles[order[k]] == FREE:
+                self.is_singular, self.is_flat = True, self.is_flat or not squared_errors[k]
+                for j in range(k + 1):
+                    if j == k or move[j] * move[j] > noise * self.inverse[order[j] * (n + 1)]:
+                        self.roles[order[j]] = UNDETERMINED
         for j in range(n):
             self.is_flat &= <Role>self.roles[j] != ON_BOUND
-            for k in range(j + 1):
-                matrix[j * n + k] = matrix[k * n + j] = (
-                    -matrix[j * n + k] if self.is_swept[j] and self.is_swept[k] else 0)
         return rank
-
-    cdef void blame(self, Curve curve, Py_ssize_t k, double least) noexcept nogil:
-        """Column k is a combination of those swept. Each that it needs is undetermined too."""
-        cdef Py_ssize_t j, n = curve.state.n
-        cdef const double *matrix = self.inverse
-        self.roles[k] = UNDETERMINED
-        for j in range(k):
-            if self.is_swept[j] and matrix[j * n + k] / -matrix[j * n + j] * matrix[j * n + k] > (
-                    least * curve.gram[k * n + k]):
-                self.roles[j] = UNDETERMINED
 
     cdef double variance(self, Curve curve, Py_ssize_t rank) noexcept nogil:
         """The factor of (J' W J)^-1, which also sets the scale and counts the outliers.

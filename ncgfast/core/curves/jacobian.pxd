@@ -21,6 +21,7 @@ cdef struct Column:
     double size         # the largest that the parameter has had
     double norm, square     # of the entries, when they were last measured
     double short_norm, short_error      # before a long probe
+    double error        # at most, as a share of the column
     double lost_step    # the last whose difference was lost in rounding, at this point; or 0
     Course course
 
@@ -32,7 +33,8 @@ cdef class Jacobian(Workspace):
     cdef const Points *points
     cdef const double *point        # the parameters at which it is taken
     cdef Column *columns
-    cdef double precision, root     # of the model's values, as a share of them
+    cdef double precision           # of the model's values, as a share of them
+    cdef double root                # of that, or of a coarser one that is to set the steps
     cdef double magnitude           # the norm of the numbers that the model is made of
     cdef double square              # of the norm of its values alone
     cdef double spread              # the norm of the data about their mean
@@ -41,15 +43,17 @@ cdef class Jacobian(Workspace):
     cdef Py_ssize_t *probes         # the parameters whose columns are wanted
     cdef Py_ssize_t count
 
-    cdef void reset(self, double spread) noexcept nogil     # for a new curve
+    cdef void reset(self) noexcept nogil                    # for a new start
     cdef void set_precision(self, double precision) noexcept nogil
     cdef void aim(self) noexcept nogil                      # choose probes for a new point
     # Once their columns hold the model's values. False if some probes must be made again.
     cdef bint subtract(self) noexcept nogil
     cdef void measure(self) noexcept nogil                  # once the columns hold derivatives
+    cdef void clear(self, Py_ssize_t j) noexcept nogil
+    cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil
     cdef void project(self, const double *vector, double *out) noexcept nogil       # J' vector
-    cdef double error(self, Py_ssize_t j) noexcept nogil    # of a column, as a share of it
 
+    cdef double rounding(self, Py_ssize_t j) noexcept nogil     # of a column, as a share of it
     cdef void probe(self, Py_ssize_t j, double step) noexcept nogil
     cdef double ideal_step(self, Py_ssize_t j) noexcept nogil
     cdef double better_step(self, Py_ssize_t j) noexcept nogil

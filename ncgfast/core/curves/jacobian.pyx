@@ -1,7 +1,8 @@
 """The Jacobian of a curve by forward differences, with steps that no choice of units affects."""
 
 cimport cython
-from libc.math cimport fabs, isfinite, sqrt
+from libc.float cimport FLT_EPSILON
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memset
 
 from ncgfast.core.kernels cimport active
@@ -19,6 +20,8 @@ cdef double WIDEST_STEP = 0.01
 # A column with a larger error, in roots of the precision, is worth a try for being straight. One
 # that is then gets steps that leave it with the second.
 cdef double ROUGH = 100, FINE = 0.01
+# A column errs by at most so many times what is expected of its step; one from `jac`, by this share.
+cdef double MARGIN = 10, EXACT = 1e-13
 
 
 @cython.final
@@ -31,26 +34,33 @@ cdef class Jacobian(Workspace):
         for j in range(n):
             self.columns[j].entries = entries + j * length
 
-    cdef void reset(self, double spread) noexcept nogil:
+    cdef void reset(self) noexcept nogil:
         cdef Column *column
         cdef Py_ssize_t j
-        self.spread, self.is_first, self.magnitude = spread, True, 0
+        self.is_first, self.magnitude = True, 0
         for j in range(self.state.n):
             column = &self.columns[j]
-            column.size, column.norm, column.step = fabs(self.state.x[j]), 0, 0
-            column.course = UNKNOWN
-            memset(column.entries, 0, self.points.length * sizeof(double))
+            column.size, column.step, column.course = fabs(self.state.x[j]), 0, UNKNOWN
+            column.error = EXACT
+            self.clear(j)
+
+    cdef void clear(self, Py_ssize_t j) noexcept nogil:
+        self.columns[j].norm = self.columns[j].square = 0
+        memset(self.columns[j].entries, 0, self.points.length * sizeof(double))
+
+    cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil:
+        return self.state.low != NULL and self.state.low[j] == self.state.high[j]
 
     cdef void set_precision(self, double precision) noexcept nogil:
-        self.precision, self.root = precision, sqrt(precision)
+        """A coarser one than float32's is the user's guess, and lengthens only the steps."""
+        self.precision, self.root = min(precision, FLT_EPSILON), max(self.root, sqrt(precision))
 
     cdef void aim(self) noexcept nogil:
-        cdef const State *s = self.state
         cdef Py_ssize_t j
         self.count = self.tries = 0
-        for j in range(s.n):
+        for j in range(self.state.n):
             self.columns[j].lost_step = 0
-            if s.low == NULL or s.low[j] < s.high[j]:
+            if not self.is_fixed(j):
                 self.probe(j, self.ideal_step(j))
 
     cdef void probe(self, Py_ssize_t j, double step) noexcept nogil:
@@ -75,7 +85,7 @@ cdef class Jacobian(Workspace):
         if column.course == STRAIGHT:
             return self.root / FINE * reach
         cdef double bend = min(size or reach, reach, self.spread * inverse)
-        cdef double step = sqrt(self.precision * reach * max(bend, self.root * reach))
+        cdef double step = self.root * sqrt(reach * max(bend, self.root * reach))
         return step if self.is_first or size == 0 else min(step, WIDEST_STEP * size)
 
     cdef bint subtract(self) noexcept nogil:
@@ -97,9 +107,10 @@ cdef class Jacobian(Workspace):
                 self.probe(self.probes[k], step)
         if self.count:
             return False
-        for k in range(self.state.n * self.is_first):
+        for k in range(self.state.n):
             column = &self.columns[k]
-            if column.norm > 0 and column.course != STRAIGHT:
+            column.error = MARGIN * max(self.rounding(k), self.root * (column.course != STRAIGHT))
+            if self.is_first and column.norm > 0 and column.course != STRAIGHT:
                 column.size = max(column.size, fabs(column.step) / WIDEST_STEP)
         self.is_first = False
         return True
@@ -129,8 +140,7 @@ cdef class Jacobian(Workspace):
                               or step > MOST_MISS * ideal and not column.lost_step):
                 return ideal
             return self.probe_straightness(j) if may_retry else 0
-        column.norm = column.square = 0
-        memset(column.entries, 0, self.points.length * sizeof(double))
+        self.clear(j)
         return 0
 
     cdef double probe_straightness(self, Py_ssize_t j) noexcept nogil:
@@ -138,10 +148,11 @@ cdef class Jacobian(Workspace):
         column can have. A step as long as the parameter shows whether any step will do."""
         cdef Column *column = &self.columns[j]
         cdef double x = self.point[j]
-        if column.course != UNKNOWN or not self.error(j) > ROUGH * self.root or (
+        if column.course != UNKNOWN or not self.rounding(j) > ROUGH * self.root or (
                 fabs(x) < MOST_MISS * fabs(column.step) or inside(self.state, j, 2 * x) != 2 * x):
             return 0
-        column.course, column.short_norm, column.short_error = ON_TRIAL, column.norm, self.error(j)
+        column.course, column.short_norm = ON_TRIAL, column.norm
+        column.short_error = self.rounding(j)
         return x
 
     cdef bint is_jump(self, Py_ssize_t j) noexcept nogil:
@@ -176,8 +187,6 @@ cdef class Jacobian(Workspace):
         for j in range(self.state.n):
             out[j] = self.kernels.dot(self.points.length, self.columns[j].entries, vector)
 
-    cdef double error(self, Py_ssize_t j) noexcept nogil:
+    cdef double rounding(self, Py_ssize_t j) noexcept nogil:
         cdef const Column *column = &self.columns[j]
-        if column.step == 0:    # the user's own
-            return self.precision
-        return self.precision * self.magnitude / (column.norm * fabs(column.step))
+        return self.precision * self.magnitude / (column.norm * fabs(column.step) or INFINITY)

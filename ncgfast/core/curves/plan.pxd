@@ -30,6 +30,7 @@ cpdef enum Role:
     FIXED
     ON_BOUND
     UNDETERMINED
+    ROUGH       # free, but the model has no clear slope along it
 
 
 @cython.final

@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from ncgfast.core.drivers.in_step cimport InStep, Share
-from ncgfast.core.method.loop cimport Run
+from ncgfast.core.method.loop cimport Run, Task
 from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.arrays cimport instance_bytes
 
@@ -51,7 +51,7 @@ cdef class Batch(InStep):
         if self.lock != NULL:
             PyThread_free_lock(self.lock)
 
-    cdef int issue(self, Run run, Share *share) except -1 nogil:
+    cdef int issue(self, Task run, Share *share) except -1 nogil:
         while self.refill(share):
             share.next += 1
             if self.left_out is None or not self.left_out[share.next - 1]:
@@ -72,7 +72,10 @@ cdef class Batch(InStep):
             PyThread_release_lock(self.lock)
         return share.next < share.end
 
-    cdef void collect(self, Run run) noexcept nogil:
+    cdef void collect(self, Task task) noexcept nogil:
+        self.write(<Run>task)
+
+    cdef inline void write(self, Run run) noexcept nogil:
         cdef const State *s = run.state
         cdef Py_ssize_t i = run.evaluator.index
         memcpy(&self.x[i, 0], s.x, s.n * sizeof(double))

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from ncgfast.core.method.evaluator import Server
-from ncgfast.core.method.loop import Run
+from ncgfast.core.method.loop import Task
 
 class InStep:
-    def work(self, runs: Sequence[Run], server: Server) -> None: ...
+    def work(self, runs: Sequence[Task], server: Server) -> None: ...

@@ -8,7 +8,7 @@ from ncgfast.core.method.evaluator cimport Evaluator
 cdef enum:      # about the part of each object that a resumption reads
     RUN_BYTES = 3 * LINE
     EVALUATOR_BYTES = 9 * LINE
-    DIRECTION_BYTES = 2 * LINE
+    WORKER_BYTES = 2 * LINE
 
 
 cdef inline void fetch_ahead(void **runs, Py_ssize_t count) noexcept nogil:
@@ -16,17 +16,17 @@ cdef inline void fetch_ahead(void **runs, Py_ssize_t count) noexcept nogil:
     if count > 3:
         fetch_bytes(runs[3], RUN_BYTES)
     if count > 2:
-        fetch_bytes(<void *>(<Run>runs[2]).evaluator, EVALUATOR_BYTES)
-        fetch_bytes(<void *>(<Run>runs[2]).direction, DIRECTION_BYTES)
+        fetch_bytes(<void *>(<Task>runs[2]).evaluator, EVALUATOR_BYTES)
+        fetch_bytes((<Task>runs[2]).worker, WORKER_BYTES)
     if count > 1:
-        (<Run>runs[1]).fetch()
+        (<Task>runs[1]).fetch()
 
 
 cdef class InStep:
-    cdef int issue(self, Run run, Share *share) except -1 nogil:
+    cdef int issue(self, Task task, Share *share) except -1 nogil:
         return False
 
-    cdef void collect(self, Run run) noexcept nogil:
+    cdef void collect(self, Task task) noexcept nogil:
         pass
 
     def work(self, list runs not None, Server server not None):
@@ -37,7 +37,7 @@ cdef class InStep:
             raise MemoryError
         try:
             for k in range(width):
-                lanes[k] = <void *><Run?>runs[k]
+                lanes[k] = <void *><Task?>runs[k]
             with nogil:
                 self.go_in_step(lanes, lanes + width, width, server)
         finally:
@@ -53,19 +53,19 @@ cdef class InStep:
         cdef Share share = Share(0, 0)
         cdef Py_ssize_t k, count = 0
         cdef bint has_room
-        while count < width and self.issue(<Run>runs[count], &share):
+        while count < width and self.issue(<Task>runs[count], &share):
             count += 1
         while count:
             k, has_room = 0, True
             while k < count and has_room:
                 fetch_ahead(runs + k, count - k)
-                if (<Run>runs[k]).resume():
-                    waiting[k] = <void *>(<Run>runs[k]).evaluator
+                if (<Task>runs[k]).resume():
+                    waiting[k] = <void *>(<Task>runs[k]).evaluator
                     has_room = server.admit(<Evaluator>waiting[k])
                     k += 1
                     continue
-                self.collect(<Run>runs[k])
-                if not self.issue(<Run>runs[k], &share):
+                self.collect(<Task>runs[k])
+                if not self.issue(<Task>runs[k], &share):
                     count -= 1
                     runs[k] = runs[count]
             if k:

@@ -24,10 +24,19 @@ cdef class Observer:
     cdef int after_end(self, Run run) except -1 nogil
 
 
-cdef class Run:
-    # One solve at a time.
-    cdef Settings settings
+cdef class Task:
+    # What a driver takes to its end: one instance of a batch at a time.
     cdef Evaluator evaluator
+    cdef void *worker           # its busiest other part, which a driver may fetch ahead
+
+    cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil
+    # Go on until it is over (False), or its evaluator must be served (True).
+    cdef int resume(self) except -1 nogil
+    cdef void fetch(self) noexcept nogil        # its memory into the cache, for the next `resume`
+
+
+cdef class Run(Task):
+    cdef Settings settings
     cdef readonly Direction direction
     cdef Search search
     cdef Stopping stopping
@@ -41,13 +50,7 @@ cdef class Run:
     cdef bint restarted             # since the last step
     cdef bint has_covariance
 
-    # For the drivers.
-    cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil
-    # Go on until the run is over (False), or its evaluator must be served (True).
-    cdef int resume(self) except -1 nogil
-    cdef void fetch(self) noexcept nogil        # its memory into the cache, for the next `resume`
     cdef void covariance(self, double *out) noexcept nogil      # n by n; NaN if there is none
-
     cdef int iterate(self) except -1 nogil      # as `resume`, until a rule gives an `ending`
     cdef int conclude(self) except -1 nogil
     cdef bint must_wait(self) noexcept nogil    # for the evaluator; or else a limit ends the run

@@ -4,8 +4,9 @@ from ncgfast.core.method.preconditioner import Preconditioner
 from ncgfast.core.method.settings import Settings
 
 class Observer: ...
+class Task: ...
 
-class Run:
+class Run(Task):
     direction: Direction
     noise: float
     def __init__(

@@ -16,7 +16,7 @@ cdef enum:
     REFRESH_EVERY = 128     # iterations
 
 
-cdef class Run:
+cdef class Run(Task):
     cdef int iterate(self) except -1 nogil:
         cdef State *s = self.state
         cdef Progress progress
@@ -42,12 +42,12 @@ cdef class Run:
         return False
 
     def __init__(self, Settings settings not None, Evaluator evaluator not None,
-                 Preconditioner preconditioner, Observer observer, rules=Stopping, search=None):
+                 Preconditioner preconditioner, Observer observer, rules=Stopping):
         self.settings, self.evaluator, self.observer = settings, evaluator, observer
         self.state, self.recovers = &evaluator.state, True
         self.direction = make_direction(settings, evaluator, preconditioner)
-        search = search or (Wolfe if settings.wolfe else Armijo)
-        self.search = search(settings, evaluator, self.direction)
+        self.worker = <void *>self.direction
+        self.search = (Wolfe if settings.wolfe else Armijo)(settings, evaluator, self.direction)
         self.stopping = rules(settings, evaluator, self.search)
         evaluator.wants_slopes = settings.wolfe
         evaluator.asks_ahead &= not settings.limited    # a limit is tested before each value
@@ -188,6 +188,17 @@ cdef Phase go_on(Run self, Ending ending) except RAISED nogil:
         self.search.reset(self.recovers or self.failed_at == self.state.nit)
     self.direction.restart()
     return next_search(self, False)
+
+
+cdef class Task:
+    cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
+        pass
+
+    cdef int resume(self) except -1 nogil:
+        return False
+
+    cdef void fetch(self) noexcept nogil:
+        pass
 
 
 cdef class Observer:

@@ -1,0 +1,98 @@
+"""Central differences at steps of proven length, for a model that is rough or ill-conditioned.
+
+As in Ridders' method, a long step shrinks for as long as successive differences draw closer. So it
+ends where curvature no longer counts, but still spans any jumps of a solver, a table or rounding.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy, memset
+
+from ncgfast.core.curves.jacobian cimport Column
+from ncgfast.core.method.state cimport inside
+
+cdef enum:
+    MOST_RUNGS = 24
+
+# Each step is shorter by this factor. The first is this share of the parameter's size.
+cdef double SHRINK = 4, FIRST_STEP = 0.25
+# A parameter that hardly matters starts from this share of the data's spread, or so many sizes.
+cdef double LEAST_EFFECT = 0.05, MOST_STEP = 100
+# Differences that agree less may both leap over a narrow feature.
+cdef double AGREEMENT = 0.2
+# If none agree better than this, the model only jumps, as at the place of a step.
+cdef double NO_SLOPE = 0.6
+
+
+@cython.final
+cdef class Central(Workspace):
+    def __init__(self, Jacobian jacobian not None, Py_ssize_t length):
+        self.jacobian, self.side = jacobian, self.take(3 * length)
+        self.longer, self.best = self.side + length, self.side + 2 * length
+
+    cdef void begin(self) noexcept nogil:
+        self.column, self.noise = -1, 0 if self.seeks_steps else self.noise
+        next_column(self)
+
+    cdef bint resume(self) noexcept nogil:
+        cdef Column *column = self.jacobian.columns + self.column
+        if self.jacobian.count and not self.has_side:
+            memcpy(self.side, column.entries, self.jacobian.points.length * sizeof(double))
+            self.side_probe = column.probe
+            ask(self, -1)
+        elif self.jacobian.count and climbs_on(self, column):
+            self.step, self.rung = self.step / SHRINK, self.rung + 1
+            ask(self, 1)
+        elif self.jacobian.count:
+            memcpy(column.entries, self.best, self.jacobian.points.length * sizeof(double))
+            if column.error > NO_SLOPE:
+                self.jacobian.clear(self.column)
+            next_column(self)
+        self.seeks_steps &= self.jacobian.count > 0
+        return self.jacobian.count == 0
+
+
+cdef void ask(Central self, double sign) noexcept nogil:
+    cdef Py_ssize_t j = self.column
+    self.jacobian.columns[j].probe = inside(
+        self.jacobian.state, j, self.jacobian.point[j] + sign * self.step)
+    self.jacobian.probes[0], self.jacobian.count, self.has_side = j, 1, sign < 0
+
+
+cdef void next_column(Central self) noexcept nogil:
+    self.column, self.rung, self.jacobian.count = self.column + 1, 0, 0
+    while self.column < self.jacobian.state.n and self.jacobian.is_fixed(self.column):
+        self.column += 1
+    if self.column == self.jacobian.state.n:
+        return
+    cdef Column *column = self.jacobian.columns + self.column
+    cdef double size = column.size or 1, spread = self.jacobian.spread
+    if self.seeks_steps:
+        column.step, column.error = FIRST_STEP * size, INFINITY
+        if column.norm > 0 and spread < INFINITY:
+            column.step = max(column.step, min(LEAST_EFFECT * spread / column.norm, MOST_STEP * size))
+    self.step = column.step
+    memset(self.best, 0, self.jacobian.points.length * sizeof(double))
+    ask(self, 1)
+
+
+cdef bint climbs_on(Central self, Column *column) noexcept nogil:
+    """Take the difference of this rung. Its gap to the last rung's bounds the error of that one."""
+    cdef Py_ssize_t i, m = self.jacobian.points.m
+    cdef double slope, square = 0, gap = 0, inverse = 1 / (self.side_probe - column.probe)
+    cdef bint responds = False
+    for i in range(m):
+        responds |= not self.side[i] == column.entries[i] == self.jacobian.points.values[i]
+        slope = self.side[i] = (self.side[i] - column.entries[i]) * inverse
+        square, gap = square + slope * slope, gap + (slope - self.longer[i]) ** 2
+    cdef double error = sqrt(gap / square) if self.rung else INFINITY
+    cdef bint is_better = error < column.error
+    if is_better or self.rung == 0 and square < INFINITY:
+        memcpy(self.best, self.longer if self.rung else self.side, m * sizeof(double))
+        if is_better:
+            column.step, column.error = SHRINK * self.step, error
+    elif column.error < AGREEMENT:      # so it is noise that now parts them
+        self.noise = max(self.noise, sqrt(gap) * fabs(self.step) if gap < INFINITY else 0)
+        return False
+    self.side, self.longer = self.longer, self.side
+    return self.seeks_steps and responds and column.error > self.goal and self.rung < MOST_RUNGS
