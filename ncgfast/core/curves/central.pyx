@@ -9,6 +9,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.curves.jacobian cimport Column
+from ncgfast.core.kernels cimport Kernels
 from ncgfast.core.method.state cimport inside
 
 cdef enum:
@@ -18,6 +19,8 @@ cdef enum:
 cdef double SHRINK = 4, FIRST_STEP = 0.25
 # A parameter that hardly matters starts from this share of the data's spread, or so many sizes.
 cdef double LEAST_EFFECT = 0.05, MOST_STEP = 100
+# A column that is only longer by this share spans the same moves: that counts as no error.
+cdef double HARMLESS = 1e-3
 # Differences that agree less may both leap over a narrow feature.
 cdef double AGREEMENT = 0.2
 # If none agree better than this, the model only jumps, as at the place of a step.
@@ -78,13 +81,18 @@ cdef void next_column(Central self) noexcept nogil:
 
 cdef bint climbs_on(Central self, Column *column) noexcept nogil:
     """Take the difference of this rung. Its gap to the last rung's bounds the error of that one."""
-    cdef Py_ssize_t i, m = self.jacobian.points.m
-    cdef double slope, square = 0, gap = 0, inverse = 1 / (self.side_probe - column.probe)
+    cdef const Kernels *kernels = self.jacobian.kernels
+    cdef Py_ssize_t i, m = self.jacobian.points.length
+    cdef double inverse = 1 / (self.side_probe - column.probe)
     cdef bint responds = False
     for i in range(m):
         responds |= not self.side[i] == column.entries[i] == self.jacobian.points.values[i]
-        slope = self.side[i] = (self.side[i] - column.entries[i]) * inverse
-        square, gap = square + slope * slope, gap + (slope - self.longer[i]) ** 2
+        self.side[i] = (self.side[i] - column.entries[i]) * inverse
+    cdef double square = kernels.dot(m, self.side, self.side)
+    cdef double ratio = kernels.dot(m, self.side, self.longer) / square
+    ratio = min(max(ratio, 1 - HARMLESS), 1 + HARMLESS)
+    kernels.blend(m, 1, self.longer, -ratio, self.side, column.entries)
+    cdef double gap = kernels.dot(m, column.entries, column.entries)
     cdef double error = sqrt(gap / square) if self.rung else INFINITY
     cdef bint is_better = error < column.error
     if is_better or self.rung == 0 and square < INFINITY:

@@ -3,7 +3,9 @@ cimport cython
 from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.method.loop cimport Run
 from ncgfast.core.method.stopping cimport Ending
-from ncgfast.core.objectives.points cimport PointEvaluator
+
+cdef enum Part:
+    SCAN, RUN, MIRROR
 
 
 @cython.final
@@ -11,10 +13,13 @@ cdef class Fallback:
     cdef Curve curve
     cdef object make_run
     cdef Run run                # made when first needed
+    cdef Part part
+    cdef int turns              # in this fit so far
     cdef const double *start
-    cdef Py_ssize_t last_call   # of its allowance
-    cdef bint is_asking, is_mirroring
-    cdef Ending verdict         # RUNNING before it has run; OUT_OF_EVALUATIONS if it has none
+    cdef double *lowest         # the point of a scan, and its cost
+    cdef double least
+    cdef Py_ssize_t asked, last_call
+    cdef Ending verdict         # RUNNING before its turn; OUT_OF_EVALUATIONS if it has none
 
-    cdef int begin(self, const double *start) except -1 nogil
+    cdef int begin(self) except -1 nogil
     cdef int resume(self) except -1 nogil   # True if the curve must be served

@@ -1,18 +1,22 @@
-"""The default method of `minimize`, on a curve's cost. It takes its own differences."""
+"""The default method of `minimize` on a curve's cost, for a fit whose steps have failed."""
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs
+from libc.math cimport INFINITY, exp2, fabs
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.convergence cimport FAR
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.method.stopping cimport OUT_OF_EVALUATIONS
+from ncgfast.core.objectives.points cimport PointEvaluator
 
 cnp.import_array()
 
 cdef enum:
     STEPS = 300     # it may take as many calls as so many steps would
+    # A scan tries so many values of each parameter: between its bounds, or in so many octaves.
+    VALUES = 24
+    OCTAVES = 6
 
 # In variances: two ends whose costs lie so close are equally good.
 cdef double TIE = 1e-3
@@ -22,35 +26,41 @@ cdef double TIE = 1e-3
 cdef class Fallback:
     def __init__(self, Curve curve not None, make_run):
         """`make_run(limits)` gives a run of that method."""
-        self.curve, self.make_run = curve, make_run
+        self.curve, self.make_run, self.lowest = curve, make_run, curve.take(curve.state.n)
 
-    cdef int begin(self, const double *start) except -1 nogil:
-        """From the start again: a plateau or a narrow valley would hold it as well."""
+    cdef int begin(self) except -1 nogil:
+        """From the start again, as a plateau would hold it too. A second turn scans for a better."""
         cdef State *s = &self.curve.state
         if self.run is None:
             with gil:
                 self.run = self.make_run(view_of_bounds(s))
-        self.start, self.is_asking, self.is_mirroring = start, False, False
-        self.last_call, self.verdict = self.curve.nfev + STEPS * (s.n + 1), OUT_OF_EVALUATIONS
-        self.run.begin(self.curve.index, <const char *>start, sizeof(double))
+        memcpy(self.lowest, self.start, s.n * sizeof(double))
+        self.part, self.asked, self.least, self.turns = SCAN, 0, INFINITY, self.turns + 1
+        self.last_call = self.curve.nfev + STEPS * (s.n + 1)
         return 0
 
     cdef int resume(self) except -1 nogil:
         """The curve ends at the better of the two ends. The verdict counts if that is its own."""
         cdef State *s = &self.curve.state
-        if self.is_mirroring:
-            if self.curve.cost() < s.f:
-                memcpy(s.x, self.curve.point, s.n * sizeof(double))
-                self.verdict = OUT_OF_EVALUATIONS
-            self.curve.restart()
-            return False
-        if iterate(self):
-            return True
-        if self.run.state.f <= s.f + TIE * self.curve.variance + self.curve.rounding:
-            memcpy(s.x, self.run.state.x, s.n * sizeof(double))
-            s.f, self.curve.has_jac = self.run.state.f, False       # `jac` may be wrong
-            self.verdict = self.run.ending if self.curve.nfev < self.last_call else self.verdict
-        return mirror(self)
+        if self.part == SCAN:
+            if self.turns > 1 and scan(self):
+                return True
+            self.run.begin(self.curve.index, <const char *>self.lowest, sizeof(double))
+            self.part, self.asked = RUN, 0
+        if self.part == RUN:
+            if iterate(self):
+                return True
+            self.verdict = OUT_OF_EVALUATIONS if self.turns == 1 else self.verdict
+            if self.run.state.f <= s.f + TIE * self.curve.variance + self.curve.rounding:
+                memcpy(s.x, self.run.state.x, s.n * sizeof(double))
+                s.f, self.curve.has_jac = self.run.state.f, False       # `jac` may be wrong
+                self.verdict = OUT_OF_EVALUATIONS if self.asked else self.run.ending
+            return mirror(self)
+        if self.curve.cost() < s.f:
+            memcpy(s.x, self.curve.point, s.n * sizeof(double))
+            self.verdict = OUT_OF_EVALUATIONS
+        self.curve.restart()
+        return False
 
 
 cdef object view_of_bounds(State *s):
@@ -59,15 +69,36 @@ cdef object view_of_bounds(State *s):
     return None if s.low == NULL else cnp.PyArray_SimpleNewFromData(3, shape, cnp.NPY_DOUBLE, s.low)
 
 
+cdef bint scan(Fallback self) noexcept nogil:
+    """Move one parameter at a time from the start, as a peak that is far off needs."""
+    cdef const State *s = &self.curve.state
+    cdef Py_ssize_t j = self.asked // VALUES
+    cdef double share = (self.asked % VALUES + 0.5) / VALUES
+    if self.asked and self.curve.cost() < self.least:
+        self.least = self.curve.cost()
+        memcpy(self.lowest, self.curve.point, s.n * sizeof(double))
+    if j == s.n:
+        return False
+    memcpy(self.curve.point, self.start, s.n * sizeof(double))
+    self.curve.point[j] = inside(s, j, (self.start[j] or 1) * exp2(OCTAVES * (share - 0.5)))
+    if s.low != NULL and s.high[j] - s.low[j] < INFINITY:
+        self.curve.point[j] = s.low[j] + share * (s.high[j] - s.low[j])
+    self.curve.ask_values()
+    self.curve.forgives, self.asked = True, self.asked + 1
+    return True
+
+
 cdef int iterate(Fallback self) except -1 nogil:
-    if self.is_asking:
+    """`asked` stays true if the allowance has ended the run."""
+    if self.asked:
         (<PointEvaluator>self.run.evaluator).receive_value(self.curve.cost())
-    self.is_asking = self.curve.nfev < self.last_call and self.run.resume()
-    if self.is_asking:
-        (<PointEvaluator>self.run.evaluator).locate(self.curve.point)
-        self.curve.ask_values()
-        self.curve.forgives = self.run.evaluator.forgives
-    return self.is_asking
+    self.asked = self.run.resume()
+    if not self.asked or self.curve.nfev >= self.last_call:
+        return False
+    (<PointEvaluator>self.run.evaluator).locate(self.curve.point)
+    self.curve.ask_values()
+    self.curve.forgives = self.run.evaluator.forgives or self.turns > 1
+    return True
 
 
 cdef bint mirror(Fallback self) noexcept nogil:
@@ -82,5 +113,5 @@ cdef bint mirror(Fallback self) noexcept nogil:
     if fabs(s.x[k]) > FAR * fabs(self.start[k] or 1):
         self.curve.point[k] = inside(s, k, -s.x[k])
     self.curve.ask_values()
-    self.curve.forgives = self.is_mirroring = True
+    self.curve.forgives, self.part = True, MIRROR
     return True

@@ -13,7 +13,8 @@ cdef enum Stage:
     APPROACH    # Cauchy's loss, with the scale renewed at each step
     S_STEP      # the same with Tukey's
     M_STEP      # the loss that was asked for
-    SECOND_LOOK     # the points of high leverage are hidden; then all starts again
+    SECOND_LOOK     # the points of high leverage are hidden
+    RETURN      # one call with those points; then all starts again
     PROBE       # one call, which tests the Jacobian
     FALLBACK    # the default method of `minimize`, after the steps have failed
     DONE
@@ -42,3 +43,4 @@ cdef class Fitting(Task):
     cdef int looks              # second looks that are left
     cdef double least_scale     # of the S steps so far
     cdef double *best           # the M-estimate that came of that
+    cdef double best_cost

@@ -23,6 +23,9 @@ from ncgfast.core.method.stopping cimport (
 )
 from ncgfast.core.robust.s_scale cimport S_CONSTANT
 
+from libc.stdio cimport printf  #DBG
+from libc.stdlib cimport getenv  #DBG
+cdef bint DBG = getenv("DBG") != NULL  #DBG
 cdef enum Finding:
     LEVEL = 1           # the steps promise no more
     MINIMAL = 2         # x is a minimum, by that or by other signs
@@ -94,11 +97,11 @@ cdef double FIRST_GOAL = 1e-3
 cdef class Fitting(Task):
     cdef int resume(self) except -1 nogil:
         while self.stage != DONE:
-            if self.stage == PROBE and self.curve.has_value:
-                self.stage = after_probe(self)
+            if self.stage in (RETURN, PROBE) and self.curve.has_value:
+                self.stage = after_probe(self) if self.stage == PROBE else after_return(self)
             elif self.stage == FALLBACK and not self.fallback.resume():
                 self.stage, self.refinements = enter(self, M_STEP), 0
-            elif self.stage < PROBE and not self.loop.resume():
+            elif self.stage < RETURN and not self.loop.resume():
                 self.stage = after_steps(self)
             elif self.curve.nfev < self.plan.most_calls:
                 return True
@@ -110,6 +113,7 @@ cdef class Fitting(Task):
         self.plan, self.curve, self.evaluator, self.errors = curve.plan, curve, curve, errors
         self.loop, self.fallback = LevenbergMarquardt(curve), Fallback(curve, make_run)
         self.start, self.worker = curve.take(2 * curve.state.n), <void *>self.loop
+        self.fallback.start = self.start
         self.review = LONE_REVIEW if self.plan.is_alone else REVIEW
         if self.plan.finds_start:
             self.leverage, self.best = Leverage(curve), self.start + curve.state.n
@@ -117,7 +121,7 @@ cdef class Fitting(Task):
     cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
         self.curve.load(index, start, stride)
         memcpy(self.start, self.curve.state.x, self.curve.state.n * sizeof(double))
-        self.fallback.verdict, self.refinements = RUNNING, 0
+        self.fallback.verdict, self.fallback.turns, self.refinements = RUNNING, 0, 0
         self.curve.scale, self.least_scale = self.plan.f_scale or 1, INFINITY
         self.looks = MOST_LOOKS * self.plan.finds_start
         if self.curve.fault != FITTED:
@@ -171,14 +175,26 @@ cdef Stage after_steps(Fitting self) except RAISED nogil:
         return after_s_step(self)
     if self.stage == SECOND_LOOK:
         self.leverage.restore()
-        return enter_afresh(self, APPROACH)
+        self.curve.visit(NULL)
+        return RETURN
     self.errors.estimate(self.curve)
-    if self.looks and self.errors.outliers and self.leverage.hide(self.errors.inverse):
+    if self.looks and self.leverage.hide(self.errors.inverse, self.errors.outliers):
         memcpy(self.best, s.x, s.n * sizeof(double))
-        self.looks -= 1
+        self.looks, self.best_cost = self.looks - 1, s.f
         return enter_afresh(self, SECOND_LOOK)
     self.proof = BORNE_OUT if self.curve.is_steady and not self.plan.is_alone else UNTESTED
     return judge(self)
+
+
+cdef Stage after_return(Fitting self) noexcept nogil:
+    """The S step may follow the outlier again, at hardly a larger scale. So try x as it is, too."""
+    cdef State *s = &self.curve.state
+    cdef double width = self.plan.constant * (self.plan.f_scale or self.least_scale)
+    self.curve.misfit.place(&self.curve.points)
+    if self.curve.misfit.total(self.plan.loss, width) < self.best_cost:
+        memcpy(self.best, s.x, s.n * sizeof(double))
+    s.f = NAN
+    return enter(self, APPROACH)
 
 
 cdef Stage after_s_step(Fitting self) noexcept nogil:
@@ -197,6 +213,7 @@ cdef Stage after_s_step(Fitting self) noexcept nogil:
 cdef Stage judge(Fitting self) except RAISED nogil:
     cdef const Rule *rule = RULES
     cdef int findings = examine(self)
+    if DBG: printf("nfev %ld nit %ld stop %d findings %d central %d stiff %d sing %d verdict %d f %.8g x %g %g roles %d %d lin %d %d err %.1g %.1g\n", self.curve.nfev, self.curve.state.nit, <int>self.loop.stop, findings, self.curve.is_central, self.curve.is_stiff, self.errors.is_singular, <int>self.fallback.verdict, self.curve.state.f, self.curve.state.x[0], self.curve.state.x[1], self.errors.roles[0], self.errors.roles[1], self.loop.steps.is_linear[0], self.loop.steps.is_linear[1], self.curve.jacobian.columns[0].error, self.curve.jacobian.columns[1].error)  #DBG
     while rule.findings & ~findings:
         rule += 1
     if rule.action == TEST:
@@ -210,7 +227,7 @@ cdef Stage judge(Fitting self) except RAISED nogil:
         return enter(self, M_STEP)
     if rule.action == FALL_BACK:
         self.looks = 0
-        self.fallback.begin(self.start)
+        self.fallback.begin()
         return FALLBACK
     if self.loop.stop == CONVERGED and rule.outcome == FITTED and not self.errors.is_singular:
         take_last_step(self)
@@ -223,14 +240,16 @@ cdef int examine(Fitting self) noexcept nogil:
     cdef Ending verdict = self.fallback.verdict
     cdef bint is_stuck = stop == STUCK or stop == DUE and s.nit >= SLOW
     cdef bint is_level = stop == CONVERGED or is_stuck and self.loop.convergence.is_settled()
+    cdef bint is_singular = self.errors.is_singular, is_central = self.curve.is_central
     cdef double calls_left = self.plan.most_calls - self.curve.nfev
     cdef bint may_refine = self.refinements < MOST_REFINEMENTS and calls_left > REFINING_CALLS * s.n
     cdef int findings = LEVEL * is_level | OVERWHELMED * (
         self.plan.loss in (HUBER, SOFT_L1) and DBL_EPSILON * s.f > SWAMPING * self.curve.variance)
-    findings |= EMPTY * (is_level and self.curve.is_constant and (
-        has_vanished(self) or self.errors.is_singular))
-    if is_level and not self.errors.is_singular:
-        if self.curve.is_central:   # forward differences had failed here, perhaps with reason
+    findings |= EMPTY * (is_level and self.curve.is_constant and (has_vanished(self) or is_singular))
+    if self.fallback.turns == 1 and not self.errors.may_have_signal(self.curve):
+        findings |= FAILING * (self.errors.has_pattern(self.curve) and not has_run_off(self))
+    if is_level and not is_singular:
+        if is_central:      # forward differences had failed here, perhaps with reason
             return (findings | MINIMAL | RUN_OFF * (self.curve.is_stiff and has_run_off(self))
                     | FAILING * (verdict == RUNNING and self.errors.has_pattern(self.curve)))
         return (findings | MINIMAL | SUSPECT * (self.proof == UNTESTED and calls_left > 0)
@@ -242,20 +261,23 @@ cdef int examine(Fitting self) noexcept nogil:
     cdef bint is_noise = not (has_pattern or has_signal or left > HOPEFUL * s.f)
     cdef bint is_close = left < max(KINK * self.curve.variance, self.curve.jitter)
     cdef bint is_wanted = self.plan.is_alone or has_pattern or not (is_noise or stop == DIVERGING)
-    cdef bint is_minimal = verdict in (MINIMUM, NOISE_FLOOR, AT_LIMIT) and (is_close or not has_pattern)
+    cdef bint is_gone = stop == DIVERGING or verdict == RUNAWAY or (
+        not is_noise and has_run_off(self))
+    cdef bint is_minimal = verdict in (MINIMUM, NOISE_FLOOR, AT_LIMIT) and (
+        is_close or not has_pattern)
     if is_level:
         is_minimal |= not has_pattern and verdict not in (ON_PLATEAU, CONSTANT_F)
     else:   # at a kink no step succeeds, though the slopes of one side promise a little
         is_minimal |= stop == STUCK and is_close and not is_noise
+    cdef bint is_sound = is_minimal and not is_singular and self.curve.jitter > left
     return (
-        findings | MINIMAL * is_minimal | NOISE * is_noise
-        | UNFINISHED * (stop == DUE and not is_level and may_go_on(self, is_noise, left))
+        findings | MINIMAL * is_minimal | NOISE * is_noise | RUN_OFF * is_gone
+        | UNFINISHED * (stop == DUE and not (is_level or is_gone and is_central)
+                        and may_go_on(self, is_noise, left))
         | IMPROVABLE * (may_refine and is_wanted and (is_level or stop == STUCK) and (
-            self.refinements == 0 or self.errors.is_singular and not self.curve.is_stiff))
-        | FAILING * (verdict == RUNNING and is_wanted and (
-            self.plan.is_alone or has_pattern or not is_level) and not (
-            is_minimal and not self.errors.is_singular and self.curve.jitter > left))
-        | RUN_OFF * (stop == DIVERGING or verdict == RUNAWAY or not is_noise and has_run_off(self))
+            self.refinements == 0 or is_singular and not self.curve.is_stiff))
+        | FAILING * (verdict == RUNNING and is_wanted and not is_sound and (
+            self.plan.is_alone or has_pattern or not is_level))
         # Alone, a model may just ignore a parameter: SciPy's users expect only a warning for that.
         | IDLE * (self.errors.is_flat and has_pattern and not (self.plan.is_alone and has_signal))
         | DRIFTING * self.loop.convergence.drifts_away())

@@ -17,6 +17,6 @@ cdef class Leverage(Workspace):
     cdef Py_ssize_t count
 
     # `inverse` is that of J' W J, for the misfit's present weights. False if no point is hidden.
-    cdef bint hide(self, const double *inverse) noexcept nogil
+    cdef bint hide(self, const double *inverse, bint has_outliers) noexcept nogil
     cdef void restore(self) noexcept nogil
     cdef double of(self, Py_ssize_t i, const double *inverse) noexcept nogil

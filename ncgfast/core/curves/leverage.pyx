@@ -8,6 +8,8 @@ cimport cython
 
 # Leverages sum to n, so fewer than 2 n exceed this.
 cdef double HIGH = 0.5
+# In its own standard errors: a residual that noise seldom gives.
+cdef double SURPRISE = 2.5
 
 
 @cython.final
@@ -16,13 +18,17 @@ cdef class Leverage(Workspace):
         self.curve = curve
         self.hidden = <Hidden *>self.take(2 * curve.state.n * sizeof(Hidden) // sizeof(double))
 
-    cdef bint hide(self, const double *inverse) noexcept nogil:
+    cdef bint hide(self, const double *inverse, bint has_outliers) noexcept nogil:
+        """Without outliers, only a point that the others would not have predicted."""
         cdef double *y = self.curve.points.y
         cdef double *roots = self.curve.roots
+        cdef double leverage, bar = 0 if has_outliers else SURPRISE * self.curve.scale
         cdef Py_ssize_t i
         self.count = 0
         for i in range(self.curve.points.m):
-            if self.of(i, inverse) > HIGH and self.count < 2 * self.curve.state.n:
+            leverage = self.of(i, inverse)
+            if leverage > HIGH and self.count < 2 * self.curve.state.n and (
+                    self.curve.misfit.residual[i] ** 2 >= bar * bar * (1 - leverage)):
                 self.hidden[self.count], y[i], roots[i] = Hidden(i, y[i], roots[i]), 0, 0
                 self.count += 1
         return self.count > 0

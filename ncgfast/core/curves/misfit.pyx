@@ -35,10 +35,11 @@ cdef inline Terms scipy_terms(Kind loss, double z, bint sums) noexcept nogil:
     return Terms(atan(z) if sums else 0, w, w * (4 * w - 3))
 
 
-cdef inline double half_deviance(double count, double expected) noexcept nogil:
+cdef inline double half_deviance(double count, double expected, double wall) noexcept nogil:
+    """An empty bin's would fall on below 0. A slope, unlike an infinity, lets steps slide along."""
     cdef double excess = expected - count
     if count == 0:
-        return expected if expected >= 0 else INFINITY
+        return expected if expected >= 0 else -wall * expected
     if fabs(excess) < NEAR_COUNT * count:
         return excess - count * log1p(excess / count)
     return excess - count * log(expected / count)
@@ -85,9 +86,10 @@ cdef class Misfit(Workspace):
         cdef Py_ssize_t i
         if loss == POISSON:
             for i in range(self.m if sums else 0):
-                total += half_deviance(self.y[i], self.values[i])
+                total += half_deviance(self.y[i], self.values[i], self.m)
             for i in range(0 if sums else self.m):      # Fisher's scoring
-                self.weights[i] = self.bends[i] = 1 / max(self.values[i], LEAST_COUNT)
+                self.weights[i] = self.bends[i] = (self.m if self.values[i] < 0 else 1) / max(
+                    fabs(self.values[i]), LEAST_COUNT)
             return total
         for i in range(self.m):
             self.residual[i] = min(max(self.residual[i], -most), most)

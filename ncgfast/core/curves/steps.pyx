@@ -39,7 +39,8 @@ cdef class Steps(Workspace):
         self.curve.jacobian.project(self.curve.weighted(self.curve.points.values), self.scratch)
         divide(self.triangle, s.n, self.scratch)
         for j in range(s.n):
-            self.is_linear[j] = fabs(self.scratch[j] - s.x[j]) < AMPLITUDE_MISS * fabs(s.x[j])
+            self.is_linear[j] &= s.nit > 0 and self.curve.is_stiff
+            self.is_linear[j] |= fabs(self.scratch[j] - s.x[j]) < AMPLITUDE_MISS * fabs(s.x[j])
             self.metric[j] = 0
 
     cdef void scale(self) noexcept nogil:
