@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ncgfast._checks import Array
 from ncgfast.curves.driver import Block
-from ncgfast.curves.model import as_xdata
+from ncgfast.curves.inputs import Probe, as_xdata, in_unit, missing_in, unit_of
 from ncgfast.curves.points import refuse_sigma
 from ncgfast.fits.axes import as_axis, as_numbers
 
@@ -26,6 +26,8 @@ class Cubes:
     y: NDArray[Any]
     sigma: NDArray[Any] | None
     limits: tuple[Array, Array] | None
+    units: tuple[Any, Any] | None = None  # of xdata and ydata
+    gaps: NDArray[np.bool_] | None = None  # the points at which a shared xdata is missing
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,11 +49,10 @@ class Cubes:
             return array if array is None else _floats(array[places] if array.ndim > 1 else array)
 
         y, xdata = rows(self.y), self.xdata_of(indexes)
+        own = y.shape if self.is_per_curve else y.shape[-1:]
         for x in xdata if isinstance(xdata, tuple) else [xdata]:
-            is_aligned = isinstance(x, np.ndarray) and x.shape[-1:] == y.shape[-1:]
-            if is_aligned and x.dtype == float and (missing := np.isnan(x)).any():
-                own = y.shape if self.is_per_curve else y.shape[-1:]
-                y[..., missing.reshape(-1, *own).any(axis=0)] = np.nan
+            if (missing := missing_in(x, own) if self.gaps is None else self.gaps).any():
+                y[..., missing] = np.nan
         low, high = self.limits or (None, None)
         return Block(indexes, y, rows(self.sigma), rows(p0), rows(low), rows(high))
 
@@ -75,10 +76,14 @@ def _as_cube(name: str, value: Any) -> NDArray[Any]:
     return value if is_masked else as_numbers(name, value)
 
 
-def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: NDArray[np.bool_]) -> Any:
-    """One for all points, one for each point of all curves, or with the axes of the batch."""
+def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: Any = None) -> Any:
+    """One for all points, one for each point of all curves, or with the axes of the batch.
+
+    A curve's own sigma of 0 fails only that curve.
+    """
     if sigma is None:
         return None
+    sigma = in_unit("sigma", sigma, None)
     array = _as_cube("sigma", sigma if np.ndim(sigma) else [sigma])
     given, forms = array.shape, [y.shape[-1:], y.shape[:-1], np.moveaxis(y, -1, axis).shape]
     if given in ((1,), y.shape[-1:]):
@@ -95,16 +100,20 @@ def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: NDArray[np.bool_]) -
             "sigma must be a number, or have shape {} for the points, {} for the curves, or {} "
             "for both, not {}".format(*forms, given)
         )
-    least = np.fmin.reduce(np.ma.filled(array, 1), axis=-1)  # NaN leaves a point out
-    refuse_sigma(np.broadcast_to(least, where.shape)[where & (least <= 0)])
+    if array.size == array.shape[-1] and y.size > y.shape[-1]:  # all curves share it
+        refuse_sigma(np.ma.compressed(array[array == array]))
     return array if array.shape == y.shape else np.broadcast_to(_floats(array), y.shape)
 
 
-def as_abscissas(xdata: Any, is_per_curve: bool, y: NDArray[Any], axis: int) -> Any:
+def as_abscissas(
+    xdata: Any, is_per_curve: bool, y: NDArray[Any], axis: int, probe: Probe | None = None
+) -> Any:
     if not is_per_curve:
-        return as_xdata(xdata)
+        return as_xdata(xdata, probe)
     if isinstance(xdata, tuple):
         return tuple(as_abscissas(part, True, y, axis) for part in xdata)
+    if isinstance(unit := unit_of(xdata), str):
+        xdata = in_unit("xdata", xdata, unit)
     array, shape = _as_cube("xdata", xdata), np.moveaxis(y, -1, axis).shape
     if array.shape[-len(shape) :] != shape:
         raise ValueError(

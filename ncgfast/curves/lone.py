@@ -1,31 +1,28 @@
 """`curve_fit`: one curve, with SciPy's arguments."""
 
+import inspect
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.optimize import OptimizeWarning
+from scipy.optimize import OptimizeResult, OptimizeWarning
 from typing_extensions import Unpack
 
-from ncgfast._checks import Array, as_integer, require_finite
+from ncgfast._checks import Array, as_integer, as_number, require_finite
 from ncgfast.core.curves.batch import CurveBatch
+from ncgfast.core.curves.plan import Role
 from ncgfast.core.curves.servers import SingleServer
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.driver import Block, Figures, make_runs
-from ncgfast.curves.model import differentiate
+from ncgfast.curves.inputs import axes_of, reconcile
+from ncgfast.curves.model import Model, differentiate
 from ncgfast.curves.options import Tolerances, compile_options
-from ncgfast.curves.parameters import (
-    UNBOUNDED,
-    CountError,
-    as_limits,
-    as_rows,
-    name_parameters,
-    usual_start,
-)
-from ncgfast.curves.points import as_points
+from ncgfast.curves.parameters import UNBOUNDED, CountError, as_limits, as_starts, usual_start
+from ncgfast.curves.points import as_points, restricted, transformed
 from ncgfast.curves.result import CurveFit, make_fit
 from ncgfast.curves.status import MESSAGES, CurveStatus
 
@@ -34,6 +31,7 @@ DIFFERENCES = ("2-point", "3-point", "cs")
 # A fit that ends so has found the least cost, as SciPy would. It warns, and does not raise.
 _TOLERATED = (CurveStatus.FITTED, CurveStatus.CONSTANT)
 _BAD_INPUT = (CurveStatus.NOT_FINITE, CurveStatus.BAD_START, CurveStatus.NEGATIVE_COUNT)
+_MOST_CALLS = 10**6  # for max_nfev=inf
 _FIRST = np.zeros(1, np.intp)
 
 
@@ -54,6 +52,8 @@ class ScipyOptions(Ignored, Tolerances, total=False):
     max_nfev: float | None
     diff_step: Any
     col_deriv: bool | int
+    callback: Callable[..., Any] | None
+    kwargs: dict[str, Any] | None
 
 
 def curve_fit(
@@ -70,7 +70,7 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
-    loss: str = "linear",
+    loss: Any = "linear",
     f_scale: float | None = None,
     efficiency: float | None = None,
     **tolerances: Unpack[ScipyOptions],
@@ -103,10 +103,10 @@ def curve_fit(
         Unpack as ``params, covariance, infodict, mesg, ier``.
     nan_policy : "raise" or "omit", optional
         Refuse points that are NaN, or leave them out.
-    loss : str
+    loss : str or callable
         "linear" is least squares, and "poisson" the likelihood of counts. "tukey" and "biweight"
         ignore outliers, and find their own scale. "huber", "soft_l1", "cauchy" and "arctan" are
-        SciPy's.
+        SciPy's, and so is the meaning of a function.
     f_scale : float, optional
         For "tukey" and "biweight": the standard deviation of the noise, over `sigma`.
         For SciPy's losses: the residual at which they start to level off, 1 by default.
@@ -114,12 +114,12 @@ def curve_fit(
         Of "tukey" and "biweight" under normal noise: 0.95 by default.
     **tolerances
         `ftol`, the share of the cost that may be left to gain: 1e-8 by default. `xtol`, `gtol`,
-        `maxfev`, `max_nfev`, `epsfcn`, `diff_step` and `col_deriv` are as in SciPy.
+        `maxfev`, `max_nfev`, `epsfcn`, `diff_step`, `col_deriv` and `callback` are as in SciPy.
 
     Returns
     -------
     CurveFit
-        It unpacks as ``params, covariance``.
+        It is also the tuple ``(params, covariance)``.
 
     Raises
     ------
@@ -146,30 +146,56 @@ def curve_fit(
     >>> fit.params.round(), fit.outliers
     (array([100.,   5.]), array([7]))
     """
-    start = None if p0 is None else as_rows("p0", p0, ())
-    names = name_parameters(f, None if start is None else len(start))
+    axes = None if type(ydata) is np.ndarray else axes_of(ydata)
+    ydata, sigma, p0, bounds, units = reconcile(xdata, ydata, sigma, p0, bounds)
+    start, names = as_starts(f, p0, ())
     n, limits = len(names), as_limits(bounds, names)
     start = usual_start(n, limits) if start is None else _checked_start(start, names, limits)
     is_lm = _is_lm(method, limits is not None, loss)
     given: dict[str, Any] = dict(tolerances)
     jac = _as_jac(jac, given.pop("col_deriv", False))
+    callback, rho = given.pop("callback", None), loss if callable(loss) else None
     if given:
-        given = _from_scipy(given, 1 if is_lm or jac else n + 1)
-    options, plan = compile_options(n, loss, f_scale, efficiency, absolute_sigma, **given)
-    points = as_points(f, xdata, ydata, start, sigma, check_finite, nan_policy)
+        given = _from_scipy(given, is_lm, 1 if is_lm or jac else n + 1)
+    options, plan = compile_options(
+        n, "linear" if rho else loss, f_scale, efficiency, absolute_sigma, **given
+    )
+    points = as_points(f, xdata, ydata, start, sigma, check_finite, nan_policy, units)
     if points.sigma is not None:
         options.check_sigma(points.sigma.ndim)
-    model = points.model(f, jac)
+    if points.kept is None:
+        model = Model(f, lambda _: points.given_xdata, points.y.shape, jac, units[1], axes)
+    else:
+        model = restricted(f, jac, points.given_xdata, points.kept, start, units)
     white_model, y, deviations = points.whitened(model)
+    solved, m = white_model, len(y)
+    if rho:
+        solved = _under_loss(solved, y, deviations, rho, options.f_scale)
+    if callback is not None:
+        solved = _reporting(solved, y, deviations, callback)
+    # As in SciPy, only "lm" needs a point for each parameter. The core gets points that tell nothing.
+    spare = 0 if is_lm or not 0 < m < n or options.finds_start else _count_free(n, limits) - m
+    if spare > 0:
+        ends = partial(np.pad, pad_width=(0, spare), constant_values=y[0])
+        solved = transformed(
+            solved, ends, m + spare, partial(np.pad, pad_width=((0, spare), (0, 0)))
+        )
+        y, deviations = (
+            ends(y),
+            None if deviations is None else np.pad(deviations, (0, spare), "edge"),
+        )
 
     figures = Figures.empty(1, n)
     low, high = map(np.ascontiguousarray, limits) if limits else (None, None)
     blocks = [None, Block(_FIRST, y, deviations, np.ascontiguousarray(start), low, high)]
     runs = make_runs(1, n, len(y), plan, is_bounded=bool(limits), has_jac=bool(jac), is_eager=False)
     with np.errstate(all="ignore"):  # a trial step may be too long
-        CurveBatch(blocks.pop, figures, True).work(runs, SingleServer(white_model, Watch()))
+        CurveBatch(blocks.pop, figures, True).work(runs, SingleServer(solved, Watch()))
         if figures.counts.item(0) not in _TOLERATED:
             raise _failure(figures, names)
+        if spare > 0:
+            _discount(figures, m, options.knows_variance)
+            y, deviations = y[:m], None if deviations is None else deviations[:m]
         fitted = model.values(0, figures.params[0])
         fit = make_fit(f, names, options, figures, points, fitted, limits)
         if full_output:
@@ -177,7 +203,53 @@ def curve_fit(
     if fit.is_singular:
         reason = f"Covariance of the parameters could not be estimated: {fit.notes[0]}"
         warnings.warn(reason, OptimizeWarning, stacklevel=2)
-    return fit
+    return fit.as_tuple()
+
+
+def _count_free(n: int, limits: tuple[Array, Array] | None) -> int:
+    return n if limits is None else int(np.count_nonzero(limits[0] < limits[1]))
+
+
+def _discount(figures: Figures, m: int, knows_variance: bool) -> None:
+    """Only m points were real, which leaves none to measure the noise."""
+    figures.counts[0, 2], figures.measures[0, [0, 2]] = m, np.nan
+    if not knows_variance:
+        figures.covariance.fill(np.inf)
+        figures.roles[figures.roles != Role.FIXED] = Role.UNDETERMINED
+
+
+def _under_loss(model: Model, y: Array, sigma: Array | None, rho: Any, f_scale: float) -> Model:
+    """With residuals whose squares are SciPy's `rho` of the model's. Differences give its slopes."""
+    width = f_scale * (1 if sigma is None else sigma)
+
+    def bent(values: Array) -> Array:
+        t = (values - y) / width
+        return y + width * np.sign(t) * np.sqrt(np.asarray(rho(t * t))[0])
+
+    return replace(transformed(model, bent, len(y)), jac=None)
+
+
+def _reporting(model: Model, y: Array, sigma: Array | None, callback: Any) -> Model:
+    """It calls back with each set of parameters that is the best so far, and no mere difference."""
+    wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    best = OptimizeResult(x=np.nan, cost=np.inf, nit=-1, nfev=0)
+
+    def f(xdata: Any, *params: float) -> Any:
+        result = model.f(xdata, *params)
+        fun = (model.checked(result)[0] - y) / (1 if sigma is None else sigma)
+        best.nfev += 1
+        if fun @ fun / 2 < best.cost and not np.allclose(params, best.x, 1e-6, 0):
+            best.update(x=np.array(params), fun=fun, cost=fun @ fun / 2, nit=best.nit + 1)
+            try:
+                if best.nit and wants_result:
+                    callback(intermediate_result=OptimizeResult(best))
+                elif best.nit:
+                    callback(np.array(params))
+            except StopIteration:
+                raise RuntimeError("Optimal parameters not found: callback stopped it") from None
+        return result
+
+    return replace(model, f=f)
 
 
 def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] | None) -> Array:
@@ -192,7 +264,7 @@ def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] |
     return start
 
 
-def _is_lm(method: Any, is_bounded: bool, loss: str) -> bool:
+def _is_lm(method: Any, is_bounded: bool, loss: Any) -> bool:
     if method is not None and method not in METHODS:
         raise ValueError(f"method must be one of {list(METHODS)}, not {method!r}")
     if method == "lm" and is_bounded:
@@ -208,13 +280,20 @@ def _as_jac(jac: Any, is_transposed: bool) -> Callable[..., Any] | None:
     return None
 
 
-def _from_scipy(given: dict[str, Any], calls_a_step: int) -> dict[str, Any]:
-    """SciPy's "trf" and "dogbox" do not count the calls that differences take."""
-    if "args" in given:
-        raise ValueError("'args' is not a supported keyword argument: use functools.partial")
+def _from_scipy(given: dict[str, Any], is_lm: bool, calls_a_step: int) -> dict[str, Any]:
+    """SciPy's "trf" and "dogbox" do not count the calls that differences take. And their gtol
+    bounds the gradient in the user's units, not a cosine: a fit that converges needs none."""
+    if "args" in given or given.pop("kwargs", None):
+        raise ValueError(
+            "'args' is not a supported keyword argument, nor 'kwargs': use functools.partial"
+        )
+    if not is_lm and as_number("gtol", given.get("gtol") or 0) >= 0:
+        given.pop("gtol", None)
     options = {name: value for name, value in given.items() if name not in Ignored.__annotations__}
     if most := options.pop("max_nfev", None) or options.get("maxfev"):
-        options["maxfev"] = as_integer("maxfev", most, 1) * calls_a_step
+        options["maxfev"] = (
+            as_integer("maxfev", _MOST_CALLS if most == np.inf else most, 1) * calls_a_step
+        )
     if (step := options.pop("diff_step", None)) is not None:
         options["epsfcn"] = float(np.max(step)) ** 2
     return options

@@ -7,31 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ncgfast._checks import Array, as_array, as_real_array, refuse_masked
+from ncgfast._checks import Array, as_array
 from ncgfast.core.runtime.arrays import is_float64
+from ncgfast.curves.inputs import as_floats, check_order, in_unit
 
 
-def as_xdata(xdata: Any) -> Any:
-    """Lists and arrays become float64 if they can, as in SciPy. All else goes to f as it is."""
-    if not isinstance(xdata, (list, tuple, np.ndarray)) or is_float64(xdata):
-        return xdata
-    refuse_masked("xdata", xdata)
-    try:
-        array = np.asarray(xdata)
-        return array.astype(float) if array.dtype.kind in "biufmMO" else xdata
-    except (TypeError, ValueError):  # such as parts of several shapes
-        return xdata
-
-
-def as_values(result: Any) -> tuple[Array, float]:
-    """What a model returned, as float64, and the precision that it came in."""
-    array = as_array("the result of f", result)
+def as_values(result: Any, unit: str | None = None) -> tuple[Array, float]:
+    """What a model returned, as float64 in ydata's unit, and the precision that it came in."""
+    name = "the result of f"
+    array = result if type(result) is np.ndarray else as_array(name, in_unit(name, result, unit))
     precision = np.finfo(array.dtype if array.dtype.kind == "f" else float).eps
-    return as_real_array("the result of f", array), float(precision)
-
-
-def evaluate(f: Callable[..., Any], xdata: Any, params: Array) -> Array:
-    return as_values(f(xdata, *params))[0]
+    return as_floats(name, array), float(precision)
 
 
 def differentiate(
@@ -42,7 +28,8 @@ def differentiate(
     columns = []
     for j, shift in enumerate(np.diag(steps)):
         below, above = np.clip(params - shift, low, high), np.clip(params + shift, low, high)
-        columns.append((values_at(above) - values_at(below)) / ((above - below)[j] or 1))
+        upper = values_at(above).copy()  # the model may use its array again
+        columns.append((upper - values_at(below)) / ((above - below)[j] or 1))
     return np.stack(columns, axis=-1)
 
 
@@ -54,14 +41,18 @@ class Model:
     xdata_of: Callable[[int], Any]  # from the index of a curve
     shape: tuple[int, ...]
     jac: Callable[..., Any] | None = None
+    unit: str | None = None  # like the next, ydata's
+    axes: list[tuple[Any, Any]] | None = None
 
     def checked(self, result: Any) -> tuple[Array, float]:
         """A value for each point, and their precision."""
         if is_float64(result) and result.shape == self.shape:
             return result.ravel(), 0
-        values, precision = as_values(result)
+        if self.axes:
+            check_order("the result of f", result, self.axes)
+        values, precision = as_values(result, self.unit)
         m = math.prod(self.shape)
-        if values.size != 1 and values.shape not in (self.shape, (m,)):
+        if values.size != 1 and values.shape != self.shape and values.squeeze().shape != (m,):
             raise ValueError(
                 f"f returned shape {values.shape}, but a curve of ydata has shape {self.shape}"
             )
@@ -73,7 +64,7 @@ class Model:
     def derivatives(self, params: list[float]) -> Array:
         assert self.jac is not None
         shape = math.prod(self.shape), len(params)
-        matrix = as_real_array("the result of jac", self.jac(self.xdata_of(0), *params))
+        matrix = as_floats("the result of jac", self.jac(self.xdata_of(0), *params), self.unit)
         if matrix.shape != shape and not (shape[1] == 1 and matrix.shape == shape[:1]):
             raise ValueError(f"jac must return shape {shape}, not {matrix.shape}")
         return matrix.reshape(shape)

@@ -13,6 +13,8 @@ from ncgfast.fits.estimates import has_few_rows
 MOST_CORRELATION = 0.999
 # Scatter is worth a note if it is this many times what sigma allows, and this unlikely by chance.
 MOST_SCATTER, SCATTER_LEVEL = 1.2, 1e-3
+# In its own standard errors: a correlation of the noise with the signal that chance rarely gives.
+MOST_GROWTH = 2.5
 
 
 def write_notes(fit: CurveRecord) -> list[str]:
@@ -25,7 +27,7 @@ def _on_parameters(fit: CurveRecord) -> Iterator[str]:
         return listed([repr(fit.names[j]) for j in np.flatnonzero(fit.roles == role)])
 
     if names := named(Role.UNDETERMINED):
-        reason = "other values fit just as well. If x lies far from 0, subtract its mean"
+        reason = "other values fit just as well"
         if np.isinf(fit.whole_covariance).any():
             reason = "no points are left over to measure the noise"
         yield f"the data do not determine {names}: {reason}"
@@ -67,6 +69,22 @@ def _on_points(fit: CurveRecord) -> Iterator[str]:
         )
     if fit.options.finds_start and not fit.options.f_scale:
         yield from _on_scale(fit, freedom)
+    if fit.outlier_count and _noise_grows(fit):
+        yield (
+            "the noise grows with the signal, so the highest points may be outliers only for that "
+            'reason: give a sigma that grows too, or for counts use loss="poisson"'
+        )
+
+
+def _noise_grows(fit: CurveRecord) -> bool:
+    """By the ranks of the residuals' sizes, which a few true outliers cannot sway."""
+    used = ~np.isnan(fit.residuals)
+    signal = np.abs(fit.fitted[used])
+    signal -= signal.mean()
+    sizes = np.abs(fit.weighted_residuals[used])
+    ranks = np.searchsorted(np.sort(sizes), sizes) / len(sizes)
+    is_high = signal[sizes >= fit.options.cutoff * fit.scale].sum() > 0
+    return bool(is_high and signal @ ranks > MOST_GROWTH * np.linalg.norm(signal) * ranks.std())
 
 
 def _on_scale(fit: CurveRecord, freedom: int) -> Iterator[str]:

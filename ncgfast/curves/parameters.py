@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from ncgfast._checks import Array, as_real_array
+from ncgfast._checks import Array
 from ncgfast._text import counted
+from ncgfast.curves.inputs import as_floats, axes_of
 from ncgfast.objectives.bounds import Box, check_box
 
 UNBOUNDED = (-np.inf, np.inf)
@@ -41,6 +42,8 @@ def name_parameters(f: Callable[..., Any], n: int | None) -> list[str]:
     if n is None:
         return names
     if n == 0 or n < required or (n > len(names) and not takes_more):
+        if n and (hasattr(f, "__wrapped__") or hasattr(f, "__signature__")):
+            return [f"p{j}" for j in range(n)]  # the signature is another function's
         takes = f"{counted(len(names), 'parameter')} after xdata ({', '.join(names)})"
         raise CountError(f"p0 has {counted(n, 'value')}, but f takes {takes}")
     return names[:n] + [f"p{j}" for j in range(len(names), n)]
@@ -48,6 +51,40 @@ def name_parameters(f: Callable[..., Any], n: int | None) -> list[str]:
 
 class CountError(ValueError, TypeError):
     """Of parameters or of points. It is a TypeError too, as that is what SciPy's callers get."""
+
+
+def as_starts(f: Callable[..., Any], p0: Any, shape: tuple[int, ...]) -> tuple[Any, list[str]]:
+    """p0, if it is given, and the names of the parameters."""
+    if p0 is None:
+        return None, name_parameters(f, None)
+    if type(p0) not in (list, tuple, np.ndarray):
+        p0 = _by_name("p0", p0, _signature(f)[0])
+    if not shape and type(p0) in (list, tuple) and set(map(type, p0)) <= {float, int}:
+        p0 = np.array(p0, float)
+    elif not shape and np.ndim(p0) > 1:  # SciPy flattens it
+        p0 = as_floats("p0", p0).ravel()
+    starts = as_rows("p0", p0, shape)
+    return starts, name_parameters(f, starts.shape[-1])
+
+
+def _by_name(name: str, value: Any, names: list[str]) -> Any:
+    """If an axis is labelled with the parameters' names, it comes last, in their order."""
+    if type(value) in (float, int, list, tuple, np.ndarray):
+        return value
+    axes = [labels for _, labels in axes_of(value)]
+    axes = axes or [getattr(value, "_fields", getattr(value, "columns", None))]
+    for axis, labels in enumerate(
+        [[] if each is None else list(each) for each in axes], -len(axes)
+    ):
+        wanted = names[: len(labels)]
+        if labels and set(labels) == set(wanted) and len(labels) == len(wanted):
+            order = [labels.index(each) for each in wanted]
+            if isinstance(value, tuple):
+                return tuple(value[j] for j in order)
+            return np.moveaxis(as_floats(name, value), axis, -1)[..., order]
+        if any(label in names and names.index(label) != j for j, label in enumerate(labels)):
+            raise ValueError(f"{name} has the labels {labels}, but the parameters are {names}")
+    return value
 
 
 def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None) -> Array:
@@ -63,10 +100,18 @@ def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None)
         raise TypeError(f"{name} must be numbers, in the order of f's parameters; inf is no bound")
     if shape and isinstance(value, (list, tuple)):
         shapes = {np.shape(part) for part in value} - {()}
-        is_mixed = len({np.ndim(part) for part in value}) > 1
-        if shapes == {shape} and (is_mixed or isinstance(value, tuple) or len(value) != shape[0]):
-            value = np.stack(np.broadcast_arrays(*value), axis=-1)
-    rows = as_real_array(name, value)
+        if shapes == {shape}:
+            maps = np.stack(np.broadcast_arrays(*(as_floats(name, part) for part in value)), -1)
+            fits_both = maps.shape == (len(value), *shape) and all(map(np.ndim, value))
+            is_nested = all(isinstance(part, (list, tuple)) for part in value)
+            if not fits_both or (isinstance(value, tuple) and not is_nested):
+                value = maps
+            elif not (isinstance(value, list) and is_nested) and (maps != value).any():
+                raise ValueError(
+                    f"{name} may have an entry for each curve or for each parameter: pass one "
+                    "array with a row for each curve, or a tuple with an array for each parameter"
+                )
+    rows = as_floats(name, value)
     rows = rows.reshape(1) if rows.ndim == 0 else rows
     if rows.ndim == 1 and n in (None, len(rows)):
         return rows
@@ -91,8 +136,12 @@ def as_limits(
             "bounds must be (lower, upper), each with a value for all parameters or for each; "
             "for a pair for each parameter, pass np.transpose(bounds)"
         )
-    low = as_rows("the lower bounds", bounds[0], shape, len(names))
-    high = as_rows("the upper bounds", bounds[1], shape, len(names))
+    low, high = (
+        as_rows(name, _by_name(name, side, names), shape, len(names))
+        for name, side in zip(
+            ("the lower bounds", "the upper bounds"), (bounds[0], bounds[1]), strict=True
+        )
+    )
     is_shared = low.ndim == high.ndim == 1
     rows = (side[None if is_shared else where] for side in np.broadcast_arrays(low, high))
 
@@ -100,6 +149,8 @@ def as_limits(
         curve = "" if is_shared else f" for curve {np.argwhere(where)[row].tolist()}"
         return f"{names[j]!r}{curve}"
 
+    if not shape:  # a lone result keeps them
+        low, high = low.copy(), high.copy()
     return (low, high) if check_box(Box(*rows), (low, high), bool(shape), subject) else None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncgfast._checks import Array
 from ncgfast.curves.record import CurveRecord
-from ncgfast.fits.panels import GUIDE, Rows, scatter, window
+from ncgfast.fits.panels import GUIDE, MANY_ROWS, Rows, scatter, window
 
 SIZE: dict[str, Any] = {"figsize": (8, 6), "layout": "constrained"}
 GRID_POINTS = 400
@@ -38,6 +38,13 @@ def draw_curve(fit: CurveRecord, band: Callable[[Any], Array], figure: Any) -> N
         line, centres = np.sort(x), fit.fitted.ravel()[used][np.argsort(x)]
     top.plot(line, centres, "k", lw=1, label="fit", zorder=3)
     usual = np.concatenate([y[~rows.outlying], fit.fitted.ravel()[used]])
+    if fit.sigma is not None:
+        sigma = fit.sigma.ravel()[used]
+        style = {"color": "C0", "alpha": 0.5, "lw": 0.8, "rasterized": len(x) > MANY_ROWS}
+        top.vlines(x, y - sigma, y + sigma, label="± sigma", **style)
+        # One huge sigma must not squeeze the rest.
+        usual = np.append(usual, np.add.outer(usual, np.median(sigma) * np.array([-1, 1])))
+        usual = usual[np.isfinite(usual)]
     scatter(top, rows, (x, y), (window(x, x), window(y, usual)), "point")
     cutoffs = [-fit.options.cutoff, fit.options.cutoff] if fit.options.is_robust else []
     for level, style in zip([0, *cutoffs], ["-", "--", "--"], strict=False):

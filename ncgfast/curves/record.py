@@ -1,5 +1,6 @@
 """What the fit of a curve holds. Its notes and its plot are made from this."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -34,12 +35,26 @@ class CurveEstimates(Estimates):
     points_used: Any
     outlier_count: Any
     r_squared: Any
-    _noun, _format = "parameter", 1
+    _noun, _format = "parameter", 2  # format 1 has no units
 
     def __getstate__(self: Any) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         model = self.model if isinstance(self.model, StoredModel) else StoredModel(self.model)
         return state | {"model": model, "version": self._format}
+
+    def __copy__(self) -> Any:
+        return self._holding(dict(vars(self)))
+
+    def __deepcopy__(self: Any, memo: dict[int, Any]) -> Any:
+        """Unlike a pickle, a copy shares the model, which may not be fit to copy."""
+        memo.setdefault(id(self.model), self.model)
+        return self._holding(copy.deepcopy(vars(self), memo))
+
+    @classmethod
+    def _holding(cls, state: dict[str, Any]) -> Any:
+        fit = object.__new__(cls)
+        fit.__dict__ = state
+        return fit
 
     @property
     def on_bound(self) -> NDArray[np.bool_]:
@@ -112,6 +127,7 @@ class CurveRecord(CurveEstimates, OneFit):
     fitted: Array
     residuals: Array
     details: dict[str, Any] | None = None  # for `full_output`
+    units: tuple[Any, Any] | None = None  # of xdata and ydata, if they are known
 
     @property
     def is_singular(self) -> bool:

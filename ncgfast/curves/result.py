@@ -1,13 +1,16 @@
 """The result of `curve_fit`."""
 
 from collections.abc import Callable, Iterator
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
 from ncgfast._checks import Array
+from ncgfast.curves.bands import spread
 from ncgfast.curves.driver import Figures
-from ncgfast.curves.model import as_xdata, differentiate, evaluate
+from ncgfast.curves.inputs import as_floats, as_spread, like_xdata, unit_of
+from ncgfast.curves.model import as_values, differentiate
 from ncgfast.curves.notes import write_notes
 from ncgfast.curves.options import FitOptions
 from ncgfast.curves.picture import SIZE, draw_curve
@@ -69,13 +72,19 @@ class CurveFit(CurveRecord):
     def __getitem__(self, index: int | slice | str) -> Any:
         return self.params[self._position(index)] if isinstance(index, str) else tuple(self)[index]
 
+    def as_tuple(self) -> "CurveFit":
+        """The same fit as an instance of `tuple`, which is how `curve_fit` returns it."""
+        fit = tuple.__new__(_FitTuple, CurveFit.__iter__(self))
+        fit.__dict__ = vars(self)
+        return fit
+
     @property
     def notes(self) -> list[str]:
         return write_notes(self)
 
     def predict(self, xdata: Any) -> Array:
-        """The model at `xdata`, with the fitted parameters."""
-        return evaluate(self.model, as_xdata(xdata), self.params)
+        """The model at `xdata`, with the fitted parameters, as numbers in the unit of ydata."""
+        return self._at(xdata)(self.params).copy()  # the model may use its array again
 
     def predict_interval(
         self, xdata: Any, level: float = 0.95, kind: str = "confidence", *, sigma: Any = None
@@ -86,19 +95,21 @@ class CurveFit(CurveRecord):
         observation that is no outlier. After a fit with `sigma`, that needs the new points' too.
         """
         check_kind(kind)
-        xdata = as_xdata(xdata)
-        centres = self.predict(xdata)
+        values_at = self._at(xdata)
+        centres = values_at(self.params).copy()
         with np.errstate(all="ignore"):
-            slopes = differentiate(
-                lambda params: evaluate(self.model, xdata, params),
-                self.params,
-                self.steps,
-                self.bounds,
-            )
-            variances = np.maximum(np.sum(slopes @ self.whole_covariance * slopes, axis=-1), 0)
+            slopes = differentiate(values_at, self.params, self.steps, self.bounds)
+            variances, growth = spread(self, slopes)
         if kind == "prediction":
             variances = variances + self._noise(centres, sigma)
-        return limits(centres, np.sqrt(variances), np.squeeze(self._freedom), level)
+        if self.loss != "poisson":
+            return limits(centres, np.sqrt(variances), np.squeeze(self._freedom), level)
+        # Wilson's interval: each limit is judged by the variance that the curve would have there.
+        reach = limits(np.zeros(()), np.ones(()), self._freedom, level)[1]
+        shift = reach * growth / 2
+        band = limits(centres + reach * shift, np.sqrt(variances + shift**2), self._freedom, level)
+        band[..., 1] += 0.5 * (kind == "prediction")  # counts are whole numbers
+        return np.where(np.isinf(band) | (centres < 0)[..., None], band, np.maximum(band, 0))
 
     def plot(self, figure: Any = None) -> Any:
         """Draw the data, the curve, its band and the residuals, and return the figure."""
@@ -119,15 +130,40 @@ class CurveFit(CurveRecord):
     def __repr__(self) -> str:
         return self.summary()
 
+    def _at(self, xdata: Any) -> Callable[[Array], Array]:
+        """The model's values there, as a function of the parameters."""
+        xdata = like_xdata(xdata, self.xdata, self.units, lambda x: self.model(x, *self.params))
+
+        def values_at(params: Array) -> Array:
+            result = self.model(xdata, *params)
+            return as_values(result, self.units[1] if self.units else unit_of(result))[0]
+
+        return values_at
+
     def _noise(self, centres: Array, sigma: Any) -> Any:
         """The variance of new observations about the curve."""
         if self.loss == "poisson":
             return np.maximum(centres, 0)
         if sigma is None and self.sigma is not None:
             raise ValueError("this fit has sigma, so new points need it too: pass sigma=")
-        sigma = np.asarray(1 if sigma is None else sigma, float)
+        sigma = as_floats(
+            "sigma", as_spread(1 if sigma is None else sigma, self.units and self.units[1])
+        )
         refuse_sigma(sigma)
         return (sigma * (1 if self.options.knows_variance else self.scale)) ** 2
+
+
+class _FitTuple(CurveFit, tuple):  # type: ignore[misc]
+    """A class of its own, as a tuple cannot be filled from a pickle's state."""
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return methodcaller("as_tuple"), (CurveFit._holding(vars(self)),)
+
+    @classmethod
+    def _holding(cls, state: dict[str, Any]) -> Any:
+        return CurveFit._holding(state).as_tuple()
 
 
 def make_fit(
@@ -161,7 +197,8 @@ def make_fit(
         outlier_count=outlier_count,
         bounds=bounds,
         xdata=points.given_xdata,
-        sigma=None if sigma is None else points.spread(sigma),
-        fitted=points.spread(fitted),
+        sigma=None if sigma is None else points.spread(np.abs(sigma)),
+        fitted=points.spread(fitted.copy()),  # the model may use its array again
         residuals=points.spread(points.y.ravel() - fitted),
+        units=points.units,
     )
