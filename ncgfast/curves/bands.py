@@ -59,7 +59,7 @@ def _weighted_jacobian(fit: CurveRecord) -> tuple[Array, Array, Array]:
 def _undetermined(
     fit: CurveRecord, jacobian: Array, rounding: Array, slopes: Array
 ) -> tuple[Any, int]:
-    """Where the curve moves along a direction that moves no point; and how many of those there are."""
+    """Where the curve moves along a direction that moves no point; and how many there are."""
     lost, accuracy = fit.undetermined, fit.precision ** (1 / 3)
     norms = np.linalg.norm(jacobian[:, lost], axis=0) + rounding[lost] / accuracy
     norms = np.where(norms > 0, norms, 1)

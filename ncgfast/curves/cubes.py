@@ -3,7 +3,8 @@
 A cube is such an array: it has an axis for the points, and any number for the curves.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -103,6 +104,26 @@ def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: Any = None) -> Any:
     if array.size == array.shape[-1] and y.size > y.shape[-1]:  # all curves share it
         refuse_sigma(np.ma.compressed(array[array == array]))
     return array if array.shape == y.shape else np.broadcast_to(_floats(array), y.shape)
+
+
+def as_cubes(
+    f: Callable[..., Any],
+    starts: Array,
+    xdata: Any,
+    is_per_curve: bool,
+    y: NDArray[Any],
+    axis: int,
+    *rest: Any,
+) -> Cubes:
+    """`rest` are sigma, the limits and the units. The model shows which parts of xdata it needs."""
+
+    def probe(x: Any) -> Any:
+        rows = starts.reshape(-1, starts.shape[-1])
+        return f(x, *rows[np.isfinite(rows).all(axis=1).argmax()])
+
+    xdata = as_abscissas(xdata, is_per_curve, y, axis, probe)
+    gaps = None if is_per_curve else missing_in(xdata, y.shape[-1:], probe)
+    return replace(Cubes(xdata, is_per_curve, y, *rest), gaps=gaps)
 
 
 def as_abscissas(

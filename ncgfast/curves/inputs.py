@@ -79,7 +79,7 @@ def in_unit(name: str, value: Any, unit: Any, is_bare: bool = True) -> Any:
                 return value.copy(data=quantity) if hasattr(value, "dims") else quantity
             return quantity.magnitude if hasattr(quantity, "magnitude") else quantity.value
         if unit and is_bare and (times := np.asarray(value)).dtype.kind == np.dtype(unit).kind:
-            return (times - np.zeros((), unit)) / np.timedelta64(1, np.datetime_data(unit))
+            return (times - np.zeros((), unit)) / (np.ones((), unit) - np.zeros((), unit))
         if (
             unit
             and not is_bare
@@ -219,7 +219,7 @@ def owned(xdata: Any) -> Any:
 
 
 def missing_in(xdata: Any, shape: tuple[int, ...], probe: Probe | None = None) -> Any:
-    """Which points lack their x. A part may go unused, so its NaN counts only if the model's does."""
+    """Which points lack their x. A part may go unused: its NaN counts if the model's is too."""
     missing = np.zeros(shape, bool)
     if is_aligned(xdata, shape):
         x = np.asarray(xdata)

@@ -173,7 +173,7 @@ def curve_fit(
         solved = _under_loss(solved, y, deviations, rho, options.f_scale)
     if callback is not None:
         solved = _reporting(solved, y, deviations, callback)
-    # As in SciPy, only "lm" needs a point for each parameter. The core gets points that tell nothing.
+    # As in SciPy, only "lm" needs a point for each parameter. The core gets blank ones.
     spare = 0 if is_lm or not 0 < m < n or options.finds_start else _count_free(n, limits) - m
     if spare > 0:
         ends = partial(np.pad, pad_width=(0, spare), constant_values=y[0])
@@ -219,7 +219,7 @@ def _discount(figures: Figures, m: int, knows_variance: bool) -> None:
 
 
 def _under_loss(model: Model, y: Array, sigma: Array | None, rho: Any, f_scale: float) -> Model:
-    """With residuals whose squares are SciPy's `rho` of the model's. Differences give its slopes."""
+    """With residuals whose squares are SciPy's `rho` of the model's. It has no `jac`."""
     width = f_scale * (1 if sigma is None else sigma)
 
     def bent(values: Array) -> Array:

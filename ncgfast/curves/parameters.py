@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
@@ -42,7 +43,7 @@ def name_parameters(f: Callable[..., Any], n: int | None) -> list[str]:
     if n is None:
         return names
     if n == 0 or n < required or (n > len(names) and not takes_more):
-        if n and (hasattr(f, "__wrapped__") or hasattr(f, "__signature__")):
+        if n and hasattr(f, "__wrapped__"):
             return [f"p{j}" for j in range(n)]  # the signature is another function's
         takes = f"{counted(len(names), 'parameter')} after xdata ({', '.join(names)})"
         raise CountError(f"p0 has {counted(n, 'value')}, but f takes {takes}")
@@ -62,7 +63,8 @@ def as_starts(f: Callable[..., Any], p0: Any, shape: tuple[int, ...]) -> tuple[A
     if not shape and type(p0) in (list, tuple) and set(map(type, p0)) <= {float, int}:
         p0 = np.array(p0, float)
     elif not shape and np.ndim(p0) > 1:  # SciPy flattens it
-        p0 = as_floats("p0", p0).ravel()
+        with suppress(CountError):
+            return as_floats("p0", p0).ravel(), name_parameters(f, np.size(p0))
     starts = as_rows("p0", p0, shape)
     return starts, name_parameters(f, starts.shape[-1])
 

@@ -40,8 +40,8 @@ def draw_curve(fit: CurveRecord, band: Callable[[Any], Array], figure: Any) -> N
     usual = np.concatenate([y[~rows.outlying], fit.fitted.ravel()[used]])
     if fit.sigma is not None:
         sigma = fit.sigma.ravel()[used]
-        style = {"color": "C0", "alpha": 0.5, "lw": 0.8, "rasterized": len(x) > MANY_ROWS}
-        top.vlines(x, y - sigma, y + sigma, label="± sigma", **style)
+        bars = {"color": "C0", "alpha": 0.5, "lw": 0.8, "rasterized": len(x) > MANY_ROWS}
+        top.vlines(x, y - sigma, y + sigma, label="± sigma", **bars)
         # One huge sigma must not squeeze the rest.
         usual = np.append(usual, np.add.outer(usual, np.median(sigma) * np.array([-1, 1])))
         usual = usual[np.isfinite(usual)]

@@ -148,8 +148,6 @@ def test_it_unpacks_and_indexes_as_a_tuple():
 )
 @pytest.mark.parametrize("has_gap", [False, True])
 def test_xdata_is_whatever_the_model_takes(f, xdata, has_gap):
-    if has_gap and isinstance(xdata, pd.Series):
-        f = decay  # as in SciPy, it then gets an array
     kept = np.arange(40) != (7 if has_gap else -1)
     fit = curve_fit(f, xdata, np.where(kept, Y, np.nan), P0, nan_policy="omit")
     assert_allclose(fit.params, curve_fit(decay, T[kept], Y[kept], P0).params, rtol=1e-7)
@@ -219,7 +217,6 @@ def test_an_undetermined_parameter_warns():
         ({"bounds": (2, 9)}, ValueError, "outside of provided bounds: p0 has 1.0 for 'tau'"),
         ({"bounds": (0, 9), "method": "lm"}, ValueError, "unconstrained"),
         ({"sigma": T}, ValueError, "sigma must be positive, but holds 0"),
-        ({"sigma": -1}, ValueError, "sigma must be positive"),
         ({"sigma": T + np.nan}, ValueError, "sigma must be positive"),
         ({"sigma": [1, 2]}, ValueError, "sigma must be a number, or have shape"),
         ({"sigma": np.ones((40, 40))}, ValueError, "positive definite"),

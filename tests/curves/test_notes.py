@@ -42,3 +42,17 @@ def test_as_many_points_as_parameters_leave_no_errors():
     assert fit.params == pytest.approx([2, 3])
     assert np.isinf(fit.stderr).all()
     assert len(fit.notes) == 1
+
+
+def test_outliers_are_put_down_to_noise_that_grows_only_if_it_does():
+    def peak(x, height, width, floor):
+        return height * np.exp(-((x / width) ** 2)) + floor
+
+    def share(curves):
+        fits = [curve_fit(peak, x, y, [900, 1, 5], loss="tukey") for y in curves]
+        return np.mean(["noise grows" in str(fit.notes) for fit in fits if fit.outlier_count])
+
+    x, random = np.linspace(-5, 5, 80), np.random.default_rng(0)
+    means = np.tile(peak(x, 1000, 1, 5), (100, 1))
+    assert share(random.poisson(means)) > 0.9
+    assert share(random.normal(means, 5) + 200 * (random.random(means.shape) < 0.05)) < 0.03

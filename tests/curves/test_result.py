@@ -87,8 +87,8 @@ def test_a_fit_opens_without_its_model():
 
 def test_a_later_format_is_refused():
     fit = curve_fit(line, X, Y)
-    with pytest.raises(ValueError, match="format 2: upgrade"):
-        fit.__setstate__(fit.__getstate__() | {"version": 2})
+    with pytest.raises(ValueError, match="format 3: upgrade"):
+        fit.__setstate__(fit.__getstate__() | {"version": 3})
 
 
 @pytest.mark.parametrize("name", ["lifetime", "spot", "dose"])

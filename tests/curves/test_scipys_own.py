@@ -9,9 +9,9 @@ theirs = pytest.importorskip("scipy.optimize.tests.test_minpack")
 
 
 class TestCurveFit(theirs.TestCurveFit):
-    # The first asks for seven digits of the covariance at the point where MINPACK happens to stop.
-    # The second asks for a finite one where the parameters run away.
-    test_gh4555b = test_gh4555 = None
+    # test_gh4555b asks for the covariance to 2e-7 at the point where MINPACK stops, which is 2e-6
+    # from that at the minimum: it holds only while our steps are MINPACK's. test_gh4555 needs the
+    # search to end in its seed's shallow minimum, and not where the two logarithms coincide.
 
     @pytest.fixture(autouse=True)
     def ours(self, monkeypatch):
