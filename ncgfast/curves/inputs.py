@@ -14,13 +14,21 @@ from ncgfast._checks import Array, as_array, as_real_array, refuse_masked
 from ncgfast.core.runtime.arrays import is_float64
 
 Probe = Callable[[Any], Any]  # the model with some parameters, as a function of xdata
+_NUMBERS = {float, int, np.float64}
 _TIMES = ("datetime64", "timedelta64", "Date", "Duration")  # NumPy's types, and those of polars
+
+
+def is_plain(value: Any) -> bool:
+    """The usual case, which must be quick: float64, a number, or a list of numbers."""
+    if type(value) in (list, tuple):
+        return _NUMBERS.issuperset(map(type, value))
+    return type(value) in _NUMBERS or is_float64(value)
 
 
 def parts_of(value: Any) -> dict[Any, Any]:
     """The entries of a container, or the columns of a frame. A list of numbers has none."""
     if isinstance(value, (list, tuple)):
-        return {} if set(map(type, value)) <= {float, int, np.float64} else dict(enumerate(value))
+        return {} if is_plain(value) else dict(enumerate(value))
     if isinstance(value, dict) or hasattr(value, "data_vars"):
         return dict(value)
     keys = getattr(value, "column_names", getattr(value, "columns", ()))
@@ -51,11 +59,14 @@ def _quantity(value: Any) -> tuple[Any, Any]:
 
 
 def unit_of(value: Any) -> Any:
-    """None for plain numbers. A container has a dictionary, unless its parts agree."""
+    """None for plain numbers. A dictionary for a container, except a list of one unit."""
+    if is_plain(value):
+        return None
     if parts := parts_of(value):
         units = {key: unit_of(part) for key, part in parts.items()}
         first, *rest = units.values()
-        return first if all(unit == first for unit in rest) else units
+        is_one = isinstance(value, (list, tuple)) and all(unit == first for unit in rest)
+        return first if is_one else units
     if (unit := _quantity(value)[1]) is not None:
         return str(unit)
     kind = getattr(value, "dtype", None)
@@ -94,8 +105,8 @@ def in_unit(name: str, value: Any, unit: Any, is_bare: bool = True) -> Any:
 
 def as_floats(name: str, value: Any, unit: str | None = None) -> Array:
     """As in SciPy, the entries may be whatever `float` takes, and None stands for NaN."""
-    if is_float64(value):
-        return value
+    if is_plain(value):
+        return np.asarray(value, float)
     array = as_array(name, in_unit(name, value, unit))
     if array.dtype.kind in "OSU":
         with suppress(TypeError, ValueError):
@@ -105,8 +116,9 @@ def as_floats(name: str, value: Any, unit: str | None = None) -> Array:
 
 def as_spread(sigma: Any, unit: str | None, power: int = 1) -> Any:
     """sigma, or with a power of 2 a covariance, in ydata's unit. It has no offset, as °C has."""
-    if (own := _quantity(sigma)[1]) is None or str(own) == unit:
-        return in_unit("sigma", sigma, unit)
+    own = _quantity(sigma)[1]
+    if own is None or str(own) == str(unit).partition("(")[0]:  # "mag" is the spread of "mag(AB)"
+        return in_unit("sigma", sigma, unit if own is None else str(own))
     zero, one = in_unit("sigma", [(k * own) ** (1 / power) for k in (0.0, 1.0)], unit)
     return in_unit("sigma", sigma, str(own)) * (one - zero) ** power
 
@@ -141,7 +153,7 @@ def check_order(name: str, value: Any, axes: list[tuple[Any, Any]]) -> None:
 
 def reconcile(xdata: Any, ydata: Any, sigma: Any, p0: Any, bounds: Any, where: Any = None) -> Any:
     """ydata, sigma, p0 and bounds without units; and the units of xdata and ydata."""
-    if is_float64(xdata) and is_float64(ydata):
+    if is_plain(xdata) and is_plain(ydata):
         return ydata, sigma, p0, bounds, (None, None)
     x_unit, unit = unit_of(xdata), unit_of(ydata)
     while isinstance(unit, dict):
@@ -170,9 +182,9 @@ def reconcile(xdata: Any, ydata: Any, sigma: Any, p0: Any, bounds: Any, where: A
 def as_xdata(xdata: Any, probe: Probe | None = None) -> Any:
     """Lists and arrays become float64 if they can, as in SciPy. All else keeps its type, but its
     integers, which would wrap around, become floats: unless the model needs them, as indexes."""
-    if is_float64(xdata):
-        return xdata
     if isinstance(xdata, (list, tuple, np.ndarray)):
+        if is_plain(xdata):
+            return np.asarray(xdata, float)
         refuse_masked("xdata", xdata)
         with suppress(TypeError, ValueError):  # such as parts of several shapes
             array = np.asarray(in_unit("xdata", xdata, unit_of(xdata)))
@@ -180,9 +192,9 @@ def as_xdata(xdata: Any, probe: Probe | None = None) -> Any:
                 return array.astype(float)
     floats = _widened(xdata, float)
     if probe is not None and floats is not xdata:
-        for candidate in floats, _widened(xdata, int):
+        for kind in float, int:
             with suppress(Exception), np.errstate(all="ignore"):
-                probe(candidate)
+                probe(candidate := _widened(xdata, kind))
                 return candidate
     return floats
 
@@ -200,12 +212,21 @@ def _widened(value: Any, kind: type) -> Any:
 
 def like_xdata(xdata: Any, fitted: Any, units: Any, probe: Probe) -> Any:
     """New xdata, in the unit and the order of columns of that which was `fitted`."""
-    if hasattr(xdata, "columns") and (columns := parts_of(xdata)):
+    if hasattr(xdata, "columns") and hasattr(fitted, "columns"):
+        columns = list(parts_of(xdata))
         order = [key for key in parts_of(fitted) if key in columns]
-        if hasattr(fitted, "columns") and len(order) in (len(columns), len(fitted.columns)):
-            xdata = xdata[order + [key for key in columns if key not in order]]
-    if units is not None:
-        xdata = in_unit("xdata", xdata, units[0], is_float64(fitted))
+        if order != columns[: len(order)] and len(order) in (len(columns), len(fitted.columns)):
+            order += [key for key in columns if key not in order]
+            xdata = xdata.select(order) if hasattr(type(xdata), "select") else xdata[order]
+    try:
+        xdata = in_unit("xdata", xdata, units[0], is_float64(fitted)) if units else xdata
+    except TypeError:
+        # Finer times than those of the fit are safe if the model reads their unit itself.
+        with suppress(Exception):
+            is_time = fitted.dtype.kind in "mM"
+            if is_time and np.array_equal(probe(fitted), probe(fitted.astype(xdata.dtype))):
+                return xdata
+        raise
     return as_xdata(xdata, probe)
 
 

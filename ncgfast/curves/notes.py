@@ -14,7 +14,7 @@ MOST_CORRELATION = 0.999
 # Scatter is worth a note if it is this many times what sigma allows, and this unlikely by chance.
 MOST_SCATTER, SCATTER_LEVEL = 1.2, 1e-3
 # In its own standard errors: a correlation of the noise with the signal that chance rarely gives.
-MOST_GROWTH = 2.5
+MOST_GROWTH = 2
 
 
 def write_notes(fit: CurveRecord) -> list[str]:

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
@@ -11,7 +10,7 @@ from scipy.optimize import Bounds
 
 from ncgfast._checks import Array
 from ncgfast._text import counted
-from ncgfast.curves.inputs import as_floats, axes_of
+from ncgfast.curves.inputs import as_floats, axes_of, is_plain
 from ncgfast.objectives.bounds import Box, check_box
 
 UNBOUNDED = (-np.inf, np.inf)
@@ -60,11 +59,12 @@ def as_starts(f: Callable[..., Any], p0: Any, shape: tuple[int, ...]) -> tuple[A
         return None, name_parameters(f, None)
     if type(p0) not in (list, tuple, np.ndarray):
         p0 = _by_name("p0", p0, _signature(f)[0])
-    if not shape and type(p0) in (list, tuple) and set(map(type, p0)) <= {float, int}:
-        p0 = np.array(p0, float)
-    elif not shape and np.ndim(p0) > 1:  # SciPy flattens it
-        with suppress(CountError):
-            return as_floats("p0", p0).ravel(), name_parameters(f, np.size(p0))
+    if not shape and (is_plain(p0) or np.ndim(p0) > 1):  # SciPy flattens it
+        flat = as_floats("p0", p0).ravel()
+        try:
+            return flat, name_parameters(f, len(flat))
+        except CountError:
+            pass  # the next lines say whether its shape or its length is wrong
     starts = as_rows("p0", p0, shape)
     return starts, name_parameters(f, starts.shape[-1])
 
@@ -138,12 +138,9 @@ def as_limits(
             "bounds must be (lower, upper), each with a value for all parameters or for each; "
             "for a pair for each parameter, pass np.transpose(bounds)"
         )
-    low, high = (
-        as_rows(name, _by_name(name, side, names), shape, len(names))
-        for name, side in zip(
-            ("the lower bounds", "the upper bounds"), (bounds[0], bounds[1]), strict=True
-        )
-    )
+    low, high = (_by_name("bounds", bounds[side], names) for side in (0, 1))
+    low = as_rows("the lower bounds", low, shape, len(names))
+    high = as_rows("the upper bounds", high, shape, len(names))
     is_shared = low.ndim == high.ndim == 1
     rows = (side[None if is_shared else where] for side in np.broadcast_arrays(low, high))
 

@@ -25,7 +25,7 @@ class Points:
     y: Array
     sigma: Array | None  # for each point, flat; or their covariance
     kept: NDArray[np.bool_] | None = None  # among those given, if some were left out
-    units: tuple[Any, Any] | None = None  # of xdata and ydata
+    units: tuple[Any, Any] | None = (None, None)  # of xdata and ydata
 
     def spread(self, values: Array) -> Array:
         """Flat values for the points in use, as an array over those given."""

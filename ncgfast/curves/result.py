@@ -102,7 +102,7 @@ class CurveFit(CurveRecord):
             variances, growth = spread(self, slopes)
         if kind == "prediction":
             variances = variances + self._noise(centres, sigma)
-        if self.loss != "poisson":
+        if self.loss != "poisson" or self.units is None:  # format 1 keeps the bands that it had
             return limits(centres, np.sqrt(variances), np.squeeze(self._freedom), level)
         # Wilson's interval: each limit is judged by the variance that the curve would have there.
         reach = limits(np.zeros(()), np.ones(()), self._freedom, level)[1]

@@ -38,8 +38,8 @@ def test_a_band_is_infinite_just_where_an_undetermined_parameter_acts(f, sigma):
 
 
 def test_a_band_keeps_its_digits_far_from_the_origin():
-    fit, near = curve_fit(line, X + 3e6, Y, [1 - 6e6, 2]), curve_fit(line, X, Y)
-    widths = np.diff(fit.predict_interval(X + 3e6)) / fit.stderr[1]
+    fit, near = curve_fit(line, X + 4e6, Y, [1 - 8e6, 2]), curve_fit(line, X, Y)
+    widths = np.diff(fit.predict_interval(X + 4e6)) / fit.stderr[1]
     assert_allclose(widths, np.diff(near.predict_interval(X)) / near.stderr[1], rtol=1e-4)
 
 

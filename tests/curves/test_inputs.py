@@ -90,6 +90,8 @@ def test_a_series_of_times_keeps_its_type_and_its_unit():
     assert_allclose(fit.predict(times.dt.as_unit("ms")), decay(T, *RIGHT), rtol=1e-5)
     with pytest.raises(TypeError, match="convert it"):
         fit.predict(times.dt.as_unit("ms") / 2)
+    fit = curve_fit(lambda t, *p: decay(t.dt.total_seconds(), *p), times, Y, P0)
+    assert_allclose(fit.predict(times.dt.as_unit("ms") / 2), decay(T / 2, *RIGHT), rtol=1e-5)
 
 
 BYTES = T.astype(np.uint8)
@@ -99,6 +101,7 @@ BYTES = T.astype(np.uint8)
     "xdata",
     [
         pd.Series(BYTES),
+        pd.Series(BYTES, dtype="UInt8"),
         pd.DataFrame({"t": BYTES, "name": "a"}),
         pl.Series(BYTES),
         pl.DataFrame({"t": BYTES}),
@@ -128,6 +131,9 @@ def test_predict_reads_columns_by_name(library):
     frame = library.DataFrame({"t": T, "other": -T})
     fit = curve_fit(lambda x, *p: decay(x.to_numpy()[:, 0], *p), frame, Y, P0)
     assert_allclose(fit.predict(frame[["other", "t"]]), decay(T, *RIGHT), rtol=1e-5)
+    wider = library.DataFrame({"day": BYTES.astype("M8[ms]"), "other": T, "t": T})
+    fit = curve_fit(lambda x, *p: decay(x["t"].to_numpy(), *p), frame, Y, P0)
+    assert_allclose(fit.predict(wider), decay(T, *RIGHT), rtol=1e-5)
 
 
 @pytest.mark.parametrize(
