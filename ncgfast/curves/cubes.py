@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ncgfast._checks import Array
 from ncgfast.curves.driver import Block
-from ncgfast.curves.inputs import Probe, as_xdata, in_unit, missing_in, unit_of
+from ncgfast.curves.inputs import Probe, as_xdata, in_unit, missing_in, owned, unit_of
 from ncgfast.curves.points import refuse_sigma
 from ncgfast.fits.axes import as_axis, as_numbers
 
@@ -122,6 +122,7 @@ def as_cubes(
         return f(x, *rows[np.isfinite(rows).all(axis=1).argmax()])
 
     xdata = as_abscissas(xdata, is_per_curve, y, axis, probe)
+    xdata = xdata if is_per_curve else owned(xdata)
     gaps = None if is_per_curve else missing_in(xdata, y.shape[-1:], probe)
     return replace(Cubes(xdata, is_per_curve, y, *rest), gaps=gaps)
 
