@@ -1,10 +1,11 @@
 """`curve_fit_batch`: many curves in one call."""
 
-import copy
+import itertools
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,28 +13,42 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Unpack
 
-from ncgfast._checks import Array, add_note, require_finite
+from ncgfast._checks import Array, require_finite
 from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.curves.servers import BroadcastServer, SingleServer
 from ncgfast.core.method.evaluator import Server
-from ncgfast.core.objectives.functions import is_from_math
 from ncgfast.core.runtime.watch import Watch
-from ncgfast.curves.broadcast import SAMPLE, Broadcast, DoesNotBroadcastError, find_layout, varied
+from ncgfast.curves.broadcast import (
+    SAMPLE,
+    Broadcast,
+    DoesNotBroadcastError,
+    Trial,
+    find_layout,
+    varied,
+)
 from ncgfast.curves.cubes import Cubes, as_abscissas, as_curves, as_sigma
-from ncgfast.curves.driver import Figures, make_runs
+from ncgfast.curves.driver import Block, Figures, make_runs
+from ncgfast.curves.faults import Faults
 from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions, Tolerances, compile_options
 from ncgfast.curves.parameters import UNBOUNDED, as_limits, as_rows, name_parameters, usual_start
-from ncgfast.curves.results import CurveFits
+from ncgfast.curves.results import CurveFits, checksums_of
 from ncgfast.fits.axes import as_mask, shares
-from ncgfast.runtime.threads import Progress, resolve_threads, run_threads
+from ncgfast.runtime.threads import Progress, resolve_threads, run_threads, safe_on_threads
 
 # The values in one call of the model, and the fits in step: any more would leave the cache.
 CALL_VALUES, MOST_WIDTH = 2**16, 384
 # The points that a thread takes from the cube at a time.
 BLOCK_VALUES = 2**15
 BUFFER_VALUES = 256
+# A model that raises for so many curves, from all over the batch, is taken to raise for all.
+MOST_TRIES = 1000
+_SLOW = (
+    "f is called curve by curve, which is many times slower, as it does not broadcast: with an "
+    "array for each parameter, {}. To make it fast, use only NumPy's elementwise functions: np.exp "
+    "for math.exp, np.where for if, np.maximum for max, and no sum or max over the points."
+)
 
 
 def curve_fit_batch(
@@ -61,7 +76,8 @@ def curve_fit_batch(
     ----------
     f : callable
         The model, as for `curve_fit`. It is fast if it broadcasts: each parameter then comes as an
-        array, with a value for each of many curves. Any other is called curve by curve.
+        array, with a value for each of many curves. Any other is called curve by curve. An
+        exception fails only its own curve, unless it is raised for all.
     xdata : anything that f takes
         One for all the curves, unless `xdata_per_curve`.
     ydata : array_like
@@ -125,32 +141,31 @@ def curve_fit_batch(
         options.check_sigma(1)
     most_threads = resolve_threads(threads)
     xdata = as_abscissas(xdata, xdata_per_curve, y, axis)
+    if isinstance(xdata, np.ndarray) and not xdata_per_curve:
+        xdata = xdata.copy(order="K")  # for the result to own
     cubes = Cubes(xdata, bool(xdata_per_curve), y, as_sigma(sigma, y, axis, wanted), limits)
     starts = usual_start(n, limits) if starts is None else starts
     job = _Job(Model(f, cubes.xdata_of, y.shape[-1:]), cubes, starts, wanted, options, progress)
-    try:
-        figures = job.run(job.find_layout(), most_threads)
-    except DoesNotBroadcastError as reason:
-        warnings.warn(
-            f"f is called curve by curve, which is many times slower, as it does not broadcast: "
-            f"with an array for each parameter, {reason}. To make it fast, use only NumPy's "
-            "elementwise functions: np.exp for math.exp, np.where for if, np.maximum for max, and "
-            "no sum or max over the points.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-        figures = job.run(None, threads or 1)
-    return CurveFits(f, names, options, figures, cubes)
+    with np.errstate(all="ignore"):  # a trial step may be too long
+        job.draw_sample()
+        try:
+            layout = find_layout(job.model, cubes, job.faults, job.sample) if job.sample else None
+            figures = job.run(layout, most_threads if layout else threads or 1)
+        except DoesNotBroadcastError as reason:
+            warnings.warn(_SLOW.format(reason), RuntimeWarning, stacklevel=2)
+            job.faults = Faults()
+            figures = job.run(None, threads or 1)
+    faults, specimen = job.faults.settle(figures), job.sample[-1] if job.sample else None
+    return CurveFits(f, names, options, figures, cubes, faults, job.checksums, specimen)
 
 
 @contextmanager
-def _numpy_for_trials() -> Iterator[None]:
-    """A trial step may be too long. And with its usual buffers, NumPy copies the operands that it
-    broadcasts, which costs more than it saves."""
+def _small_buffers() -> Iterator[None]:
+    """With its usual ones, NumPy copies the operands that it broadcasts, which costs more than it
+    saves."""
     size = np.setbufsize(BUFFER_VALUES)
     try:
-        with np.errstate(all="ignore"):
-            yield
+        yield
     finally:
         np.setbufsize(size)
 
@@ -163,65 +178,108 @@ class _Job:
     where: NDArray[np.bool_]
     options: FitOptions
     progress: bool
+    faults: Faults = field(default_factory=Faults)
+    sample: list[Trial] = field(default_factory=list)  # single calls that gave values
+    has_surveyed: bool = False
 
-    def find_layout(self) -> Broadcast | None:
-        """None if there is no curve to try the model on."""
-        n, m = self.starts.shape[-1], self.model.shape[0]
-        for indexes in shares(self.where, 1 + BLOCK_VALUES // (m + n)):
-            block = self.cubes.block(indexes, self.starts)
-            limits = (-np.inf, np.inf) if block.low is None else (block.low, block.high)
-            low, high, starts = (np.broadcast_to(v, (len(indexes), n)) for v in (*limits, block.p0))
-            usable = np.flatnonzero((np.isfinite(starts) & (low <= high)).all(axis=1))
-            if len(usable):
-                rows = usable[np.linspace(0, len(usable) - 1, SAMPLE + (m == SAMPLE), dtype=int)]
-                starts = np.clip(starts[rows], low[rows], high[rows])
-                with np.errstate(all="ignore"):
-                    self._try_alone(indexes[rows[0]], starts[0])
-                    params = varied(starts, low[rows], high[rows])
-                    return find_layout(self.model, self.cubes, params.T.copy(), indexes[rows])
-        return None
-
-    def _try_alone(self, index: int, start: Array) -> None:
-        """An error here is the caller's, unless it may be only that of one curve's own start."""
-        try:
-            result = self.model.f(self.model.xdata_of(index), *start)
-        except (ArithmeticError, ValueError) as error:
-            if self.starts.ndim > 1 and is_from_math(error):
+    def draw_sample(self) -> None:
+        """It stays empty if no start is found at which the model has values."""
+        is_shared = not self.cubes.is_per_curve and all(
+            rows.ndim == 1 for rows in (self.starts, *(self.cubes.limits or ()))
+        )
+        candidates, faults, tries = self._candidates(), Faults(), 0
+        for first in itertools.islice(candidates, 1 if is_shared else MOST_TRIES):
+            tries += 1
+            if self._try(first[0], first[1], faults):
+                chosen = [first, *itertools.islice(candidates, SAMPLE - 2)] * SAMPLE
+                indexes, *rows = map(np.array, zip(*chosen[: SAMPLE - 1], strict=True))
+                for index, params in zip(indexes, varied(*rows), strict=True):
+                    self._try(index, params, faults)
+                self.model.f = safe_on_threads(self.model.f)
                 return
-            raise
-        try:
-            self.model.checked(result)
-        except ValueError as error:
-            add_note(error, "Check `axis`, the axis of ydata with the points, and xdata_per_curve.")
-            raise
+        if faults.first is not None and len(faults.texts) == tries:
+            raise faults.first
+
+    def _candidates(self) -> Iterator[tuple[int, Array, Array, Array]]:
+        """Each curve that has a start, with that and its bounds. Any few span the batch."""
+        n, m, wanted = self.starts.shape[-1], self.model.shape[0], np.flatnonzero(self.where)
+        stride = -(-len(wanted) // SAMPLE)
+        size = max(1, BLOCK_VALUES // (m + n) // SAMPLE)
+        for begin, end in itertools.pairwise([0, *range(1, stride, size), stride]):
+            places = (np.arange(begin, end)[:, None] + stride * np.arange(SAMPLE)).ravel()
+            block = self.cubes.block(wanted[places[places < len(wanted)]], self.starts)
+            limits = (-np.inf, np.inf) if block.low is None else (block.low, block.high)
+            low, high, starts = (np.full((len(block.y), n), v) for v in (*limits, block.p0))
+            usable = (np.isfinite(starts) & (low <= high)).all(axis=1)
+            rows = block.indexes, np.clip(starts, low, high), low, high
+            yield from itertools.compress(zip(*rows, strict=True), usable)
+
+    def _try(self, index: int, params: Array, faults: Faults) -> bool:
+        values = faults.values(self.model, index, params)
+        if has_values := bool(np.isfinite(values).any()):
+            self.sample.append((params, index, values))
+        return has_values
+
+    def _is_as_for_caller(self) -> bool:
+        """A library may keep settings by thread, as JAX does its precision."""
+        return bool(self.sample) and all(
+            Faults().values(self.model, index, params).tobytes() == values.tobytes()
+            for params, index, values in self.sample[:2]
+        )
+
+    def _block(self, indexes: NDArray[np.intp]) -> Block:
+        if len(self.faults.texts) > MOST_TRIES and not self.has_surveyed:
+            self._survey()
+        block = self.cubes.block(indexes, self.starts)
+        self.checksums[indexes] = checksums_of(block, self.cubes)
+        return block
+
+    def _survey(self) -> None:
+        """A model may get past the start, and then raise for all curves. Do not wait for all."""
+        self.has_surveyed, some = True, np.zeros(self.where.shape, bool)
+        some.flat[np.random.default_rng(0).choice(np.flatnonzero(self.where), MOST_TRIES)] = True
+        survey = replace(self, where=some, faults=Faults(), progress=False)
+        survey.faults.settle(survey.run(None, 1))
 
     def run(self, layout: Broadcast | None, threads: int) -> Figures:
         n, m = self.starts.shape[-1], self.model.shape[0]
         count, figures = int(np.count_nonzero(self.where)), Figures.skipped(self.where.size, n)
+        self.checksums, caller = np.zeros(self.where.size, np.uint64), threading.get_ident()
         width = min(max(CALL_VALUES // max(m * (n + 1), 1), 1), MOST_WIDTH) if layout else 1
         workers = max(1, min(threads, count // width))
         size = 1 + min(BLOCK_VALUES // (m + n), count // (8 * workers))
-        blocks = map(partial(self.cubes.block, p0=self.starts), shares(self.where, size))
+        blocks = map(self._block, shares(self.where, size))
         precision = max(self.options.precision, layout.precision if layout else 0)
         plan = Plan(replace(self.options, precision=precision))
         batches: list[CurveBatch] = []
+        lanes, is_bounded = max(1, min(width, count)), self.cubes.limits is not None
+        if layout:
+            layout.most = lanes * (n + 1)
 
         def work(watch: Watch) -> None:
-            lanes, is_bounded = max(1, min(width, count)), self.cubes.limits is not None
+            if threading.get_ident() != caller and not self._is_as_for_caller():
+                return  # the other threads take its share
             runs = make_runs(
                 lanes, n, m, plan, is_bounded=is_bounded, has_jac=False, is_eager=bool(layout)
             )
             batches.append(batch := CurveBatch(partial(next, blocks, None), figures, False))
-            with _numpy_for_trials():
-                batch.work(runs, self._server(layout, lanes * (n + 1), watch))
+            with _small_buffers():
+                batch.work(runs, self._server(layout, watch))
 
         bar = Progress(count, "fit", lambda: sum(batch.done for batch in batches))
         run_threads(work, workers, bar if self.progress else None)
+        if layout and len(extremes := _extremes(figures.params)):
+            layout.check(figures.params[extremes].T, extremes)
         return figures
 
-    def _server(self, layout: Broadcast | None, most: int, watch: Watch) -> Server:
+    def _server(self, layout: Broadcast | None, watch: Watch) -> Server:
         if layout is None:
-            return SingleServer(self.model, watch)
-        own = copy.copy(layout)
-        own.most = most
-        return BroadcastServer(own, own.padding, self.starts.shape[-1], most, watch)
+            return SingleServer(self.model, watch, self.faults.record)
+        return BroadcastServer(layout, layout.padding, self.starts.shape[-1], layout.most, watch)
+
+
+def _extremes(params: Array) -> NDArray[np.intp]:
+    """The fits with the least or the greatest value of a parameter. If a model mixes only some
+    curves, as by a floor at a share of the greatest value, they are the first to show it."""
+    ends = [(row == end.reduce(row)).argmax() for row in params.T for end in (np.fmin, np.fmax)]
+    return np.array([i for i in sorted(set(ends)) if not np.isnan(params[i, 0])], np.intp)

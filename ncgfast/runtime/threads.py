@@ -1,10 +1,13 @@
 """How many threads to use, and running work on them."""
 
+import contextvars
 import os
+import sys
 import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import threadpoolctl
 
 from ncgfast._checks import as_integer
@@ -52,6 +55,23 @@ def resolve_threads(threads: int | None) -> int:
     return int(threads)
 
 
+def safe_on_threads(f: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's workqueue layer aborts the process if two threads enter it. Any function may do so
+    once that layer is in use, so its calls then take turns. Call f once before this."""
+    try:
+        if sys.modules["numba"].threading_layer() != "workqueue":
+            return f
+    except (KeyError, AttributeError, ValueError):  # no layer is in use
+        return f
+    lock = threading.Lock()
+
+    def in_turn(*arguments: Any) -> Any:
+        with lock:
+            return f(*arguments)
+
+    return in_turn
+
+
 class Progress(NamedTuple):
     """What a bar on standard error shows."""
 
@@ -61,7 +81,8 @@ class Progress(NamedTuple):
 
 
 def run_threads(work: Callable[[Watch], None], workers: int, progress: Progress | None) -> None:
-    """Run `work` on this thread and on further ones. An exception, Ctrl-C too, stops them all."""
+    """Run `work` on this thread, and on further ones in copies of its context. An exception, Ctrl-C
+    too, stops them all."""
     if progress is None:
         return _run(work, workers, None)
     from tqdm.auto import tqdm
@@ -88,7 +109,12 @@ def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], objec
         for watch in (own, *others):
             watch.cancelled = True
 
-    helpers = [threading.Thread(target=guarded, args=(work, watch)) for watch in others]
+    def helper(watch: Watch) -> threading.Thread:
+        # Before NumPy 2, these settings belong to the thread, and not to the context.
+        task = np.errstate(call=np.geterrcall(), **np.geterr())(work)
+        return threading.Thread(target=contextvars.copy_context().run, args=(guarded, task, watch))
+
+    helpers = [helper(watch) for watch in others]
     reporters = []
     if report and over:
         reporters.append(threading.Thread(target=guarded, args=(_keep_reporting, report, over)))

@@ -1,10 +1,12 @@
+import decimal
 import os
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from ncgfast.runtime import machine as facts
-from ncgfast.runtime.threads import resolve_threads
+from ncgfast.runtime.threads import resolve_threads, run_threads
 
 
 @pytest.fixture
@@ -66,3 +68,13 @@ def test_a_cpu_quota(membership, files, threads, machine):
 def test_a_memory_limit(machine):
     machine("0::/a", {"memory.max": "5000", "a/memory.max": "max"})
     assert facts.memory() == 5000
+
+
+def test_threads_run_in_the_callers_context():
+    seen = []
+    with decimal.localcontext() as context, np.errstate(over="raise"):
+        context.prec = 7
+        run_threads(
+            lambda _: seen.append((decimal.getcontext().prec, np.geterr()["over"])), 3, None
+        )
+    assert seen == [(7, "raise")] * 3

@@ -5,7 +5,9 @@ from ncgfast.core.method.evaluator import Server
 from ncgfast.core.runtime.watch import Watch
 
 class SingleServer(Server):
-    def __init__(self, model: Any, watch: Watch) -> None: ...
+    def __init__(
+        self, model: Any, watch: Watch, record: Callable[[int, Exception], None] | None = None
+    ) -> None: ...
 
 class BroadcastServer(Server):
     def __init__(

@@ -32,14 +32,16 @@ cdef inline Py_ssize_t count_probes(Curve curve) noexcept nogil:
 
 
 cdef class SingleServer(Server):
-    """For a `Model` of ncgfast.curves.model."""
+    """For a `Model` of ncgfast.curves.model. In a batch, `record(curve, error)` takes any
+    exception of the model, whose values are then NaN."""
 
-    cdef object model, f, xdata
+    cdef object model, f, xdata, record
     cdef Py_ssize_t index       # of the curve whose xdata that is
     cdef Watch watch
 
-    def __init__(self, model, Watch watch not None):
+    def __init__(self, model, Watch watch not None, record=None):
         self.model, self.f, self.index, self.watch = model, model.f, -1, watch
+        self.record = record
 
     cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
         self.watch.look()
@@ -72,20 +74,25 @@ cdef class SingleServer(Server):
 
     cdef int call(self, list arguments, Curve curve, double *out) except -1:
         cdef double nothing = NAN
+        cdef bint has_returned = False
         curve.nfev += 1
         try:
             values = self.f(*arguments)
-        except (ArithmeticError, ValueError) as error:
+            if not (is_float64(values) and cnp.PyArray_NDIM(values) == 1
+                    and cnp.PyArray_DIM(values, 0) == curve.given):
+                has_returned = True
+                values, precision = self.model.checked(values)
+                curve.jacobian.set_precision(max(curve.jacobian.precision, precision))
+        except Exception as error:
+            if self.record is not None:
+                self.record(curve.index, error)
             # Past the start, the step may only have been too long.
-            if curve.plan.is_alone and curve.nfev == 1 or not (
-                    curve.forgives or is_from_math(error)):
+            elif has_returned or curve.nfev == 1 or not (
+                    isinstance(error, (ArithmeticError, ValueError))
+                    and (curve.forgives or is_from_math(error))):
                 raise
             curve.receive(out, <const char *>&nothing, 0)
             return 0
-        if not (is_float64(values) and cnp.PyArray_NDIM(values) == 1
-                and cnp.PyArray_DIM(values, 0) == curve.given):
-            values, precision = self.model.checked(values)
-            curve.jacobian.set_precision(max(curve.jacobian.precision, precision))
         curve.receive(out, cnp.PyArray_BYTES(values), cnp.PyArray_STRIDE(values, 0))
         return 0
 

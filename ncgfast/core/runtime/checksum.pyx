@@ -1,0 +1,18 @@
+"""Checksums of rows, by which a result notices that arrays which it only refers to have changed."""
+
+from libc.stdint cimport uint64_t
+
+cdef uint64_t ODD = 0x9E3779B97F4A7C15ULL       # 2^64 over the golden ratio
+
+
+def add_checksums(uint64_t[::1] sums not None, const uint64_t[:, :] rows not None):
+    """Mix each row into its sum. Every step can be undone, so one changed entry always shows."""
+    cdef Py_ssize_t i, k
+    cdef uint64_t mixed
+    if rows.shape[0] != sums.shape[0]:
+        raise ValueError("each row needs a sum")
+    for k in range(rows.shape[0]):
+        mixed = sums[k]
+        for i in range(rows.shape[1]):
+            mixed = ((mixed << 29 | mixed >> 35) ^ rows[k, i]) * ODD
+        sums[k] = mixed
