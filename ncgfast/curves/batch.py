@@ -227,7 +227,9 @@ class _Job:
             for params, index, values in self.sample[:2]
         )
 
-    def _block(self, indexes: NDArray[np.intp]) -> Block:
+    def _next_block(self, parts: Iterator[NDArray[np.intp]]) -> Block | None:
+        if (indexes := next(parts, None)) is None:
+            return None
         if len(self.faults.texts) > MOST_TRIES and not self.has_surveyed:
             self._survey()
         block = self.cubes.block(indexes, self.starts)
@@ -247,8 +249,8 @@ class _Job:
         self.checksums, caller = np.zeros(self.where.size, np.uint64), threading.get_ident()
         width = min(max(CALL_VALUES // max(m * (n + 1), 1), 1), MOST_WIDTH) if layout else 1
         workers = max(1, min(threads, count // width))
-        size = 1 + min(BLOCK_VALUES // (m + n), count // (8 * workers))
-        blocks = map(self._block, shares(self.where, size))
+        size = 1 + min(BLOCK_VALUES // (m + n), count // (8 * workers) if workers > 1 else count)
+        next_block = partial(self._next_block, shares(self.where, size))
         precision = max(self.options.precision, layout.precision if layout else 0)
         plan = Plan(replace(self.options, precision=precision))
         batches: list[CurveBatch] = []
@@ -262,7 +264,7 @@ class _Job:
             runs = make_runs(
                 lanes, n, m, plan, is_bounded=is_bounded, has_jac=False, is_eager=bool(layout)
             )
-            batches.append(batch := CurveBatch(partial(next, blocks, None), figures, False))
+            batches.append(batch := CurveBatch(next_block, figures, False))
             with _small_buffers():
                 batch.work(runs, self._server(layout, watch))
 

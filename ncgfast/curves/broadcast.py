@@ -1,7 +1,7 @@
 """Call the user's model for many curves at once, as long as it gives what single calls give.
 
-Every call has a witness: a column whose values are known. Whatever the other columns do to a call
-as a whole, through a sum, a maximum or a guard, they do to the witness too.
+Every call for several curves has a witness: a column whose values are known. Whatever the other
+columns do to a call as a whole, through a sum, a maximum or a guard, they do to the witness too.
 """
 
 import itertools
@@ -56,6 +56,9 @@ class Broadcast:
 
     def __call__(self, parameters: Array, indexes: NDArray[np.intp], count: int) -> Array:
         """The server's call, which is padded already."""
+        if self.is_numpy and self.most == len(parameters) + 1:  # one curve at a time: no neighbours
+            with suppress(DoesNotBroadcastError):
+                return self.values(parameters[:, :count].copy(), indexes[:count])
         call = next(self.calls)
         checked = [] if call % CHECK_EVERY else [call // CHECK_EVERY % count]
         return self.checked(parameters, indexes, count, checked, call)
@@ -94,7 +97,7 @@ class Broadcast:
             pass
         else:
             seen = values[:, count]
-            if seen.tobytes() == known.tobytes() or self.agree(seen, known):
+            if self.agree(seen, known):
                 return values
             if np.isfinite(seen[np.isfinite(known)]).all() and (values != seen[:, None]).any():
                 raise DoesNotBroadcastError(MIXES)
@@ -124,6 +127,8 @@ class Broadcast:
         return values if self.is_tall else values.T
 
     def agree(self, values: Array, alone: Array) -> bool:
+        if values.tobytes() == alone.tobytes():
+            return True
         finite = np.isfinite(alone)
         sizes = np.abs(alone).max(axis=0, initial=0, where=finite)
         is_near = np.abs(values - alone) <= min(ROUNDINGS * self.precision, 1e-4) * sizes

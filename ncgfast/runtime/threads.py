@@ -111,7 +111,8 @@ def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], objec
 
     def helper(watch: Watch) -> threading.Thread:
         # Before NumPy 2, these settings belong to the thread, and not to the context.
-        task = np.errstate(call=np.geterrcall(), **np.geterr())(work)
+        settings: dict[str, Any] = {"call": np.geterrcall(), **np.geterr()}
+        task = np.errstate(**settings)(work)
         return threading.Thread(target=contextvars.copy_context().run, args=(guarded, task, watch))
 
     helpers = [helper(watch) for watch in others]

@@ -76,14 +76,19 @@ def test_models_that_do_not(f):
     assert_lone_answers(f, T, fits)
 
 
-def test_an_error_of_the_model_comes_through():
+def test_an_error_of_the_model_stops_the_curves_that_cannot_avoid_it():
     def broken(t, height, tau):
         if np.any(height > 4):
             raise KeyError("too high")
         return decay(t, height, tau)
 
-    with pytest.raises(KeyError, match="too high"), pytest.warns(RuntimeWarning):
-        curve_fit_batch(broken, T, Y, [3, 1])
+    fits = curve_fit_batch(broken, T, Y, [3, 1])
+    assert fits.success[TRUTH[:, 0] < 3.95].all()
+    assert set(fits.message[TRUTH[:, 0] > 4.05]) == {
+        "the model raised an exception: KeyError: 'too high'"
+    }
+    with pytest.raises(KeyError, match="too high"):
+        curve_fit_batch(broken, T, Y[TRUTH[:, 0] > 4.05], [3, 1])
 
 
 def test_a_start_outside_the_models_domain_fails_only_its_own_curve():

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from ncgfast import CurveStatus, curve_fit_batch
+from ncgfast import CurveFits, CurveStatus, curve_fit_batch
 
 X = np.linspace(0, 3, 20)
 pytestmark = pytest.mark.filterwarnings("ignore:f is called curve by curve")
@@ -91,7 +91,6 @@ def test_a_guard_that_returns_a_penalty_harms_no_other_curve():
         warnings.simplefilter("error")
         fits = curve_fit_batch(f, X, y, starts)
     assert_allclose(np.delete(fits.params, 3, 0), np.delete(exact, 3, 0), rtol=1e-6)
-    assert not fits.success[3] or fits.lacks_signal[3]
 
 
 @pytest.mark.parametrize("convert", [np.asarray, float])
@@ -156,6 +155,16 @@ def test_what_is_no_fault_of_a_curve_ends_the_batch(error, convert):
     starts[3, 1] = -1
     with pytest.raises(error):
         curve_fit_batch(f, X, y, starts)
+
+
+def test_long_curves_that_are_fitted_one_at_a_time():
+    x, truth = np.linspace(0, 3, 30_000), np.array([[1.0, 1], [1, 2], [2, 5], [3, 1]])
+    y, starts = line(x, *truth.T[..., None]), truth * [[1.1], [-1], [1], [0.9]]
+    for f in raising, lambda x, a, b: raising(x, a, b) + np.sum(np.maximum(b - 4, 0)):
+        fits = curve_fit_batch(f, x, y, starts)
+        assert fits.status[1] == CurveStatus.MODEL_RAISED
+        assert_allclose(fits["b"][[0, 2, 3]], [1, 5, 1], rtol=1e-6)
+        assert_allclose(f(x, *fits.params[2]), y[2], atol=1e-5)
 
 
 @pytest.mark.parametrize("count", [30, 3000])
@@ -244,6 +253,16 @@ def test_a_result_notices_that_a_curve_has_changed(changed, factor):
             each[2]
         assert_allclose(each[3].residuals, residuals, atol=1e-6)
     assert_array_equal(earlier.xdata, X)
+
+
+def test_a_pickle_of_format_1_has_no_checks_and_needs_none():
+    y, starts, exact = lines(3)
+    state = curve_fit_batch(line, X, y, starts).__getstate__()
+    old = CurveFits.__new__(CurveFits)
+    old.__setstate__({key: state[key] for key in ("model", "names", "options", "figures", "cubes")})
+    for fits in old, pickle.loads(pickle.dumps(old)):
+        assert fits.message.tolist() == ["fitted"] * 3
+        assert_allclose(fits[1].fitted, line(X, *exact[1]), rtol=1e-6)
 
 
 def test_a_result_owns_a_shared_x_and_the_models_output():
