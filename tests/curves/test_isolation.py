@@ -167,6 +167,13 @@ def test_long_curves_that_are_fitted_one_at_a_time():
         assert_allclose(f(x, *fits.params[2]), y[2], atol=1e-5)
 
 
+@pytest.fixture
+def unsampled(monkeypatch):
+    """No call is checked by the luck of its turn."""
+    monkeypatch.setattr("ncgfast.curves.broadcast.CHECK_EVERY", 10**9)
+
+
+@pytest.mark.usefixtures("unsampled")
 @pytest.mark.parametrize("count", [30, 3000])
 @pytest.mark.parametrize(
     "f",
@@ -174,15 +181,19 @@ def test_long_curves_that_are_fitted_one_at_a_time():
         lambda x, a, b: line(x, a, b) + np.sum(np.maximum(b - 4, 0)),
         lambda x, a, b: line(x, a, b) * (1.001 if np.any(b > 4) else 1),
         lambda x, a, b: line(x, a, b / max(1, np.max(b) / 4) ** 0.5),
+        lambda x, a, b: line(x, a, b) + 0.1 * np.any((b > 4) & (b < 6)),
     ],
 )
-def test_a_model_that_mixes_curves_only_at_one_of_them(f, count):
+def test_a_model_that_mixes_curves_only_at_rare_values(f, count):
     y, starts, exact = lines(count)
-    y[11], starts[11] = line(X, 1, 5), (1, 5)
+    odd = [11, 12]  # the second is more extreme than the first
+    starts[odd] = (1.5, 5), (1.5, 9)
+    y[odd] = line(X, *starts[odd].T[..., None])
     fits = curve_fit_batch(f, X, y, starts)
-    assert_allclose(np.delete(fits.params, 11, 0), np.delete(exact, 11, 0), rtol=1e-6)
+    assert_allclose(np.delete(fits.params, odd, 0), np.delete(exact, odd, 0), rtol=1e-6)
 
 
+@pytest.mark.usefixtures("unsampled")
 def test_a_model_that_mixes_only_two_curves():
     y, starts, _ = lines(200)
     starts[11:13] = (1, 50), (1, 0.1)
