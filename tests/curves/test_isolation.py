@@ -195,11 +195,14 @@ def test_a_model_that_mixes_curves_only_at_rare_values(f, count):
 
 @pytest.mark.usefixtures("unsampled")
 def test_a_model_that_mixes_only_two_curves():
+    def f(x, a, b):
+        return line(x, a, b) + 0.01 * (b < np.max(b) / 30)
+
     y, starts, _ = lines(200)
-    starts[11:13] = (1, 50), (1, 0.1)
-    y[11:13] = line(X, *starts[11:13].T[..., None])
-    fits = curve_fit_batch(lambda x, a, b: line(x, a, np.maximum(b, np.max(b) / 99)), X, y, starts)
-    assert_allclose(fits.params[11:13], starts[11:13], rtol=1e-6)
+    shifts = np.array([7, 0.15]) - starts[11:13, 1]
+    y[11:13] += shifts[:, None] * X
+    starts[11:13, 1] += shifts
+    assert_allclose(curve_fit_batch(f, X, y, starts).params[:, ::-1].T, np.polyfit(X, y.T, 1), 1e-5)
 
 
 def test_all_threads_work_in_the_callers_context():
