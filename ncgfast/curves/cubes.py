@@ -77,7 +77,7 @@ def _as_cube(name: str, value: Any) -> NDArray[Any]:
     return value if is_masked else as_numbers(name, value)
 
 
-def as_sigma(sigma: Any, y: NDArray[Any], axis: int, where: Any = None) -> Any:
+def as_sigma(sigma: Any, y: NDArray[Any], axis: int) -> Any:
     """One for all points, one for each point of all curves, or with the axes of the batch.
 
     A curve's own sigma of 0 fails only that curve.

@@ -50,7 +50,7 @@ class Figures(NamedTuple):
 
     @staticmethod
     def require_room(count: int, n: int) -> None:
-        size = count * (8 * n * n + 17 * n + 48)  # with the standard errors
+        size = count * (8 * n * n + 17 * n + 56)  # with the standard errors
         require_memory(size, f"the results of {count} fits", "split the batch")
 
     @classmethod
