@@ -4,13 +4,16 @@ A workload makes its data, and returns a run. The run returns how many units of 
 the share solved. All use one thread unless their name says otherwise, and only public names.
 """
 
+import runpy
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 
 import ncgfast
 
+JOBS = runpy.run_path(str(Path(__file__).parents[1] / "tests/curve_jobs.py"))["JOBS"]
 LOSSES = {"biweight": ncgfast.SmoothedBiweight, "Tukey": ncgfast.Tukey}
 METHODS = ("restarted", "auto")
 TIMES, DECAY_START = np.linspace(0, 4, 32), [1.0, 1.0, 0.0]
@@ -133,7 +136,33 @@ def vectorized(jac):
     return run
 
 
+def curves(name, loss="linear", blank=0.0):
+    job = JOBS[name]
+    y = job.draw(4000 if loss == "linear" else 1000, blank=blank)[0]
+    y = y if loss == "linear" else job.with_spikes(y, 0.1)[0]
+    given = job.model(), job.x, y, job.starts(y)
+
+    def run():
+        fits = ncgfast.curve_fit_batch(*given, bounds=job.bounds, loss=loss, threads=1)
+        return len(y), fits.success.mean()
+
+    return run
+
+
+def lone_curves(name):
+    job = JOBS[name]
+    f, y = job.model(), job.draw(100)[0]
+    pairs = list(zip(y, job.starts(y), strict=True))
+    return lambda: (len([ncgfast.curve_fit(f, job.x, *pair) for pair in pairs]), 1)
+
+
 def _workloads():
+    for name in JOBS:
+        yield f"curves, {name}: a fit", partial(curves, name)
+    for name in "echo", "lifetime", "peak":
+        yield f"curves, {name}, Tukey: a fit", partial(curves, name, "tukey")
+        yield f"curves, {name}, half blank: a fit", partial(curves, name, blank=0.5)
+        yield f"lone curve, {name}: a fit", partial(lone_curves, name)
     for name, loss in LOSSES.items():
         for method in METHODS:
             yield f"small 60x30, {name}, {method}: a solve", partial(small, loss, method, (60, 30))

@@ -1,18 +1,16 @@
 """`curve_fit`: one curve, with SciPy's arguments."""
 
-import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeWarning
 from typing_extensions import Unpack
 
-from ncgfast._checks import Array, as_integer, as_number, require_finite
+from ncgfast._checks import Array, require_finite
 from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Role
 from ncgfast.core.curves.servers import SingleServer
@@ -20,40 +18,24 @@ from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.driver import Block, Figures, make_runs
 from ncgfast.curves.inputs import axes_of, reconcile
 from ncgfast.curves.model import Model, differentiate
-from ncgfast.curves.options import Tolerances, compile_options
+from ncgfast.curves.options import compile_options
 from ncgfast.curves.parameters import UNBOUNDED, CountError, as_limits, as_starts, usual_start
 from ncgfast.curves.points import as_points, restricted, transformed
 from ncgfast.curves.result import CurveFit, make_fit
+from ncgfast.curves.scipy_options import (
+    ScipyOptions,
+    as_jac,
+    from_scipy,
+    means_lm,
+    reporting,
+    under_loss,
+)
 from ncgfast.curves.status import MESSAGES, CurveStatus
 
-METHODS = ("lm", "trf", "dogbox")
-DIFFERENCES = ("2-point", "3-point", "cs")
 # A fit that ends so has found the least cost, as SciPy would. It warns, and does not raise.
 _TOLERATED = (CurveStatus.FITTED, CurveStatus.CONSTANT)
 _BAD_INPUT = (CurveStatus.NOT_FINITE, CurveStatus.BAD_START, CurveStatus.NEGATIVE_COUNT)
-_MOST_CALLS = 10**6  # for max_nfev=inf
 _FIRST = np.zeros(1, np.intp)
-
-
-class Ignored(TypedDict, total=False):
-    """These only steer the workings of SciPy's own solvers."""
-
-    factor: Any
-    diag: Any
-    x_scale: Any
-    tr_solver: Any
-    tr_options: Any
-    jac_sparsity: Any
-    verbose: Any
-    workers: Any
-
-
-class ScipyOptions(Ignored, Tolerances, total=False):
-    max_nfev: float | None
-    diff_step: Any
-    col_deriv: bool | int
-    callback: Callable[..., Any] | None
-    kwargs: dict[str, Any] | None
 
 
 def curve_fit(
@@ -151,12 +133,12 @@ def curve_fit(
     start, names = as_starts(f, p0, ())
     n, limits = len(names), as_limits(bounds, names)
     start = usual_start(n, limits) if start is None else _checked_start(start, names, limits)
-    is_lm = _is_lm(method, limits is not None, loss)
+    is_lm = means_lm(method, limits is not None, loss)
     given: dict[str, Any] = dict(tolerances)
-    jac = _as_jac(jac, given.pop("col_deriv", False))
+    jac = as_jac(jac, given.pop("col_deriv", False))
     callback, rho = given.pop("callback", None), loss if callable(loss) else None
     if given:
-        given = _from_scipy(given, is_lm, 1 if is_lm or jac else n + 1)
+        given = from_scipy(given, is_lm, 1 if is_lm or jac else n + 1)
     options, plan = compile_options(
         n, "linear" if rho else loss, f_scale, efficiency, absolute_sigma, **given
     )
@@ -170,9 +152,9 @@ def curve_fit(
     white_model, y, deviations = points.whitened(model)
     solved, m = white_model, len(y)
     if rho:
-        solved = _under_loss(solved, y, deviations, rho, options.f_scale)
+        solved = under_loss(solved, y, deviations, rho, options.f_scale)
     if callback is not None:
-        solved = _reporting(solved, y, deviations, callback)
+        solved = reporting(solved, y, deviations, callback)
     # As in SciPy, only "lm" needs a point for each parameter. The core gets blank ones.
     spare = 0 if is_lm or not 0 < m < n or options.finds_start else _count_free(n, limits) - m
     if spare > 0:
@@ -218,40 +200,6 @@ def _discount(figures: Figures, m: int, knows_variance: bool) -> None:
         figures.roles[figures.roles != Role.FIXED] = Role.UNDETERMINED
 
 
-def _under_loss(model: Model, y: Array, sigma: Array | None, rho: Any, f_scale: float) -> Model:
-    """With residuals whose squares are SciPy's `rho` of the model's. It has no `jac`."""
-    width = f_scale * (1 if sigma is None else sigma)
-
-    def bent(values: Array) -> Array:
-        t = (values - y) / width
-        return y + width * np.sign(t) * np.sqrt(np.asarray(rho(t * t))[0])
-
-    return replace(transformed(model, bent, len(y)), jac=None)
-
-
-def _reporting(model: Model, y: Array, sigma: Array | None, callback: Any) -> Model:
-    """It calls back with each set of parameters that is the best so far, and no mere difference."""
-    wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    best = OptimizeResult(x=np.nan, cost=np.inf, nit=-1, nfev=0)
-
-    def f(xdata: Any, *params: float) -> Any:
-        result = model.f(xdata, *params)
-        fun = (model.checked(result)[0] - y) / (1 if sigma is None else sigma)
-        best.nfev += 1
-        if fun @ fun / 2 < best.cost and not np.allclose(params, best.x, 1e-6, 0):
-            best.update(x=np.array(params), fun=fun, cost=fun @ fun / 2, nit=best.nit + 1)
-            try:
-                if best.nit and wants_result:
-                    callback(intermediate_result=OptimizeResult(best))
-                elif best.nit:
-                    callback(np.array(params))
-            except StopIteration:
-                raise RuntimeError("Optimal parameters not found: callback stopped it") from None
-        return result
-
-    return replace(model, f=f)
-
-
 def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] | None) -> Array:
     require_finite("p0", start)
     if limits is not None:
@@ -262,41 +210,6 @@ def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] |
                 f"{names[j]!r}, which must be from {low[j]} to {high[j]}"
             )
     return start
-
-
-def _is_lm(method: Any, is_bounded: bool, loss: Any) -> bool:
-    if method is not None and method not in METHODS:
-        raise ValueError(f"method must be one of {list(METHODS)}, not {method!r}")
-    if method == "lm" and is_bounded:
-        raise ValueError("Method 'lm' only works for unconstrained problems: leave method out")
-    return method == "lm" or (method is None and not is_bounded and loss == "linear")
-
-
-def _as_jac(jac: Any, is_transposed: bool) -> Callable[..., Any] | None:
-    if callable(jac):
-        return (lambda *arguments: np.transpose(jac(*arguments))) if is_transposed else jac
-    if jac is not None and not (isinstance(jac, str) and jac in DIFFERENCES):
-        raise ValueError(f"jac must be callable, None or one of {list(DIFFERENCES)}, not {jac!r}")
-    return None
-
-
-def _from_scipy(given: dict[str, Any], is_lm: bool, calls_a_step: int) -> dict[str, Any]:
-    """SciPy's "trf" and "dogbox" do not count the calls that differences take. And their gtol
-    bounds the gradient in the user's units, not a cosine: a fit that converges needs none."""
-    if "args" in given or given.pop("kwargs", None):
-        raise ValueError(
-            "'args' is not a supported keyword argument, nor 'kwargs': use functools.partial"
-        )
-    if not is_lm and as_number("gtol", given.get("gtol") or 0) >= 0:
-        given.pop("gtol", None)
-    options = {name: value for name, value in given.items() if name not in Ignored.__annotations__}
-    if most := options.pop("max_nfev", None) or options.get("maxfev"):
-        options["maxfev"] = (
-            as_integer("maxfev", _MOST_CALLS if most == np.inf else most, 1) * calls_a_step
-        )
-    if (step := options.pop("diff_step", None)) is not None:
-        options["epsfcn"] = float(np.max(step)) ** 2
-    return options
 
 
 def _failure(figures: Figures, names: list[str]) -> Exception:

@@ -33,6 +33,11 @@ def _on_parameters(fit: CurveRecord) -> Iterator[str]:
         yield f"the data do not determine {names}: {reason}"
     elif names := listed([repr(fit.names[j]) for j in _confounded(fit)]):
         yield f"the data hardly tell {names} apart, so their errors are rough: try a simpler model"
+    if names := named(Role.ROUGH):
+        yield (
+            f"the model has no clear slope along {names}, so the errors may be far too small: "
+            "compute it to more digits, or measure x from its middle"
+        )
     if names := named(Role.ON_BOUND):
         yield f"on a bound, and so without a standard error: {names}"
     if names := named(Role.FIXED):

@@ -35,11 +35,10 @@ DECIDING = {
     "core/method/stopping.pyx": "check check_step check_limits qualify is_small_step has_stalled",
     "core/method/loop.pyx": "must_wait end next_search after_move after_failure after_stall go_on",
     "core/curves/fitting.pyx": (
-        "resume begin after_steps judge outcome_of ends_far_and_undetermined has_vanished "
-        "may_go_on after_general"
+        "resume begin after_steps judge examine has_run_off has_vanished may_go_on after_probe"
     ),
     "core/curves/convergence.pyx": "",
-    "core/curves/errors.pyx": "estimate invert blame variance may_have_signal has_pattern",
+    "core/curves/errors.pyx": "estimate invert variance may_have_signal has_pattern",
     "core/robust/estimate.pyx": "run s_step search try_rows set_scale m_step is_outlier",
     "core/robust/inference.pyx": "sandwich weighted at_floor",
     "core/robust/far.pyx": "",

@@ -16,7 +16,7 @@ cdef class Settling(Stopping):
     cdef bint was_level         # the gradient has met its tolerance at some point
     cdef Py_ssize_t review_at   # the iteration at which the loop is to stop for a review
     cdef Py_ssize_t quiet       # steps in a row that gained nothing worth having
-    # With few variables: the iterate that gained least, to which a chase of rounding returns.
+    # With few variables: the first iterate that gained little, to which a chase of rounding returns.
     cdef double calm_gain, calm_f
     cdef double calm_x[FEW]
 

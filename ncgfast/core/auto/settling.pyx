@@ -97,7 +97,7 @@ cdef class Settling(Stopping):
         if scaled and self.is_level():
             self.height = self.curvature * size_along(s) if s.metric_dd == s.square else 0
         cdef double gain = max(fall, self.promise), worth = self.worth()
-        if stepped and gain < self.calm_gain and s.n <= FEW:
+        if stepped and s.n <= FEW and max(gain, FAILING_SHARE * self.size()) < self.calm_gain:
             self.calm_gain, self.calm_f = gain, s.f
             memcpy(self.calm_x, s.x, s.n * sizeof(double))
         if self.evaluator.is_rough:
@@ -124,7 +124,7 @@ cdef class Settling(Stopping):
         cdef const State *s = self.state
         cdef double size
         cdef Py_ssize_t i
-        if not (self.calm_f - s.f < NOISES * NOISES * s.noise and self.calm_gain < s.noise):
+        if not max((self.calm_f - s.f) / NOISES, self.calm_gain) < NOISES * s.noise:
             return False
         for i in range(s.n):
             size = max(fabs(self.calm_x[i]), min(unit_of(s, i), fabs(self.origin(i)) or 1))

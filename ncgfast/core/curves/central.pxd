@@ -11,6 +11,7 @@ cdef class Central(Workspace):
     cdef double goal            # an error that is small enough, as a share of a column
     cdef double noise           # the norm of the model's, if the error of some column showed it
     cdef bint seeks_steps       # or else those of the last search are used again
+    cdef double magnitude       # the model's, at that search
     cdef Py_ssize_t column
     cdef int rung
     cdef bint has_side

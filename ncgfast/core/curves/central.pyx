@@ -5,7 +5,7 @@ ends where curvature no longer counts, but still spans any jumps of a solver, a 
 """
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.curves.jacobian cimport Column
@@ -22,7 +22,7 @@ cdef double LEAST_EFFECT = 0.05, MOST_STEP = 100
 # A column that is only longer by this share spans the same moves: that counts as no error.
 cdef double HARMLESS = 1e-3
 # Differences that agree less may both leap over a narrow feature.
-cdef double AGREEMENT = 0.2
+cdef double AGREEMENT = 0.4
 # If none agree better than this, the model only jumps, as at the place of a step.
 cdef double NO_SLOPE = 0.6
 
@@ -34,20 +34,30 @@ cdef class Central(Workspace):
         self.longer, self.best = self.side + length, self.side + 2 * length
 
     cdef void begin(self) noexcept nogil:
-        self.column, self.noise = -1, 0 if self.seeks_steps else self.noise
+        """Steps that suited a far smaller model would now be lost in its rounding."""
+        self.seeks_steps |= self.jacobian.magnitude > 2 * self.magnitude
+        if self.seeks_steps:
+            self.noise, self.magnitude = 0, self.jacobian.magnitude
+        self.column = -1
         next_column(self)
 
     cdef bint resume(self) noexcept nogil:
         cdef Column *column = self.jacobian.columns + self.column
-        if self.jacobian.count and not self.has_side:
-            memcpy(self.side, column.entries, self.jacobian.points.length * sizeof(double))
+        cdef Py_ssize_t m = self.jacobian.points.length
+        if self.jacobian.count == 0:
+            return True
+        if not self.jacobian.kernels.all_finite(m, column.entries):     # then x itself must serve
+            memcpy(column.entries, self.jacobian.points.values, m * sizeof(double))
+            column.probe = self.jacobian.point[self.column]
+        if not self.has_side:
+            memcpy(self.side, column.entries, m * sizeof(double))
             self.side_probe = column.probe
             ask(self, -1)
-        elif self.jacobian.count and climbs_on(self, column):
+        elif climbs_on(self, column):
             self.step, self.rung = self.step / SHRINK, self.rung + 1
             ask(self, 1)
-        elif self.jacobian.count:
-            memcpy(column.entries, self.best, self.jacobian.points.length * sizeof(double))
+        else:
+            memcpy(column.entries, self.best, m * sizeof(double))
             if column.error > NO_SLOPE:
                 self.jacobian.clear(self.column)
             next_column(self)
@@ -73,7 +83,8 @@ cdef void next_column(Central self) noexcept nogil:
     if self.seeks_steps:
         column.step, column.error = FIRST_STEP * size, INFINITY
         if column.norm > 0 and spread < INFINITY:
-            column.step = max(column.step, min(LEAST_EFFECT * spread / column.norm, MOST_STEP * size))
+            column.step = min(max(column.step, LEAST_EFFECT * spread / column.norm),
+                              MOST_STEP * size)
     self.step = column.step
     memset(self.best, 0, self.jacobian.points.length * sizeof(double))
     ask(self, 1)
@@ -84,7 +95,7 @@ cdef bint climbs_on(Central self, Column *column) noexcept nogil:
     cdef const Kernels *kernels = self.jacobian.kernels
     cdef Py_ssize_t i, m = self.jacobian.points.length
     cdef double inverse = 1 / (self.side_probe - column.probe)
-    cdef bint responds = False
+    cdef bint responds = self.side_probe == column.probe    # neither side is in the domain yet
     for i in range(m):
         responds |= not self.side[i] == column.entries[i] == self.jacobian.points.values[i]
         self.side[i] = (self.side[i] - column.entries[i]) * inverse
@@ -99,8 +110,10 @@ cdef bint climbs_on(Central self, Column *column) noexcept nogil:
         memcpy(self.best, self.longer if self.rung else self.side, m * sizeof(double))
         if is_better:
             column.step, column.error = SHRINK * self.step, error
-    elif column.error < AGREEMENT:      # so it is noise that now parts them
-        self.noise = max(self.noise, sqrt(gap) * fabs(self.step) if gap < INFINITY else 0)
+    elif column.error < AGREEMENT:
+        # Noise now parts them. If it did so before, most of that gap was the shorter step's.
+        self.noise = max(self.noise, sqrt(gap) * self.step if gap < INFINITY else 0)
+        column.error /= SHRINK - 1 if not error < SHRINK / 2 * column.error else 1
         return False
     self.side, self.longer = self.longer, self.side
     return self.seeks_steps and responds and column.error > self.goal and self.rung < MOST_RUNGS

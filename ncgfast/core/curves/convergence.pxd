@@ -26,8 +26,8 @@ cdef inline bint is_unbounded(const State *s, Py_ssize_t j) noexcept nogil:
 cdef class Convergence(Workspace):
     cdef Curve curve
     cdef Steps steps
-    cdef double share           # of the variance: a smaller reduction is not worth having
-    cdef double least_fall
+    cdef double worth           # the least reduction worth having
+    cdef double share, least_fall       # of the variance, and in all, that set it
     cdef Py_ssize_t last_nit
     # From the last point at which the cost fell significantly.
     cdef double marked_f

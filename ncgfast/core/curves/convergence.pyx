@@ -29,10 +29,10 @@ cdef class Convergence(Workspace):
             return UNDEFINED
         if s.nit == 0:
             self.least_fall = VANISHED * s.f if self.curve.is_zero else 0
-        cdef double worth = max(self.share * self.curve.variance, self.curve.rounding,
-                                self.least_fall, min(self.curve.jitter, EXCUSED * self.curve.variance))
+        self.worth = max(self.share * self.curve.variance, self.curve.rounding, self.least_fall,
+                         min(self.curve.jitter, EXCUSED * self.curve.variance))
         # Heavy damping predicts little anywhere, so the undamped step has the last word.
-        if not predicted > worth and self.steps.gauss_newton() <= worth:
+        if not predicted > self.worth and self.steps.gauss_newton() <= self.worth:
             return CONVERGED
         if self.curve.plan.xtol and is_step_small(self):
             return CONVERGED
@@ -44,7 +44,8 @@ cdef class Convergence(Workspace):
         return DUE if s.nit >= self.last_nit else GOING
 
     cdef bint is_hidden(self, double predicted) noexcept nogil:
-        return predicted < HIDDEN * self.curve.rounding and 2 * predicted < self.steps.gauss_newton()
+        return predicted < HIDDEN * self.curve.rounding and (
+            2 * predicted < self.steps.gauss_newton())
 
     cdef bint is_settled(self) noexcept nogil:
         return self.steps.gauss_newton() <= max(

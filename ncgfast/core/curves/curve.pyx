@@ -10,7 +10,7 @@ from ncgfast.core.curves.plan cimport (
     BAD_SIGMA, BAD_START, CONSTANT, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON,
     TOO_FEW_POINTS,
 )
-from ncgfast.core.curves.triangle cimport cholesky, add_row
+from ncgfast.core.curves.triangle cimport add_row, cholesky
 from ncgfast.core.kernels cimport PAD, padded
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.robust.s_scale cimport S_CONSTANT, Sample, s_width
@@ -247,7 +247,7 @@ cdef class Curve(Evaluator):
                     self.points.length, column, columns[i].entries)
             self.squared_errors[j] = self.gram[j * n + j] * min(
                 max(columns[j].error, LEAST_ERROR), 1) ** 2
-        self.is_stiff = not cholesky(self.triangle, n, self.gram, self.state.gradient)
+        self.is_stiff = not cholesky(self.triangle, n, self.gram, self.state.gradient, 0, NULL)
         memset(self.triangle, 0, self.is_stiff * n * (n + 1) * sizeof(double))
         for i in range(self.is_stiff * self.points.m):
             weight = 1 if self.loss == LINEAR else self.misfit.weights[i]

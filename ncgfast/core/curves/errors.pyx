@@ -2,16 +2,16 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ncgfast.core.curves.plan cimport (
     FIXED, FREE, LINEAR, ON_BOUND, POISSON, ROUGH, UNDETERMINED, Role,
 )
-from ncgfast.core.curves.triangle cimport hold, add_row, orthogonal_move
+from ncgfast.core.curves.triangle cimport add_row, hold, orthogonal_move
 from ncgfast.core.method.state cimport State, inward
 
 # A variance is rough if the errors of the columns may make up this share of its inverse.
-cdef double ROUGH_SHARE = 0.5
+cdef double ROUGH_SHARE = 0.1
 # In variances: what a model rarely gains on noise, beside two for each of its parameters.
 cdef double CHANCE_GAIN = 10
 # In its own standard errors: a correlation of neighbours that noise rarely shows. A short curve
@@ -58,12 +58,17 @@ cdef class Errors(Workspace):
         cdef const State *s = &curve.state
         cdef const double *old
         cdef Py_ssize_t j, k, count = 0, n = s.n
+        cdef bint is_same = True
         for j in range(2 * n):
             k = j % n
             if (inward(s, k) == 0) == (j < n):
                 self.roles[k] = FREE if j < n else FIXED if s.low[k] == s.high[k] else ON_BOUND
                 self.order[count], squared_errors[count] = k, curve.squared_errors[k]
                 count += 1
+                is_same &= k == count - 1
+        if is_same:
+            memcpy(self.triangle, curve.triangle, n * (n + 1) * sizeof(double))
+            return
         memset(self.triangle, 0, n * (n + 1) * sizeof(double))
         for k in range(n):
             old, row[n] = curve.triangle + k * (n + 1), 0

@@ -16,8 +16,9 @@ cdef class Fallback:
     cdef Part part
     cdef int turns              # in this fit so far
     cdef const double *start
-    cdef double *lowest         # the point of a scan, and its cost
-    cdef double least
+    cdef const bint *is_linear
+    cdef double *lowest         # the best point of a scan
+    cdef double least, most     # of its costs
     cdef Py_ssize_t asked, last_call
     cdef Ending verdict         # RUNNING before its turn; OUT_OF_EVALUATIONS if it has none
 

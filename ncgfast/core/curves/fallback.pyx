@@ -2,7 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, exp2, fabs
+from libc.math cimport INFINITY, NAN, copysign, exp2, fabs, pow
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.convergence cimport FAR
@@ -29,13 +29,14 @@ cdef class Fallback:
         self.curve, self.make_run, self.lowest = curve, make_run, curve.take(curve.state.n)
 
     cdef int begin(self) except -1 nogil:
-        """From the start again, as a plateau would hold it too. A second turn scans for a better."""
+        """From the start again, as a plateau would hold it too; a second time, after a scan."""
         cdef State *s = &self.curve.state
         if self.run is None:
             with gil:
                 self.run = self.make_run(view_of_bounds(s))
         memcpy(self.lowest, self.start, s.n * sizeof(double))
-        self.part, self.asked, self.least, self.turns = SCAN, 0, INFINITY, self.turns + 1
+        self.part, self.asked, self.turns = SCAN, 0, self.turns + 1
+        self.least, self.most = INFINITY, 0
         self.last_call = self.curve.nfev + STEPS * (s.n + 1)
         return 0
 
@@ -45,6 +46,9 @@ cdef class Fallback:
         if self.part == SCAN:
             if self.turns > 1 and scan(self):
                 return True
+            if self.least == self.most:     # nothing has changed the cost
+                self.curve.restart()
+                return False
             self.run.begin(self.curve.index, <const char *>self.lowest, sizeof(double))
             self.part, self.asked = RUN, 0
         if self.part == RUN:
@@ -55,9 +59,11 @@ cdef class Fallback:
                 memcpy(s.x, self.run.state.x, s.n * sizeof(double))
                 s.f, self.curve.has_jac = self.run.state.f, False       # `jac` may be wrong
                 self.verdict = OUT_OF_EVALUATIONS if self.asked else self.run.ending
-            return mirror(self)
-        if self.curve.cost() < s.f:
-            memcpy(s.x, self.curve.point, s.n * sizeof(double))
+            self.part, self.asked, self.least = MIRROR, 0, s.f
+        if self.curve.plan.finds_start and mirror(self):
+            return True
+        if self.least < s.f:
+            memcpy(s.x, self.lowest, s.n * sizeof(double))
             self.verdict = OUT_OF_EVALUATIONS
         self.curve.restart()
         return False
@@ -69,23 +75,36 @@ cdef object view_of_bounds(State *s):
     return None if s.low == NULL else cnp.PyArray_SimpleNewFromData(3, shape, cnp.NPY_DOUBLE, s.low)
 
 
+cdef double next_share(Fallback self) noexcept nogil:
+    """Keep the last point if it is the lowest. Returns how far through its values the next is."""
+    cdef double cost = self.curve.cost() if self.asked else NAN
+    self.most = cost if cost > self.most else self.most
+    if cost < self.least:
+        self.least = cost
+        memcpy(self.lowest, self.curve.point, self.curve.state.n * sizeof(double))
+    return (self.asked % VALUES + 0.5) / VALUES
+
+
+cdef bint ask(Fallback self, const double *x, Py_ssize_t j, double value) noexcept nogil:
+    memcpy(self.curve.point, x, self.curve.state.n * sizeof(double))
+    self.curve.point[j], self.asked = inside(&self.curve.state, j, value), self.asked + 1
+    self.curve.ask_values()
+    self.curve.forgives = True
+    return True
+
+
 cdef bint scan(Fallback self) noexcept nogil:
-    """Move one parameter at a time from the start, as a peak that is far off needs."""
+    """Move one nonlinear parameter at a time from the start, as a peak that is far off needs."""
     cdef const State *s = &self.curve.state
+    cdef double share = next_share(self)
+    while self.asked < VALUES * s.n and self.is_linear[self.asked // VALUES]:
+        self.asked += VALUES
     cdef Py_ssize_t j = self.asked // VALUES
-    cdef double share = (self.asked % VALUES + 0.5) / VALUES
-    if self.asked and self.curve.cost() < self.least:
-        self.least = self.curve.cost()
-        memcpy(self.lowest, self.curve.point, s.n * sizeof(double))
     if j == s.n:
         return False
-    memcpy(self.curve.point, self.start, s.n * sizeof(double))
-    self.curve.point[j] = inside(s, j, (self.start[j] or 1) * exp2(OCTAVES * (share - 0.5)))
     if s.low != NULL and s.high[j] - s.low[j] < INFINITY:
-        self.curve.point[j] = s.low[j] + share * (s.high[j] - s.low[j])
-    self.curve.ask_values()
-    self.curve.forgives, self.asked = True, self.asked + 1
-    return True
+        return ask(self, self.start, j, s.low[j] + share * (s.high[j] - s.low[j]))
+    return ask(self, self.start, j, (self.start[j] or 1) * exp2(OCTAVES * (share - 0.5)))
 
 
 cdef int iterate(Fallback self) except -1 nogil:
@@ -106,12 +125,10 @@ cdef bint mirror(Fallback self) noexcept nogil:
     the parameter that has grown most."""
     cdef const State *s = &self.curve.state
     cdef Py_ssize_t j, k = 0
+    cdef double share = next_share(self)
     for j in range(s.n):
-        self.curve.point[j] = s.x[j]
         if fabs(s.x[j] / (self.start[j] or 1)) > fabs(s.x[k] / (self.start[k] or 1)):
             k = j
-    if fabs(s.x[k]) > FAR * fabs(self.start[k] or 1):
-        self.curve.point[k] = inside(s, k, -s.x[k])
-    self.curve.ask_values()
-    self.curve.forgives, self.part = True, MIRROR
-    return True
+    cdef double near = copysign(self.start[k] or 1, -s.x[k]), growth = fabs(s.x[k] / near)
+    return self.asked < VALUES and growth > FAR and inside(s, k, near) == near and ask(
+        self, s.x, k, near * pow(growth, share))

@@ -23,9 +23,6 @@ from ncgfast.core.method.stopping cimport (
 )
 from ncgfast.core.robust.s_scale cimport S_CONSTANT
 
-from libc.stdio cimport printf  #DBG
-from libc.stdlib cimport getenv  #DBG
-cdef bint DBG = getenv("DBG") != NULL  #DBG
 cdef enum Finding:
     LEVEL = 1           # the steps promise no more
     MINIMAL = 2         # x is a minimum, by that or by other signs
@@ -79,9 +76,11 @@ cdef enum:
 cdef double APPROACH_FTOL = 6e-3, S_FTOL = 2e-3
 # A second look has found another fit if it has brought the scale below this share.
 cdef double LOWER_SCALE = 0.99
-# In variances: the rounding of a cost that is swamped; what is left to gain for a fit that is
-# nearly done; and the most that may be promised where no lower point can be found.
-cdef double SWAMPING = 1e-3, NEARLY = 0.02, KINK = 1
+# In variances: the rounding of a cost that is swamped, and what is left of a fit nearly done.
+cdef double SWAMPING = 1e-3, NEARLY = 0.02
+# In variances: the most that slopes may promise at a minimum where no step finds a lower point;
+# and where the fallback finds none either, and the residuals are noise.
+cdef double KINK = 1, CUSP = 5
 # While steps promise this share of the cost, there may be a signal that the fit has yet to reach.
 cdef double HOPEFUL = 0.75
 # The last step is not tried first if it changes no parameter by more than this share of its size.
@@ -113,7 +112,7 @@ cdef class Fitting(Task):
         self.plan, self.curve, self.evaluator, self.errors = curve.plan, curve, curve, errors
         self.loop, self.fallback = LevenbergMarquardt(curve), Fallback(curve, make_run)
         self.start, self.worker = curve.take(2 * curve.state.n), <void *>self.loop
-        self.fallback.start = self.start
+        self.fallback.start, self.fallback.is_linear = self.start, self.loop.steps.is_linear
         self.review = LONE_REVIEW if self.plan.is_alone else REVIEW
         if self.plan.finds_start:
             self.leverage, self.best = Leverage(curve), self.start + curve.state.n
@@ -213,7 +212,6 @@ cdef Stage after_s_step(Fitting self) noexcept nogil:
 cdef Stage judge(Fitting self) except RAISED nogil:
     cdef const Rule *rule = RULES
     cdef int findings = examine(self)
-    if DBG: printf("nfev %ld nit %ld stop %d findings %d central %d stiff %d sing %d verdict %d f %.8g x %g %g roles %d %d lin %d %d err %.1g %.1g\n", self.curve.nfev, self.curve.state.nit, <int>self.loop.stop, findings, self.curve.is_central, self.curve.is_stiff, self.errors.is_singular, <int>self.fallback.verdict, self.curve.state.f, self.curve.state.x[0], self.curve.state.x[1], self.errors.roles[0], self.errors.roles[1], self.loop.steps.is_linear[0], self.loop.steps.is_linear[1], self.curve.jacobian.columns[0].error, self.curve.jacobian.columns[1].error)  #DBG
     while rule.findings & ~findings:
         rule += 1
     if rule.action == TEST:
@@ -245,7 +243,8 @@ cdef int examine(Fitting self) noexcept nogil:
     cdef bint may_refine = self.refinements < MOST_REFINEMENTS and calls_left > REFINING_CALLS * s.n
     cdef int findings = LEVEL * is_level | OVERWHELMED * (
         self.plan.loss in (HUBER, SOFT_L1) and DBL_EPSILON * s.f > SWAMPING * self.curve.variance)
-    findings |= EMPTY * (is_level and self.curve.is_constant and (has_vanished(self) or is_singular))
+    findings |= EMPTY * (self.curve.is_constant and is_level and (
+        has_vanished(self) or is_singular))
     if self.fallback.turns == 1 and not self.errors.may_have_signal(self.curve):
         findings |= FAILING * (self.errors.has_pattern(self.curve) and not has_run_off(self))
     if is_level and not is_singular:
@@ -259,7 +258,8 @@ cdef int examine(Fitting self) noexcept nogil:
     cdef bint has_pattern = self.errors.has_pattern(self.curve)
     cdef bint has_signal = self.errors.may_have_signal(self.curve)
     cdef bint is_noise = not (has_pattern or has_signal or left > HOPEFUL * s.f)
-    cdef bint is_close = left < max(KINK * self.curve.variance, self.curve.jitter)
+    cdef double excused = KINK if verdict == RUNNING or has_pattern else CUSP
+    cdef bint is_close = left < max(excused * self.curve.variance, self.curve.jitter)
     cdef bint is_wanted = self.plan.is_alone or has_pattern or not (is_noise or stop == DIVERGING)
     cdef bint is_gone = stop == DIVERGING or verdict == RUNAWAY or (
         not is_noise and has_run_off(self))
@@ -269,12 +269,13 @@ cdef int examine(Fitting self) noexcept nogil:
         is_minimal |= not has_pattern and verdict not in (ON_PLATEAU, CONSTANT_F)
     else:   # at a kink no step succeeds, though the slopes of one side promise a little
         is_minimal |= stop == STUCK and is_close and not is_noise
+    cdef bint creeps = is_stuck and is_close and not self.curve.is_stiff
     cdef bint is_sound = is_minimal and not is_singular and self.curve.jitter > left
     return (
         findings | MINIMAL * is_minimal | NOISE * is_noise | RUN_OFF * is_gone
         | UNFINISHED * (stop == DUE and not (is_level or is_gone and is_central)
                         and may_go_on(self, is_noise, left))
-        | IMPROVABLE * (may_refine and is_wanted and (is_level or stop == STUCK) and (
+        | IMPROVABLE * (may_refine and is_wanted and (is_level or stop == STUCK or creeps) and (
             self.refinements == 0 or is_singular and not self.curve.is_stiff))
         | FAILING * (verdict == RUNNING and is_wanted and not is_sound and (
             self.plan.is_alone or has_pattern or not is_level))
@@ -335,8 +336,10 @@ cdef void take_last_step(Fitting self) noexcept nogil:
 
 cdef Stage begin_probe(Fitting self) noexcept nogil:
     """Behind x, where no difference has been, and as far along each orthogonal part of J."""
-    cdef double *step = self.loop.steps.undamped
-    cdef double longest = 1, rounding = self.curve.jacobian.precision * self.curve.jacobian.magnitude
+    cdef const State *s = &self.curve.state
+    cdef const double *step = self.loop.steps.undamped
+    cdef double rounding = self.curve.jacobian.precision * self.curve.jacobian.magnitude
+    cdef double longest = 1
     cdef Py_ssize_t j
     self.loop.steps.aim_across(
         -max(PROBE_LENGTH * sqrt(self.curve.variance), PROBE_ROUNDINGS * rounding))
@@ -345,7 +348,7 @@ cdef Stage begin_probe(Fitting self) noexcept nogil:
             longest = max(longest, fabs(step[j]) / (
                 PROBE_REACH * self.curve.jacobian.columns[j].size or INFINITY))
     for j in range(self.curve.state.n):
-        self.curve.point[j] = inside(&self.curve.state, j, self.curve.state.x[j] + step[j] / longest)
+        self.curve.point[j] = inside(s, j, s.x[j] + step[j] / longest)
     self.curve.points.values, self.curve.spare = self.curve.spare, self.curve.points.values
     self.curve.ask_values()
     self.curve.forgives = True
@@ -366,5 +369,6 @@ cdef Stage after_probe(Fitting self) except RAISED nogil:
     self.proof = BORNE_OUT if s.n * self.curve.kernels.dot(length, miss, miss) <= (
         PROBE_MISS ** 2 * change) < INFINITY else REFUTED
     self.curve.fresh = True
-    self.errors.estimate(self.curve)
+    if not self.plan.is_alone:      # other curves have used the errors since
+        self.errors.estimate(self.curve)
     return judge(self)

@@ -20,7 +20,7 @@ cdef double WIDEST_STEP = 0.01
 # A column with a larger error, in roots of the precision, is worth a try for being straight. One
 # that is then gets steps that leave it with the second.
 cdef double ROUGH = 100, FINE = 0.01
-# A column errs by at most so many times what is expected of its step; one from `jac`, by this share.
+# A column errs by at most so many times what its step suggests; one from `jac`, by this share.
 cdef double MARGIN = 10, EXACT = 1e-13
 
 

@@ -96,7 +96,7 @@ cdef inline bint reject(LevenbergMarquardt self) noexcept nogil:
     """More damping costs no call, so it grows until the step is halved. False if none will do."""
     cdef double length = self.steps.length(self.steps.damped)
     cdef int _count
-    if self.rejections >= MOST_REJECTIONS or not self.predicted > self.curve.rounding:
+    if self.rejections >= MOST_REJECTIONS or not self.predicted > self.convergence.worth:
         self.stop, self.is_trying, self.curve.state.f = STUCK, False, NAN
         self.curve.visit(NULL)
         return False

@@ -6,7 +6,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.curves.jacobian cimport STRAIGHT
-from ncgfast.core.curves.triangle cimport divide, hold, add_row, orthogonal_move, reduction, solve
+from ncgfast.core.curves.triangle cimport (
+    add_row, cholesky, divide, hold, orthogonal_move, reduction, solve,
+)
 from ncgfast.core.method.state cimport inward
 
 # In sizes of a parameter: the longest step towards 0, and away from it.
@@ -32,7 +34,7 @@ cdef class Steps(Workspace):
         It costs no call, but fails where terms cancel: see `Jacobian.probe_straightness`."""
         cdef const State *s = self.state
         cdef Py_ssize_t j
-        copy_triangle(self, False)
+        copy_triangle(self)
         drop_dependent(self)
         if s.nit == 0:
             self.is_redundant = self.is_singular
@@ -57,15 +59,20 @@ cdef class Steps(Workspace):
 
     cdef double damp(self, double damping) noexcept nogil:
         cdef Py_ssize_t j, n = self.state.n
-        copy_triangle(self, True)
-        for j in range(n):
-            memset(self.scratch, 0, (n + 1) * sizeof(double))
-            self.scratch[j] = 1
-            add_row(self.triangle, n, self.scratch, j, damping * self.metric[j])
+        if self.curve.is_stiff:
+            copy_triangle(self)
+            for j in range(n):
+                memset(self.scratch, 0, (n + 1) * sizeof(double))
+                self.scratch[j] = 1
+                add_row(self.triangle, n, self.scratch, j, damping * self.metric[j])
+        else:
+            cholesky(self.triangle, n, self.curve.gram, self.state.gradient, damping, self.metric)
+        hold_pressed(self)
         return solve_within_limits(self, True, self.damped)
 
     cdef double gauss_newton(self) noexcept nogil:
-        copy_triangle(self, True)
+        copy_triangle(self)
+        hold_pressed(self)
         drop_dependent(self)
         return solve_within_limits(self, False, self.undamped)
 
@@ -101,17 +108,21 @@ cdef class Steps(Workspace):
     cdef void aim_across(self, double effect) noexcept nogil:
         """Make `undamped` a move that has that effect along each orthogonal part of J."""
         cdef Py_ssize_t j, n = self.state.n
-        copy_triangle(self, True)
+        copy_triangle(self)
+        hold_pressed(self)
         for j in range(n):
             self.triangle[j * (n + 1) + n] = effect / sqrt(self.triangle[j * (n + 2)] or INFINITY)
         solve(self.triangle, n, self.undamped)
 
 
-cdef inline void copy_triangle(Steps self, bint holds_pressed) noexcept nogil:
+cdef inline void copy_triangle(Steps self) noexcept nogil:
+    memcpy(self.triangle, self.curve.triangle, self.state.n * (self.state.n + 1) * sizeof(double))
+
+
+cdef inline void hold_pressed(Steps self) noexcept nogil:
     cdef const State *s = self.state
     cdef Py_ssize_t j
-    memcpy(self.triangle, self.curve.triangle, s.n * (s.n + 1) * sizeof(double))
-    for j in range(s.n if holds_pressed and s.low != NULL else 0):
+    for j in range(0 if s.low == NULL else s.n):
         if s.low[j] == s.high[j] or inward(s, j) and inward(s, j) * s.gradient[j] >= 0:
             hold(self.triangle, s.n, j, 0)
 

@@ -3,9 +3,9 @@
 # rows of n + 1, with d on the diagonal and t in the last column.
 # d is 0 for an unknown that has no effect, and infinite for one that is held.
 
-# From J'WJ and the gradient. False if that has lost too many digits.
-cdef bint cholesky(double *triangle, Py_ssize_t n, const double *gram,
-                   const double *gradient) noexcept nogil
+# From J'WJ + damping diag(metric), and the gradient. False if that has lost too many digits.
+cdef bint cholesky(double *triangle, Py_ssize_t n, const double *gram, const double *gradient,
+                   double damping, const double *metric) noexcept nogil
 # Add weight (row.s - row[n])^2, where the row starts at `first`. It is overwritten.
 cdef void add_row(double *triangle, Py_ssize_t n, double *row, Py_ssize_t first,
                   double weight) noexcept nogil

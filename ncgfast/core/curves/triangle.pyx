@@ -8,25 +8,26 @@ cdef double LEAST_PIVOT = 1e-8
 cdef double TINY = 1e-290
 
 
-cdef bint cholesky(double *triangle, Py_ssize_t n, const double *gram,
-                   const double *gradient) noexcept nogil:
+cdef bint cholesky(double *triangle, Py_ssize_t n, const double *gram, const double *gradient,
+                   double damping, const double *metric) noexcept nogil:
     cdef Py_ssize_t i, j, k
     cdef double *row
-    cdef double share
+    cdef double total, inverse = 0
     for k in range(n):
         row = triangle + k * (n + 1)
-        for j in range(k, n):
-            row[j] = gram[k * n + j]
-        row[n] = -gradient[k]
-        for i in range(k):
-            share = triangle[i * (n + 1) + k] * triangle[i * (n + 2)]
-            for j in range(k, n + 1):
-                row[j] -= share * triangle[i * (n + 1) + j]
-        if not row[k] >= LEAST_PIVOT * gram[k * n + k]:
-            return False
-        row[k], share = (row[k], 1 / row[k]) if row[k] > TINY else (0.0, 0.0)
-        for j in range(k + 1, n + 1):
-            row[j] *= share
+        for i in range(k):      # the place below the diagonal is free
+            row[i] = triangle[i * (n + 1) + k] * triangle[i * (n + 2)]
+        for j in range(k, n + 1):
+            total = gram[k * n + j] if j < n else -gradient[k]
+            for i in range(k):
+                total -= row[i] * triangle[i * (n + 1) + j]
+            if j > k:
+                row[j] = total * inverse
+                continue
+            total += damping * metric[k] if damping else 0
+            if not total >= LEAST_PIVOT * gram[k * n + k]:
+                return False
+            row[k], inverse = (total, 1 / total) if total > TINY else (0.0, 0.0)
     return True
 
 
