@@ -16,8 +16,9 @@ cdef class Settling(Stopping):
     cdef bint was_level         # the gradient has met its tolerance at some point
     cdef Py_ssize_t review_at   # the iteration at which the loop is to stop for a review
     cdef Py_ssize_t quiet       # steps in a row that gained nothing worth having
-    # With few variables: the first iterate that gained little, to which a chase of rounding returns.
+    # With few variables: the first iterate that gained little. A chase of rounding returns to it.
     cdef double calm_gain, calm_f
+    cdef double least_noise     # of those measured: a chase ends in far more
     cdef double calm_x[FEW]
 
     cdef bint retreats(self) noexcept nogil         # to it, if the noise here hides the fall since

@@ -59,7 +59,7 @@ cdef class Settling(Stopping):
     cdef void reset(self) noexcept nogil:
         Stopping.reset(self)
         self.was_level, self.curvature, self.first_f = False, 0, -INFINITY
-        self.calm_gain = self.calm_f = INFINITY
+        self.calm_gain = self.calm_f = self.least_noise = INFINITY
         self.state.positive = (1 << self.state.n) - 1 if self.state.n <= FEW else 0
 
     cdef void begin(self) noexcept nogil:
@@ -124,7 +124,9 @@ cdef class Settling(Stopping):
         cdef const State *s = self.state
         cdef double size
         cdef Py_ssize_t i
-        if not max((self.calm_f - s.f) / NOISES, self.calm_gain) < NOISES * s.noise:
+        cdef bint is_usual = s.noise < NOISES * self.least_noise < INFINITY
+        self.least_noise = min(self.least_noise, s.noise)
+        if is_usual or not max((self.calm_f - s.f) / NOISES, self.calm_gain) < NOISES * s.noise:
             return False
         for i in range(s.n):
             size = max(fabs(self.calm_x[i]), min(unit_of(s, i), fabs(self.origin(i)) or 1))
