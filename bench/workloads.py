@@ -193,7 +193,7 @@ def _workloads():
     yield "shared matrix: an iteration", shared
     yield "shared Fortran matrix: an iteration", partial(shared, np.asfortranarray)
     yield "robust 60x4: a fit", partial(robust, 60, 4, 20)
-    for m, columns in (30, 1), (60, 3), (200, 6):
+    for m, columns in (30, 1), (60, 3), (200, 6), (120, 10):
         yield f"robust batch {m}x{columns + 1}: a fit", partial(robust_batch, m, columns)
     yield "robust 3000x150: a fit", partial(robust, 3000, 150, 1)
     yield "robust 100000x20: a fit", partial(robust, 100_000, 20, 1)

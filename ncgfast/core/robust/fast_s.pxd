@@ -37,6 +37,8 @@ cdef class FastS(Workspace):
     cdef double measure(self, Residuals rows, const double *x) except -1 nogil
     cdef double *admit(self, double width) noexcept nogil
     cdef int consider_centre(self, Residuals rows, const double *distances) except -1 nogil
+    cdef int consider_columns(self, Residuals rows) except -1 nogil
+    cdef const double *read_column(self, Residuals rows, Py_ssize_t j) noexcept nogil
     cdef int improve(self, Residuals rows, Py_ssize_t count, Py_ssize_t most_steps) except -1 nogil
     cdef void sort(self) noexcept nogil
     cdef int unsquash(self, Residuals rows, Residuals some) except -1 nogil

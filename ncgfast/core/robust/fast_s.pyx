@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 
 from ncgfast.core.kernels cimport BUNDLE
 from ncgfast.core.robust.draws cimport select, uniform
-from ncgfast.core.robust.design cimport MANY_COLUMNS
+from ncgfast.core.robust.design cimport MANY_COLUMNS, cell
 
 cdef enum:
     SAMPLE_ROWS = 2000
@@ -28,6 +28,8 @@ cdef enum:
     MOST_TURNS = 100
     MOST_SHIFTS = 5
     MOST_ESCAPES = 100
+    MOST_TRIMS = 5
+    SPLIT_COLUMNS = 4           # whose central halves are fitted
 
 # The chance that no subset is clean, if half of the rows are bad.
 cdef double MISS = 1e-6
@@ -42,6 +44,8 @@ cdef double ROUGH = 1e-3, FINE = 1e-7
 # Far leverage points have squashed the good rows if these spread by less than this in a direction.
 cdef double LEAST_SPREAD = 0.05
 cdef double GOOD_WIDTHS = 3
+# In median sizes of the residuals: the outliers of a central half lie beyond this.
+cdef double TRIMMED = 6
 # An escape refits a share of the good rows. The others keep a little weight, so that it is fixed.
 cdef double ESCAPE_SHARE = 0.3, LITTLE = 1e-3
 # In multiply-adds, for all the escapes of a fit.
@@ -82,6 +86,36 @@ cdef bint is_near(const double *x, const double *best, Py_ssize_t k, double widt
     for j in range(k):
         square += (x[j] - best[j]) ** 2
     return sqrt(square) < NEAR * width
+
+
+cdef double oneness(const double *values, Py_ssize_t m) noexcept nogil:
+    """Kurtosis less the squared skewness: 3 for a normal sample, and near 1 for two clusters far
+    apart, whatever their shares. It is infinite for just two values, which make a category."""
+    cdef double gap, mean = 0, second = 0, third = 0, fourth = 0
+    cdef Py_ssize_t i
+    for i in range(m):
+        mean += values[i]
+    mean /= m
+    for i in range(m):
+        gap = values[i] - mean
+        second, third = second + gap * gap, third + gap * gap * gap
+        fourth += (gap * gap) ** 2
+    gap = m * (fourth / second - (third / second) ** 2) / second
+    return gap if gap > 1 + 1e-9 else INFINITY
+
+
+cdef bint trim(Residuals rows) noexcept nogil:
+    """Take the weight from the outliers among the rows that have one. False if there are none."""
+    cdef Py_ssize_t i, count = 0
+    cdef bint has_trimmed = False
+    for i in range(rows.m):
+        rows.bends[count] = fabs(rows.residual[i])
+        count += rows.weights[i] != 0
+    cdef double limit = TRIMMED * select(rows.bends, count, count // 2)
+    for i in range(rows.m):
+        if rows.weights[i] and fabs(rows.residual[i]) > limit:
+            rows.weights[i], has_trimmed = 0, True
+    return has_trimmed
 
 
 cdef inline void insert(Candidate *candidates, Py_ssize_t count, Candidate new) noexcept nogil:
@@ -178,7 +212,30 @@ cdef class FastS(Workspace):
         if rows.k >= MANY_COLUMNS:      # every subset may then hold a row of a large, far cluster
             self.consider_centre(rows, rows.system.remoteness)
             self.consider_centre(rows, rows.system.y)
+            self.consider_columns(rows)
         return 0
+
+    cdef int consider_columns(self, Residuals rows) except -1 nogil:
+        """The central half of each of the columns that are the nearest to two clusters."""
+        cdef double *scores = self.spare + rows.size
+        cdef Py_ssize_t j
+        for j in range(rows.k):
+            scores[j] = oneness(self.read_column(rows, j), rows.m)
+        memcpy(self.spare, scores, rows.k * sizeof(double))
+        cdef double most = select(self.spare, rows.k, SPLIT_COLUMNS - 1)
+        for j in range(rows.k):
+            if scores[j] <= most and scores[j] < INFINITY:
+                self.consider_centre(rows, self.read_column(rows, j))
+        return 0
+
+    cdef const double *read_column(self, Residuals rows, Py_ssize_t j) noexcept nogil:
+        """As the user gave it, less its median. The intercept's is 0."""
+        cdef Py_ssize_t i, row, given = self.design.kept[j] - self.design.intercept
+        for i in range(rows.m):
+            row = self.design.rows[self.sampled[i] if rows.system is self.sample else i]
+            rows.rho[i] = 0 if given < 0 else (
+                cell(&self.design.given_X, row, given) - self.design.centres[self.design.kept[j]])
+        return rows.rho
 
     cdef int consider(self, Residuals rows, Subsets subsets) except -1 nogil:
         """Keep the best of a draw. Only a fit that beats the least width gets its own measured."""
@@ -217,8 +274,8 @@ cdef class FastS(Workspace):
         return new.x
 
     cdef int consider_centre(self, Residuals rows, const double *distances) except -1 nogil:
-        """Least squares on the half of the rows with the least distances."""
-        cdef Py_ssize_t i
+        """Least squares on the half of the rows with the least distances, less their outliers."""
+        cdef Py_ssize_t i, _count
         if self.width == 0:
             return 0
         for i in range(rows.m):
@@ -228,7 +285,11 @@ cdef class FastS(Workspace):
             rows.weights[i] = fabs(distances[i]) <= limit
         memset(self.spare, 0, rows.size * sizeof(double))
         rows.place(self.spare)
-        rows.regress(self.spare)
+        for _count in range(MOST_TRIMS):
+            rows.regress(self.spare)
+            rows.place(self.spare)
+            if not trim(rows):
+                break
         cdef double *x = self.admit(self.measure(rows, self.spare))
         if x != NULL:
             memcpy(x, self.spare, rows.size * sizeof(double))
