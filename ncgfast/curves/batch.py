@@ -16,7 +16,7 @@ from typing_extensions import Unpack
 from ncgfast._checks import Array, require_finite
 from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Plan
-from ncgfast.core.curves.servers import BroadcastServer, SingleServer
+from ncgfast.core.curves.servers import BroadcastServer, SingleServer, TracedServer
 from ncgfast.core.method.evaluator import Server
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.curves.broadcast import (
@@ -35,14 +35,19 @@ from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions, Tolerances, compile_options
 from ncgfast.curves.parameters import UNBOUNDED, as_limits, as_starts, usual_start
 from ncgfast.curves.results import CurveFits, checksums_of
+from ncgfast.curves.traced import check, rows_of, trace_model
 from ncgfast.fits.axes import as_mask, shares
 from ncgfast.runtime.threads import Progress, resolve_threads, run_threads, safe_on_threads
+from ncgfast.tracing.programs import Program
+from ncgfast.tracing.recording import UntraceableError
 
 # The values in one call of the model, and the fits in step: any more would leave the cache.
 CALL_VALUES, MOST_WIDTH = 2**16, 384
 # The points that a thread takes from the cube at a time.
 BLOCK_VALUES = 2**15
 BUFFER_VALUES = 256
+# The fewest curves for a thread of a traced model; and the answers at which its record is checked.
+TRACED_SHARE, CHECKED_ANSWERS = 64, 8
 # A model that raises for so many curves, from all over the batch, is taken to raise for all.
 MOST_TRIES = 1000
 _SLOW = (
@@ -69,6 +74,7 @@ def curve_fit_batch(
     efficiency: float | None = None,
     threads: int | None = None,
     progress: bool = False,
+    trace: bool = True,
     **tolerances: Unpack[Tolerances],
 ) -> CurveFits:
     """Fit one model to many curves. A curve that cannot be fitted shows only in its own status.
@@ -76,8 +82,9 @@ def curve_fit_batch(
     Parameters
     ----------
     f : callable
-        The model, as for `curve_fit`. It is fast if it broadcasts: each parameter then comes as an
-        array, with a value for each of many curves. Any other is called curve by curve. An
+        The model, as for `curve_fit`. It is fastest if it can be traced: it is then called once
+        with stand-ins for the parameters. If it only broadcasts, each parameter comes as an array,
+        with a value for each of many curves. Any other is called curve by curve. An
         exception fails only its own curve, unless it is raised for all.
     xdata : anything that f takes
         One for all the curves, unless `xdata_per_curve`.
@@ -102,6 +109,9 @@ def curve_fit_batch(
         By default, the cores that the process may use; but 1 for a model that does not broadcast.
     progress : bool
         Show a progress bar on standard error.
+    trace : bool
+        Run a record of the model in compiled code, if it can be traced. False calls the model
+        itself for every value.
     absolute_sigma, loss, f_scale, efficiency, **tolerances
         As for `curve_fit`. The tolerances are `ftol`, `xtol`, `gtol`, `maxfev` and `epsfcn`.
 
@@ -148,15 +158,12 @@ def curve_fit_batch(
     job = _Job(model, cubes, starts, wanted, options, progress)
     with np.errstate(all="ignore"):  # a trial step may be too long
         job.draw_sample()
-        try:
-            layout = find_layout(job.model, cubes, job.faults, job.sample) if job.sample else None
-            figures = job.run(layout, most_threads if layout else threads or 1)
-        except DoesNotBroadcastError as reason:
-            warnings.warn(_SLOW.format(reason), RuntimeWarning, stacklevel=2)
-            job.faults = Faults()
-            figures = job.run(None, threads or 1)
+        figures = job.run_traced(most_threads) if trace else None
+        if figures is None:
+            figures = job.run_model(most_threads, threads or 1)
     faults, specimen = job.faults.settle(figures), job.sample[-1] if job.sample else None
-    return CurveFits(f, names, options, figures, cubes, faults, job.checksums, specimen)
+    way = job.evaluation, job.not_traced
+    return CurveFits(f, names, options, figures, cubes, faults, job.checksums, specimen, *way)
 
 
 @contextmanager
@@ -181,6 +188,38 @@ class _Job:
     faults: Faults = field(default_factory=Faults)
     sample: list[Trial] = field(default_factory=list)  # single calls that gave values
     has_surveyed: bool = False
+    program: Program | None = None
+    evaluation: str = "single"
+    not_traced: str | None = "trace=False"
+
+    def run_traced(self, threads: int) -> Figures | None:
+        """None if the model cannot be traced, or if its record proves wrong at the answers."""
+        try:
+            if not self.sample:
+                raise UntraceableError("it has no values at the start")
+            self.program = trace_model(self.model, self.cubes, self.sample)
+            figures = self.run(None, threads)
+            fitted = np.flatnonzero(figures.counts[:, 0] == 0)
+            spread = {*fitted[:: 1 + len(fitted) // CHECKED_ANSWERS], *_extremes(figures.params)}
+            ends = ((figures.params[i], i) for i in sorted(spread))
+            values = partial(Faults().values, self.model)
+            check(self.program, self.cubes, ((p, i, values(i, p)) for p, i in ends))
+        except UntraceableError as reason:
+            self.program, self.faults, self.not_traced = None, Faults(), str(reason)
+            return None
+        self.evaluation, self.not_traced = "traced", None
+        return figures
+
+    def run_model(self, threads: int, threads_if_single: int) -> Figures:
+        try:
+            if self.sample:
+                layout = find_layout(self.model, self.cubes, self.faults, self.sample)
+                figures, self.evaluation = self.run(layout, threads), "broadcast"
+                return figures
+        except DoesNotBroadcastError as reason:
+            warnings.warn(_SLOW.format(reason), RuntimeWarning, stacklevel=3)
+            self.faults = Faults()
+        return self.run(None, threads_if_single)
 
     def draw_sample(self) -> None:
         """It stays empty if no start is found at which the model has values."""
@@ -234,6 +273,8 @@ class _Job:
             self._survey()
         block = self.cubes.block(indexes, self.starts)
         self.checksums[indexes] = checksums_of(block, self.cubes)
+        if self.program and self.program.inputs:
+            return block._replace(x=rows_of(self.cubes, indexes))
         return block
 
     def _survey(self) -> None:
@@ -248,13 +289,15 @@ class _Job:
         count, figures = int(np.count_nonzero(self.where)), Figures.skipped(self.where.size, n)
         self.checksums, caller = np.zeros(self.where.size, np.uint64), threading.get_ident()
         width = min(max(CALL_VALUES // max(m * (n + 1), 1), 1), MOST_WIDTH) if layout else 1
-        workers = max(1, min(threads, count // width))
+        workers = max(1, min(threads, count // (TRACED_SHARE if self.program else width)))
         size = 1 + min(BLOCK_VALUES // (m + n), count // (8 * workers) if workers > 1 else count)
         next_block = partial(self._next_block, shares(self.where, size))
         precision = max(self.options.precision, layout.precision if layout else 0)
         plan = Plan(replace(self.options, precision=precision))
         batches: list[CurveBatch] = []
         lanes, is_bounded = max(1, min(width, count)), self.cubes.limits is not None
+        has_jac = self.program is not None and len(self.program.ends) > 2
+        is_eager = has_jac or layout is not None
         if layout:
             layout.most = lanes * (n + 1)
 
@@ -262,7 +305,7 @@ class _Job:
             if threading.get_ident() != caller and not self._is_as_for_caller():
                 return  # the other threads take its share
             runs = make_runs(
-                lanes, n, m, plan, is_bounded=is_bounded, has_jac=False, is_eager=bool(layout)
+                lanes, n, m, plan, is_bounded=is_bounded, has_jac=has_jac, is_eager=is_eager
             )
             batches.append(batch := CurveBatch(next_block, figures, False))
             with _small_buffers():
@@ -275,6 +318,8 @@ class _Job:
         return figures
 
     def _server(self, layout: Broadcast | None, watch: Watch) -> Server:
+        if self.program:
+            return TracedServer(self.model, watch, self.faults.record, self.program)
         if layout is None:
             return SingleServer(self.model, watch, self.faults.record)
         return BroadcastServer(layout, layout.padding, self.starts.shape[-1], layout.most, watch)

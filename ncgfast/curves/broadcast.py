@@ -39,7 +39,7 @@ class Broadcast:
 
     def __init__(self, model: Model, cubes: Cubes, faults: Faults, is_tall: bool) -> None:
         self.model, self.cubes, self.faults, self.is_tall = model, cubes, faults, is_tall
-        self.xdata = None if cubes.is_per_curve else _laid_out(cubes.xdata, model.shape[0], is_tall)
+        self.xdata = None if cubes.is_per_curve else laid_out(cubes.xdata, model.shape[0], is_tall)
         self.precision, self.is_numpy, self.most = 0.0, True, 0
         self.calls = itertools.count(1)
         self.witnesses: list[Trial] = []
@@ -148,14 +148,14 @@ class _Columns(dict[Any, Any]):
         return self[name]
 
 
-def _laid_out(xdata: Any, m: int, is_tall: bool) -> Any:
+def laid_out(xdata: Any, m: int, is_tall: bool) -> Any:
     """With an axis for the curves, in each array of the points."""
     if isinstance(xdata, dict):
-        return {name: _laid_out(part, m, is_tall) for name, part in xdata.items()}
+        return {name: laid_out(part, m, is_tall) for name, part in xdata.items()}
     if isinstance(xdata, (tuple, list)):
-        return tuple(_laid_out(part, m, is_tall) for part in xdata)
+        return tuple(laid_out(part, m, is_tall) for part in xdata)
     if hasattr(xdata, "columns"):  # a data frame
-        return _Columns({name: _laid_out(xdata[name], m, is_tall) for name in xdata.columns})
+        return _Columns({name: laid_out(xdata[name], m, is_tall) for name in xdata.columns})
     if m not in getattr(xdata, "shape", ()):
         return xdata
     return np.asarray(xdata)[..., None] if is_tall else np.asarray(xdata)

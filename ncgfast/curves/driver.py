@@ -27,6 +27,7 @@ class Block(NamedTuple):
     p0: Array
     low: Array | None
     high: Array | None
+    x: Array | None = None  # for a traced model, if it differs by curve
 
 
 class Figures(NamedTuple):

@@ -64,6 +64,10 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
         By fit, as in `CurveFit`.
     success, status, message : ndarray of shape (...)
         A status is the number of a `CurveStatus`. A message quotes the model's exception, if any.
+    evaluation : "traced", "broadcast" or "single"
+        How the model's values were found: from its record, or by calls for many curves or for one.
+    not_traced : str or None
+        What stopped the tracing.
 
     Examples
     --------
@@ -78,10 +82,12 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
     options: FitOptions
     figures: Figures
     cubes: Cubes
-    # Pickles of format 1 lack these three.
+    # Pickles of format 1 lack these.
     faults: dict[int, str] | None = None  # the model's exceptions, by flat index
     checksums: NDArray[np.uint64] | None = None
     specimen: tuple[Array, int, Array] | None = None  # parameters, a curve, and the model's values
+    evaluation: str | None = None
+    not_traced: str | None = None
     _format = 2
     _messages = np.array([*(MESSAGES[status] for status in sorted(CurveStatus)), *_REMARKS], object)
 

@@ -40,7 +40,7 @@ cdef class CurveBatch(InStep):
 
     cdef object next_block, block, figures
     cdef const Py_ssize_t *indexes
-    cdef Rows y, sigma, p0, low, high
+    cdef Rows y, sigma, p0, low, high, x
     cdef double *params
     cdef double *covariances
     cdef double *measures
@@ -63,10 +63,10 @@ cdef class CurveBatch(InStep):
         if self.block is None:
             self.next_block = None
             return False
-        indexes, y, sigma, p0, low, high = self.block
+        indexes, y, sigma, p0, low, high, x = self.block
         self.indexes = <const Py_ssize_t *>cnp.PyArray_DATA(indexes)
         self.y, self.sigma, self.p0 = rows_of(y), rows_of(sigma), rows_of(p0)
-        self.low, self.high = rows_of(low), rows_of(high)
+        self.low, self.high, self.x = rows_of(low), rows_of(high), rows_of(x)
         share[0] = Share(0, len(indexes))
         return True
 
@@ -79,7 +79,7 @@ cdef class CurveBatch(InStep):
         cdef Py_ssize_t k = share.next
         share.next += 1
         (<Curve>run.evaluator).row = Row(
-            row(self.y, k), row(self.sigma, k), row(self.low, k), row(self.high, k))
+            row(self.y, k), row(self.sigma, k), row(self.low, k), row(self.high, k), row(self.x, k))
         run.begin(self.indexes[k], <const char *>row(self.p0, k), sizeof(double))
         return True
 

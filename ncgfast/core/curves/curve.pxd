@@ -13,6 +13,7 @@ cdef struct Row:
     const double *sigma
     const double *low
     const double *high
+    const double *x     # rows of the curve's own, for a traced model
 
 
 @cython.final

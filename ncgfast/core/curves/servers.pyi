@@ -3,10 +3,16 @@ from typing import Any
 
 from ncgfast.core.method.evaluator import Server
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.tracing.programs import Program
 
 class SingleServer(Server):
     def __init__(
         self, model: Any, watch: Watch, record: Callable[[int, Exception], None] | None = None
+    ) -> None: ...
+
+class TracedServer(SingleServer):
+    def __init__(
+        self, model: Any, watch: Watch, record: Callable[[int, Exception], None], program: Program
     ) -> None: ...
 
 class BroadcastServer(Server):

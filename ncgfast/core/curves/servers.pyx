@@ -1,4 +1,4 @@
-"""Call the user's model: for one set of parameters at a time, or for many at once."""
+"""Call the user's model: for one set of parameters at a time, for many at once, or its record."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.curves.jacobian cimport Column
 from ncgfast.core.method.evaluator cimport Server
 from ncgfast.core.runtime.arrays cimport is_float64
-from ncgfast.core.runtime.watch cimport Watch
+from ncgfast.core.runtime.watch cimport Watch, tick
+from ncgfast.core.tracing.machine cimport Machine
 
 cnp.import_array()
 
@@ -95,6 +96,71 @@ cdef class SingleServer(Server):
             return 0
         curve.receive(out, cnp.PyArray_BYTES(values), cnp.PyArray_STRIDE(values, 0))
         return 0
+
+
+cdef class TracedServer(SingleServer):
+    """It runs the model's program, whose outputs are the values and perhaps the derivatives. Where
+    a guard fails, the model itself is called. It serves one curve at a time."""
+
+    cdef Machine machine
+    cdef double *spare      # for outputs that are not wanted, or must first be weighted
+    cdef Py_ssize_t rows    # of x
+
+    def __init__(self, model, Watch watch not None, record, program):
+        SingleServer.__init__(self, model, watch, record)
+        self.machine, self.rows = Machine(program), program.inputs
+        self.spare = self.take(self.machine.output_count * model.shape[0])
+
+    cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
+        if not self.run(<Curve>evaluators[0]):
+            SingleServer.serve(self, evaluators, count)
+        return tick(self.watch, 100 * (<Curve>evaluators[0]).given + 1000)
+
+    cdef bint run(self, Curve curve) noexcept nogil:
+        """False if the model itself must do it all."""
+        cdef Py_ssize_t j, k
+        cdef const Column *column
+        cdef bint derives = curve.wants_columns and curve.has_jac
+        for k in range(self.rows):
+            self.machine.inputs[k] = <double *>curve.row.x + k * curve.given
+        memcpy(self.machine.parameters, curve.point, curve.state.n * sizeof(double))
+        if derives and not self.evaluate(curve, curve.points.values, True):
+            curve.has_jac = derives = False     # differences serve this curve from here on
+            curve.jacobian.aim()
+        if curve.wants_values and not (derives or self.evaluate(curve, curve.points.values, False)):
+            return False
+        for k in range(count_probes(curve)):
+            j = curve.jacobian.probes[k]
+            column = curve.jacobian.columns + j
+            self.machine.parameters[j] = column.probe
+            if not self.evaluate(curve, column.entries, False):
+                return False
+            self.machine.parameters[j] = curve.point[j]
+        curve.has_value = True
+        return True
+
+    cdef bint evaluate(self, Curve curve, double *values, bint derives) noexcept nogil:
+        """False if a guard fails, or if the derivatives are not finite where the values are."""
+        cdef Py_ssize_t k, m = curve.given, count = self.machine.output_count if derives else 1
+        cdef bint is_careful, is_finite, is_plain = curve.points.m == m and curve.row.sigma == NULL
+        cdef double *out
+        if not self.machine.prepare():
+            return False
+        curve.nfev += 1
+        for is_careful in range(2):
+            for k in range(self.machine.output_count):
+                out = curve.jacobian.columns[k - 1].entries if k else values
+                self.machine.outputs[k] = out if is_plain and k < count else self.spare + k * m
+            self.machine.run(m, count, is_careful)
+            is_finite = True
+            for k in range(count):
+                out = curve.jacobian.columns[k - 1].entries if k else values
+                if not is_plain:
+                    curve.receive(out, <const char *>self.machine.outputs[k], sizeof(double))
+                is_finite = is_finite and (k == 0 or curve.kernels.all_finite(curve.points.length, out))
+            if is_finite or not curve.kernels.all_finite(curve.points.length, values):
+                return True
+        return False
 
 
 cdef class BroadcastServer(Server):

@@ -1,0 +1,1 @@
+"""Run the record of a NumPy function, without the GIL."""

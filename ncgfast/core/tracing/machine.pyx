@@ -1,0 +1,131 @@
+"""An interpreter over vectors. Its instructions are the inner loops of NumPy and SciPy."""
+
+import numpy as np
+
+from ncgfast.tracing.operations import times
+
+cimport cython
+cimport numpy as cnp
+
+cnp.import_array()
+
+cdef enum:
+    CHUNK = 256     # points: so the registers stay in the fastest cache
+
+cdef enum Own:
+    LESS, LESS_EQUAL, EQUAL, TIMES, WHERE
+
+OWN = [np.less, np.less_equal, np.equal, times, np.where]
+
+
+cdef void own_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,
+                   void *data) noexcept nogil:
+    """For the operations whose NumPy loops are not all of doubles."""
+    cdef Own own = <Own><size_t>data
+    cdef double *out = <double *>operands[2 + (own == WHERE)]
+    cdef double a, b
+    cdef Py_ssize_t i
+    for i in range(count[0]):
+        a = (<double *>(operands[0] + i * strides[0]))[0]
+        b = (<double *>(operands[1] + i * strides[1]))[0]
+        if own == WHERE:
+            out[i] = b if a != 0 else (<double *>(operands[2] + i * strides[2]))[0]
+        elif own == TIMES:
+            out[i] = a * b if a != 0 and b != 0 else 0
+        else:
+            out[i] = a < b if own == LESS else a <= b if own == LESS_EQUAL else a == b
+
+
+cdef int choose_loop(Instruction *instruction, operation) except -1:
+    cdef cnp.ufunc ufunc = np.multiply if operation in OWN else operation
+    cdef Py_ssize_t k = (<object>ufunc).types.index("d" * ufunc.nin + "->d")
+    instruction.loop = instruction.careful_loop = <Loop><void *>ufunc.functions[k]
+    instruction.data = NULL if ufunc.data == NULL else ufunc.data[k]
+    if operation in OWN:    # NumPy's product ignores its data
+        instruction.careful_loop, instruction.data = own_loop, <void *><size_t>OWN.index(operation)
+        instruction.loop = instruction.loop if operation is times else own_loop
+    return 0
+
+
+@cython.final
+cdef class Machine(Workspace):
+    def __init__(self, program):
+        cdef Py_ssize_t j, k, scalars = len(program.scalars)
+        cdef Py_ssize_t first_input = scalars + len(program.constants)
+        self.program, self.first_constant = program, scalars
+        self.output_count, self.guard_count = len(program.ends) - 1, len(program.guards)
+        self.first_register = first_input + program.inputs + self.output_count
+        self.slots = <double **>self.take(self.first_register + program.registers)
+        self.inputs = self.slots + first_input
+        self.outputs = self.slots + self.first_register - self.output_count
+        # NumPy's vector loops refuse operands that touch.
+        cdef double *registers = self.take((CHUNK + 8) * program.registers + 1)
+        for k in range(program.registers):
+            self.slots[self.first_register + k] = registers + k * (CHUNK + 8)
+        self.parameters = self.take(scalars + 1)
+        for k in range(scalars):
+            self.parameters[k], self.slots[k] = program.scalars[k], self.parameters + k
+        for k in range(scalars, first_input):
+            self.slots[k] = <double *>cnp.PyArray_DATA(program.constants[k - scalars])
+        self.ends = <int *>self.take(self.output_count + 1 + self.guard_count)
+        self.guards = self.ends + self.output_count + 1
+        for k, number in enumerate([*program.ends, *sum(program.guards, ())]):
+            self.ends[k] = number
+        self.code = <Instruction *>self.take(len(program.code) * sizeof(Instruction) // 8 + 1)
+        for k, (operation, *slots) in enumerate(program.code):
+            choose_loop(self.code + k, operation)
+            for j in range(len(slots)):
+                self.code[k].slots[j] = slots[j]
+                self.code[k].strides[j] = 8 * (slots[j] >= scalars or j == len(slots) - 1)
+
+    cdef bint prepare(self) noexcept nogil:
+        cdef int k
+        execute(self, 0, self.ends[0], 1, True)
+        for k in range(self.guard_count):
+            if (self.parameters[self.guards[2 * k]] != 0) != self.guards[2 * k + 1]:
+                return False
+        return True
+
+    cdef void run(self, Py_ssize_t m, int count, bint is_careful) noexcept nogil:
+        cdef Py_ssize_t done = 0
+        while m - done > CHUNK:
+            execute(self, self.ends[0], self.ends[count], CHUNK, is_careful)
+            advance(self, CHUNK)
+            done += CHUNK
+        execute(self, self.ends[0], self.ends[count], m - done, is_careful)
+        if done:
+            advance(self, -done)
+
+    def evaluate(self, parameters, inputs, Py_ssize_t m):
+        """A row for each output; or None if a guard fails."""
+        cdef Py_ssize_t k
+        rows = np.ascontiguousarray(inputs, float).reshape(self.program.inputs, m)
+        outputs = np.empty((self.output_count, m))
+        for k in range(self.program.parameters):
+            self.parameters[k] = parameters[k]
+        for k in range(len(rows)):
+            self.inputs[k] = <double *>cnp.PyArray_DATA(rows) + k * m
+        for k in range(self.output_count):
+            self.outputs[k] = <double *>cnp.PyArray_DATA(outputs) + k * m
+        if not self.prepare():
+            return None
+        self.run(m, self.output_count, True)
+        return outputs
+
+
+cdef inline void execute(Machine self, int first, int end, Py_ssize_t count,
+                         bint is_careful) noexcept nogil:
+    cdef const Instruction *step
+    cdef char *operands[4]
+    cdef int j, k
+    for k in range(first, end):
+        step = self.code + k
+        for j in range(4):
+            operands[j] = <char *>self.slots[step.slots[j]]
+        (step.careful_loop if is_careful else step.loop)(operands, &count, step.strides, step.data)
+
+
+cdef inline void advance(Machine self, Py_ssize_t points) noexcept nogil:
+    cdef int k
+    for k in range(self.first_constant, self.first_register):
+        self.slots[k] += points
