@@ -2,7 +2,7 @@
 one pass gives the whole Jacobian."""
 
 from collections import defaultdict
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,9 @@ def differentiate(result: StandIn, variables: list[StandIn]) -> list[StandIn]:
         adjoint = _sum(record, terms[place])
         value, *operands = (_stand_in(record, each) for each in (place, *node.operands))
         partials = PARTIALS[node.operation](value, *operands)
-        for operand, partial in zip(node.operands, partials, strict=True):
-            if operand in varies and not _equals(partial, 0):
-                terms[operand].append(_scaled(record, adjoint, partial))
+        for operand, slope in zip(node.operands, partials, strict=True):
+            if operand in varies and not _equals(slope, 0):
+                terms[operand].append(_scaled(record, adjoint, slope))
     sums = [_sum(record, terms[variable.place] or [(0.0, None)]) for variable in variables]
     return [record.operand(_product(record, *term)) for term in sums]
 
@@ -55,9 +55,9 @@ def _product(record: Record, a: Any, b: Any) -> Any:
     return b if a is None or _equals(a, 1) else record.apply(times, a, b)
 
 
-def _scaled(record: Record, term: Term, partial: Any) -> Term:
+def _scaled(record: Record, term: Term, slope: Any) -> Term:
     scalar, vector = term
-    for factor in map(record.operand, partial if isinstance(partial, tuple) else [partial]):
+    for factor in map(record.operand, slope if isinstance(slope, tuple) else [slope]):
         if factor.node.is_vector:
             vector = _product(record, vector, factor)
         else:
@@ -66,10 +66,11 @@ def _scaled(record: Record, term: Term, partial: Any) -> Term:
 
 
 def _sum(record: Record, terms: list[Term]) -> Term:
+    add = partial(record.apply, np.add)  # `+` would take two tests for truth values
     alike: dict[int | None, Term] = {}
     for scalar, vector in terms:
         key = None if vector is None else vector.place
-        alike[key] = (alike[key][0] + scalar if key in alike else scalar), vector
+        alike[key] = (add(alike[key][0], scalar) if key in alike else scalar), vector
     if len(alike) == 1:
         return next(iter(alike.values()))
-    return 1.0, reduce(np.add, (_product(record, *term) for term in alike.values()))
+    return 1.0, reduce(add, (_product(record, *term) for term in alike.values()))

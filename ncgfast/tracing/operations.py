@@ -76,6 +76,7 @@ PARTIALS: dict[Any, Callable[..., list[Any]]] = {
     **dict.fromkeys([np.sign, np.floor, np.ceil, np.trunc, np.rint], lambda v, a: [0]),
 }
 TESTS = (np.less, np.less_equal, np.equal)  # they give 0 or 1
+ON_TRUTHS = {np.add: np.logical_or, np.multiply: np.logical_and}  # as NumPy has it
 
 
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:

@@ -8,6 +8,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ncgfast.tracing.operations import (
     MOST_INTEGER_POWER,
+    ON_TRUTHS,
     PARTIALS,
     REWRITES,
     TESTS,
@@ -103,9 +104,15 @@ class Record:
                 return np.sqrt(operands[0])
             if 0 < abs(last.value) <= MOST_INTEGER_POWER and last.value % 1 == 0:
                 return whole_power(operands[0], int(last.value))
-        if function is np.add and all(each.node.operation in TESTS for each in operands):
-            return np.logical_or(*operands)
+        if function in ON_TRUTHS and all(map(_is_truth, values)):
+            return ON_TRUTHS[function](*operands)
         return self.apply(function, *operands)
+
+
+def _is_truth(value: Any) -> bool:
+    if isinstance(value, StandIn):
+        return value.node.operation in TESTS
+    return bool(np.asarray(value).dtype == bool)
 
 
 class StandIn(NDArrayOperatorsMixin):

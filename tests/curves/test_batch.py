@@ -40,7 +40,7 @@ def test_it_reaches_scipys_minima(name):
 def test_each_fit_is_the_lone_one(loss):
     y, sigma = JOB.with_spikes(Y[:6], 0.1)[0], np.linspace(5, 20, 64)
     y[2, 5:9] = np.nan
-    fits = curve_fit_batch(F, T, y, P0, sigma, loss=loss)
+    fits = curve_fit_batch(F, T, y, P0, sigma, loss=loss, trace=False)
     for curve, fit in zip(y, fits, strict=True):
         lone = curve_fit(F, T, curve, P0, sigma, loss=loss, nan_policy="omit")
         assert_alike(fit, lone)
@@ -153,7 +153,7 @@ def test_ctrl_c(threads):
         return F(t, height, tau, offset)
 
     with pytest.raises(KeyboardInterrupt):
-        curve_fit_batch(f, T, np.broadcast_to(Y[0], (10**6, 64)), P0, threads=threads)
+        curve_fit_batch(f, T, np.broadcast_to(Y[0], (10**6, 64)), P0, threads=threads, trace=False)
     assert next(calls) < 1000 and threading.active_count() == before
 
 

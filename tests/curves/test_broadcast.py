@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 import jax
 import numba
@@ -10,8 +11,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from ncgfast import curve_fit, curve_fit_batch
+import ncgfast
+from ncgfast import curve_fit
 
+curve_fit_batch = partial(ncgfast.curve_fit_batch, trace=False)
 T = np.linspace(0, 4, 24)
 TRUTH = np.random.default_rng(0).uniform([2, 0.5], [5, 1.5], (40, 2))
 Y = TRUTH[:, :1] * np.exp(-T / TRUTH[:, 1:]) + np.random.default_rng(1).normal(0, 0.02, (40, 24))

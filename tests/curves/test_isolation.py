@@ -216,7 +216,7 @@ def test_all_threads_work_in_the_callers_context():
 
     y, starts, exact = lines(2000)
     unit.set(4)
-    fits = curve_fit_batch(f, X, y, starts, threads=2)
+    fits = curve_fit_batch(f, X, y, starts, threads=2, trace=False)
     assert_allclose(fits.params * [1, 4], exact, rtol=1e-6)
     assert len(threads) == 2
 

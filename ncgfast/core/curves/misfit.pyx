@@ -13,7 +13,7 @@ cdef double LEAST_COUNT = 1e-100
 # Within this share of a count, log1p keeps the digits that the faster log would lose.
 cdef double NEAR_COUNT = 1e-3
 # In widths: a residual counts as no larger, so that a fill value overflows nothing.
-cdef double MOST_RESIDUAL = 1e30
+cdef double MOST_RESIDUAL = 1e30, MOST_PRODUCT = 1e200
 
 
 cdef struct Terms:
@@ -21,11 +21,12 @@ cdef struct Terms:
 
 
 cdef inline Terms scipy_terms(Kind loss, double z, bint sums) noexcept nogil:
-    """SciPy's rho(z) of a squared residual z, and rho'(z), and rho'(z) + 2 z rho''(z)."""
+    """SciPy's rho(z) of a squared residual z, and rho'(z), and rho'(z) + 2 z rho''(z).
+    Cauchy's rho is left to `sum_of_logs`."""
     cdef double w
     if loss == CAUCHY:
         w = 1 / (1 + z)
-        return Terms(log1p(z) if sums else 0, w, w * (2 * w - 1))
+        return Terms(0, w, w * (2 * w - 1))
     if loss == HUBER:
         return Terms(z, 1, 1) if z <= 1 else Terms(2 * sqrt(z) - 1, 1 / sqrt(z), 0)
     if loss == SOFT_L1:
@@ -33,6 +34,18 @@ cdef inline Terms scipy_terms(Kind loss, double z, bint sums) noexcept nogil:
         return Terms(2 * z * w / (1 + w), w, w * w * w)
     w = 1 / (1 + z * z)
     return Terms(atan(z) if sums else 0, w, w * (4 * w - 3))
+
+
+cdef double sum_of_logs(const double *residual, Py_ssize_t m, double inverse) noexcept nogil:
+    """Cauchy's loss, as the logarithm of products. Keeping each less 1 keeps its digits."""
+    cdef double z, excess = 0, total = 0
+    cdef Py_ssize_t i
+    for i in range(m):
+        z = (residual[i] * inverse) ** 2
+        excess = excess * (1 + z) + z
+        if excess > MOST_PRODUCT:
+            total, excess = total + log1p(excess), 0
+    return total + log1p(excess)
 
 
 cdef inline double half_deviance(double count, double expected, double wall) noexcept nogil:
@@ -99,6 +112,8 @@ cdef class Misfit(Workspace):
             for i in range(self.m if sums else 0):
                 total += self.scratch[i]
             return total * width * width / own.gain
+        if loss == CAUCHY and sums:
+            return sum_of_logs(self.residual, self.m, inverse) * width * width / 2
         for i in range(self.m):
             t = self.residual[i] * inverse
             terms = scipy_terms(loss, t * t, sums)

@@ -143,6 +143,7 @@ cdef class TracedServer(SingleServer):
         """False if a guard fails, or if the derivatives are not finite where the values are."""
         cdef Py_ssize_t k, m = curve.given, count = self.machine.output_count if derives else 1
         cdef bint is_careful, is_finite, is_plain = curve.points.m == m and curve.row.sigma == NULL
+        cdef Py_ssize_t length = curve.points.length
         cdef double *out
         if not self.machine.prepare():
             return False
@@ -157,8 +158,8 @@ cdef class TracedServer(SingleServer):
                 out = curve.jacobian.columns[k - 1].entries if k else values
                 if not is_plain:
                     curve.receive(out, <const char *>self.machine.outputs[k], sizeof(double))
-                is_finite = is_finite and (k == 0 or curve.kernels.all_finite(curve.points.length, out))
-            if is_finite or not curve.kernels.all_finite(curve.points.length, values):
+                is_finite = is_finite and (k == 0 or curve.kernels.all_finite(length, out))
+            if is_finite or not curve.kernels.all_finite(length, values):
                 return True
         return False
 

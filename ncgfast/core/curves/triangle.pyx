@@ -10,6 +10,19 @@ cdef double TINY = 1e-290
 
 cdef bint cholesky(double *triangle, Py_ssize_t n, const double *gram, const double *gradient,
                    double damping, const double *metric) noexcept nogil:
+    """Where it knows n, the compiler unrolls the loops."""
+    if n == 2:
+        return eliminate(triangle, 2, gram, gradient, damping, metric)
+    if n == 3:
+        return eliminate(triangle, 3, gram, gradient, damping, metric)
+    if n == 4:
+        return eliminate(triangle, 4, gram, gradient, damping, metric)
+    return eliminate(triangle, n, gram, gradient, damping, metric)
+
+
+cdef inline bint eliminate(double *triangle, Py_ssize_t n, const double *gram,
+                           const double *gradient, double damping,
+                           const double *metric) noexcept nogil:
     cdef Py_ssize_t i, j, k
     cdef double *row
     cdef double total, inverse = 0

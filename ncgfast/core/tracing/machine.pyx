@@ -6,6 +6,7 @@ from ncgfast.tracing.operations import times
 
 cimport cython
 cimport numpy as cnp
+from libc.string cimport memcpy
 
 cnp.import_array()
 
@@ -36,6 +37,16 @@ cdef void own_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *s
             out[i] = a < b if own == LESS else a <= b if own == LESS_EQUAL else a == b
 
 
+cdef void copy_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,
+                    void *data) noexcept nogil:
+    cdef double value = (<double *>operands[0])[0]
+    cdef double *out = <double *>operands[1]
+    cdef Py_ssize_t i
+    memcpy(out, operands[0], count[0] * strides[0])
+    for i in range(0 if strides[0] else count[0]):
+        out[i] = value
+
+
 cdef int choose_loop(Instruction *instruction, operation) except -1:
     cdef cnp.ufunc ufunc = np.multiply if operation in OWN else operation
     cdef Py_ssize_t k = (<object>ufunc).types.index("d" * ufunc.nin + "->d")
@@ -44,6 +55,8 @@ cdef int choose_loop(Instruction *instruction, operation) except -1:
     if operation in OWN:    # NumPy's product ignores its data
         instruction.careful_loop, instruction.data = own_loop, <void *><size_t>OWN.index(operation)
         instruction.loop = instruction.loop if operation is times else own_loop
+    elif operation is np.positive:
+        instruction.loop = instruction.careful_loop = copy_loop
     return 0
 
 
