@@ -1,7 +1,10 @@
 """Tables and phrases for the terminal."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
+
+LINE_BREAKS = "\n\r\v\f\x1c\x1d\x1e\x85\u2028\u2029"  # those of str.splitlines
 
 
 def align(lines: list[list[str]]) -> str:
@@ -12,6 +15,22 @@ def align(lines: list[list[str]]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def distinct_names(names: Iterable[str], avoided: Collection[str] = ()) -> list[str]:
+    """A name that repeats an earlier one, or is to be avoided, gets underscores at its end."""
+    names = list(names)
+    taken, seen = {*names, *avoided}, set(avoided)
+    for j, name in enumerate(names):
+        while name in seen and names[j] in taken:
+            names[j] += "_"
+        seen.add(name)
+        taken.add(names[j])
+    return names
+
+
+def one_line(text: str) -> str:
+    return re.sub(f"[{LINE_BREAKS}]", lambda found: repr(found[0])[1:-1], text)
 
 
 def listed(items: Sequence[object], most: int = 10, separator: str = ", ") -> str:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ncgfast._text import distinct_names
 from ncgfast.cli.fit_reports import Record, describe_estimates, describe_outliers
 from ncgfast.robust import robust_fit_batch
 from ncgfast.robust.inputs import Data
 from ncgfast.robust.recipe import Recipe
+from ncgfast.runtime.machine import require_memory
 from ncgfast.tables.categories import Categories
 from ncgfast.tables.model import Model
 
@@ -50,6 +52,8 @@ def _batches(data: Data, groups: Categories, recipe: Recipe, threads: int | None
     for size_class in np.unique(classes):
         chosen = np.flatnonzero(classes == size_class)
         places = np.arange(sizes[chosen].max())
+        size = 8 * len(chosen) * len(places) * (len(data.names) + 6)  # with y, weights and results
+        require_memory(size, "the rows in their groups", "fit a sample of the rows")
         is_real = places < sizes[chosen, None]
         rows = np.where(is_real, order[np.where(is_real, starts[chosen, None] + places, 0)], -1)
         Y = np.where(is_real, data.y[rows], np.nan)
@@ -66,7 +70,7 @@ def _remark(fits: Any, i: int) -> str:
 
 def group_table(records: list[Record], by: str, names: list[str]) -> Iterator[list[Any]]:
     heads = [name + suffix for suffix in ("", "_stderr", "_pvalue") for name in names]
-    yield [by, *heads, "scale", "r_squared", "rows_used", "outliers", "message"]
+    yield distinct_names([by, *heads, "scale", "r_squared", "rows_used", "outliers", "message"])
     for record in records:
         params = np.where(np.isnan(record["stderr"]), np.nan, record["params"])
         figures = [*params, *record["stderr"], *record["pvalues"]]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ncgfast._checks import Array
+from ncgfast.runtime.machine import require_memory
 
 if TYPE_CHECKING:
     import narwhals.stable.v2 as nw
@@ -51,7 +52,9 @@ class Frame:
         return _from_pandas(self.native.to_frame().T)
 
     def to_array(self, name: str) -> Array:
-        array = np.empty((len(self.native), len(self.positions)), order="F")
+        shape = len(self.native), len(self.positions)
+        require_memory(8 * shape[0] * shape[1], f"{name} as floats", "use fewer rows")
+        array = np.empty(shape, order="F")
         for j, position in enumerate(self.positions):
             label = self.labels[j] if self.labels else j
             array[:, j] = _numbers(name, label, self.column_at(position))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import Array
+from ncgfast._text import distinct_names
 from ncgfast.fits.estimates import Estimates
 
 Fit = TypeVar("Fit")
@@ -64,6 +65,9 @@ class ManyFits(Estimates, Generic[Fit]):
         ]
         parts.append(pandas.DataFrame({name: getattr(self, name).ravel() for name in fields}))
         table = pandas.concat(parts, axis=1)
+        # An estimate may well be named "scale". The fit's own figure then gives way.
+        heads = np.where(table.columns.duplicated(), "fit_" + table.columns, table.columns)
+        table.columns = distinct_names(heads)
         if len(self.shape) > 1:
             table.index = pandas.MultiIndex.from_product([range(size) for size in self.shape])
         return table

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ncgfast._text import distinct_names, one_line
 from ncgfast.fits.estimates import Estimates
 
 OUTLIERS_SHOWN = 20
@@ -22,15 +23,16 @@ class OneFit(Estimates):
         lower, upper = self.conf_int(level).T
         columns = {"estimate": self.params, "stderr": self.stderr, "tvalue": self.tvalues}
         columns |= {"pvalue": self.pvalues, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index=self.names)
+        return pd.DataFrame(columns, index=distinct_names(self.names))
 
 
 def describe(fit: OneFit, title: str, notes: list[str], on_scale: str = "") -> str:
-    width = max(map(len, fit.names))
+    names = distinct_names(map(one_line, fit.names))
+    width = max(map(len, names))
     heads = "".join(f"{head:>14}" for head in ("estimate", "std. error", "2.5%", "97.5%"))
-    lines = [title, "", f"{'':{width}}{heads}{'p-value':>11}"]
+    lines = [one_line(title), "", f"{'':{width}}{heads}{'p-value':>11}"]
     table = np.column_stack([fit.params, fit.stderr, fit.conf_int()])
-    for name, row, pvalue in zip(fit.names, table, fit.pvalues, strict=True):
+    for name, row, pvalue in zip(names, table, fit.pvalues, strict=True):
         cells = "".join(f"{value:14.6g}" for value in row)
         lines.append(f"{name:{width}}{cells}{pvalue:11.3g}")
     notes = [textwrap.fill(f"note: {note}", NOTE_WIDTH, subsequent_indent="  ") for note in notes]

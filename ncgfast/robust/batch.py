@@ -144,9 +144,9 @@ def robust_fit_batch(
     Parameters
     ----------
     X : array_like of shape (m,), (m, columns) or (..., m, columns), or a data frame
-        One for all the fits, or one for each.
+        One for all the fits, or one for each. Its rows run along axis -2, whatever `axis` is.
     Y : array_like
-        The responses, of any real type. An array, or a memory map, is not copied.
+        The responses, of any real type. An array of floats, or a memory map, is not copied.
     axis : int
         The axis of Y that has the m rows of each fit. The results keep the other axes.
     where : array_like of bool, optional
@@ -183,7 +183,7 @@ def robust_fit_batch(
     recipe = Recipe.checked(intercept, seed, efficiency, small_sample, least_scale, **choices)
     frame = as_frame("X", X)
     refuse_too_wide("X", frame or (X if hasattr(X, "shape") else None))
-    stacks, axis = as_stacks(frame or X, Y, weights, axis)
+    stacks, axis = as_stacks(frame or X, Y, weights, axis, has_names=names is not None)
     m, columns = stacks.X.shape[-2:]
     where = as_mask(where, stacks.shape, "to leave out single rows, give them weights of 0")
     names, labels = name_columns(columns, names, frame)

@@ -10,6 +10,7 @@ from ncgfast._checks import Array
 from ncgfast.core.robust.fitter import Fitter
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.fits.axes import shares
+from ncgfast.robust.inputs import require_room
 from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.stacks import Stacks
 from ncgfast.robust.status import FitStatus
@@ -53,7 +54,7 @@ class Figures(NamedTuple):
 
 
 def new_fitter(m: int, k: int, recipe: Recipe, watch: Watch, threads: int) -> Fitter:
-    require_memory(8 * m * (k + 20), f"a fit of {m} rows", "fit a sample of them")
+    require_room(m, k, copies=0)
     return Fitter(m, k, recipe, _new_settings, watch, threads)
 
 

@@ -1,24 +1,9 @@
-"""What a factor of a formula, such as ``np.log(x)``, reads: which columns, and which rows.
-
-Both follow from its code alone, so neither hangs on the data.
-"""
+"""Which columns a factor of a formula, such as ``np.log(x)``, reads."""
 
 import ast
 from collections.abc import Collection, Iterator
 from typing import Any
 
-import numpy as np
-
-# Besides operators and ufuncs, these functions and methods work on each row by itself: in all their
-# arguments, or else in the first, with the others as a table to look it up in.
-ELEMENTWISE = {
-    *("I", "C", "hashed", "exp10", "abs", "round", "around", "fix", "clip", "pow", "sinc"),
-    *("where", "mask", "select", "between", "isclose", "column_stack", "nan_to_num", "fillna"),
-    *("add", "sub", "mul", "div", "truediv", "floordiv", "mod", "eq", "ne", "lt", "le", "gt", "ge"),
-    *("isna", "notna", "isnull", "notnull", "astype", "to_numpy", "array", "asarray", "values"),
-    *("float64", "float32", "int64", "int32", "copy", "ones_like", "zeros_like", "dt", "str"),
-}
-LOOKUPS = {"isin", "map", "apply", "replace", "interp", "digitize"}
 SHIFTS = {"lag", "shift"}
 
 
@@ -66,11 +51,6 @@ class Factor:
         modules = {_name(node.value) for node in members if self._is_in_module(node)}
         return modules | {call.func.id for call in self._calls if isinstance(call.func, ast.Name)}
 
-    @property
-    def goes_by_row(self) -> bool:
-        """Whether each row's value is known to follow from that row alone."""
-        return self._goes_by_row(self._tree)
-
     def _column(self, node: ast.AST) -> str | None:
         match node:
             case ast.Name(id=name):
@@ -98,59 +78,7 @@ class Factor:
                 if not (isinstance(part, ast.Name) and part is getattr(node, "func", None)):
                     yield from self._read(part, skipped)
 
-    def _is_constant(self, *nodes: ast.AST) -> bool:
-        return not any(column for node in nodes for column in self._read(node))
-
-    def _goes_by_row(self, *nodes: ast.AST) -> bool:
-        return all(
-            self._column(node) or self._is_constant(node) or self._keeps_rows_apart(node)
-            for node in nodes
-        )
-
-    def _keeps_rows_apart(self, node: ast.AST) -> bool:
-        match node:
-            case ast.BinOp(op=ast.MatMult()) | ast.Compare(ops=[ast.In() | ast.NotIn()]):
-                return False
-            case ast.BinOp() | ast.UnaryOp() | ast.Compare() | ast.List() | ast.Tuple():
-                return self._goes_by_row(*ast.iter_child_nodes(node))
-            case ast.Dict(values=parts):
-                return self._goes_by_row(*parts)
-            case ast.ListComp(elt=entry, generators=[ast.comprehension(iter=source, ifs=[])]):
-                return self._is_constant(entry) and self._goes_by_row(source)
-            case ast.Subscript(value=owner, slice=ast.Tuple(elts=[rows, _])):
-                return ast.unparse(rows) == ":" and self._goes_by_row(owner)
-            case ast.Subscript(value=owner):
-                return _name(owner) == "str" and self._goes_by_row(owner)
-            case ast.Attribute(value=owner, attr=name):
-                return _is_elementwise(name, owner) and self._goes_by_row(owner)
-            case ast.Call():
-                return self._call_goes_by_row(node)
-        return False
-
-    def _call_goes_by_row(self, call: ast.Call) -> bool:
-        name, owner = _name(call.func), getattr(call.func, "value", None)
-        arguments = [*call.args, *(keyword.value for keyword in call.keywords)]
-        if owner is None:
-            # Such as center and bs, which remember what they took from the fit's rows.
-            if getattr(self._transforms.get(name), "__is_stateful_transform__", False):
-                return self._goes_by_row(*arguments[:1])
-        elif not self._is_in_module(call.func):
-            arguments.insert(0, owner)
-        if name in LOOKUPS:
-            # x.apply("rank") is x.rank().
-            is_alias = name == "apply" and isinstance(arguments[-1], ast.Constant)
-            is_lookup = self._is_constant(*arguments[1:]) and not is_alias
-            return is_lookup and self._goes_by_row(*arguments[:1])
-        return _is_elementwise(name, owner) and self._goes_by_row(*arguments)
-
 
 def _name(node: Any) -> str:
     """The last name of np.log, x.abs or abs."""
     return getattr(node, "attr", None) or getattr(node, "id", "")
-
-
-def _is_elementwise(name: str, owner: ast.AST | None) -> bool:
-    if _name(owner) in ("dt", "str") and isinstance(owner, ast.Attribute):
-        return name not in ("cat", "get_dummies")
-    function = vars(np).get(name)
-    return name in ELEMENTWISE or (isinstance(function, np.ufunc) and not function.signature)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ncgfast.robust.dependence import find_ties
 from ncgfast.robust.driver import Figures, new_fitter
 from ncgfast.robust.formulas import read_formula
 from ncgfast.robust.inputs import Data, as_data, coefficient_names
-from ncgfast.robust.notes import Kind, Note, Remedies, write_notes
+from ncgfast.robust.notes import Kind, Note, Remedies, doubt_collinear, write_notes
 from ncgfast.robust.recipe import Recipe
 from ncgfast.robust.result import RobustFit
 from ncgfast.robust.status import MESSAGES, FitStatus
@@ -91,13 +92,12 @@ def robust_fit(
         return fit_data(as_data(X, y, weights, names, missing == "drop"), recipe, threads)
     if names is not None or not intercept:
         raise ValueError('a formula names its own columns, and drops the intercept by "- 1"')
-    data, intercept, encoding = read_formula(X, y, weights, missing == "drop")
-    fit = fit_data(data, replace(recipe, intercept=intercept), threads)
-    return replace(fit, formula=X, encoding=encoding)
+    data, intercept = read_formula(X, y, weights, missing == "drop")
+    return fit_data(data, replace(recipe, intercept=intercept), threads)
 
 
 def fit_data(data: Data, recipe: Recipe, threads: int) -> RobustFit:
-    fit, notes = fit_with_notes(data, recipe, threads, Remedies())
+    fit, notes = _fit(data, recipe, threads, Remedies())
     for note in notes:
         if note.kind is Kind.ALARM:
             warnings.warn(note.text, RuntimeWarning, stacklevel=3)
@@ -108,6 +108,14 @@ def fit_with_notes(
     data: Data, recipe: Recipe, threads: int, remedies: Remedies
 ) -> tuple[RobustFit, list[Note]]:
     """The fit holds its notes as plain strings. Here they come with their kinds too."""
+    fit, notes = _fit(data, recipe, threads, remedies)
+    return fit, notes + [Note(Kind.DOUBT, text) for text in fit.notes[len(notes) :]]
+
+
+def _fit(
+    data: Data, recipe: Recipe, threads: int, remedies: Remedies
+) -> tuple[RobustFit, list[Note]]:
+    """With the notes that are written at once."""
     names = coefficient_names(data.names, recipe.intercept)
     out = Figures.blank(1, len(data.y), len(names), keep_rows=True)
     with new_fitter(len(data.y), len(names), recipe, Watch(), threads) as fitter:
@@ -124,7 +132,7 @@ def fit_with_notes(
     ties = None
     if (is_dropped := np.isnan(out.stderr[0])).any() and not recipe.interpolates:
         used = ~(np.isnan(out.weights[0]) | details.far)
-        ties = find_ties(data.X[used], recipe.intercept, is_dropped)
+        ties = find_ties(data.X, used, recipe.intercept, is_dropped)
     fit = RobustFit(
         names=names,
         params=out.params[0],
@@ -148,10 +156,14 @@ def fit_with_notes(
         covariance_root=root,
         given_weights=None if data.weights is None else data.weights.copy(),
         ties=ties,
+        formula=data.formula,
+        encoding=data.encoding,
         predictor=data.X[:, 0].copy() if len(data.names) == 1 else None,
     )
     notes = write_notes(fit, status, data, details, remedies)
-    fit.notes.extend(note.text for note in notes)
+    sample = None if recipe.intercept else data.X[:: 1 + len(data.y) // 50].copy()
+    later = partial(doubt_collinear, details.categories, details.support, sample)
+    vars(fit)["notes"] = lambda fit: [*(note.text for note in notes), *later(fit)]
     return fit, notes
 
 

@@ -5,7 +5,8 @@ import pickle
 import re
 import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,12 @@ from ncgfast.robust.inputs import (
     as_data,
     as_vector,
     require_one_index,
+    require_room,
 )
+from ncgfast.robust.rowwise import links_made_up_rows, links_rows
 from ncgfast.robust.transforms import mended_transforms
 from ncgfast.runtime.extras import require
+from ncgfast.runtime.machine import require_memory
 
 INTERCEPT = "Intercept"  # formulaic's name
 _LEVEL = re.compile(r"\[.*?\](?=:|$)")
@@ -33,6 +37,7 @@ _CALL = re.compile(r"\b\w+\(([^(),]*).*?\)+(?=:|$)")  # with its first argument
 # pandas swaps the process's warning filters in many calls, and two threads would mix them up.
 # A Dask frame is computed before this is taken, since its tasks may want it too.
 _IN_PANDAS = threading.RLock()
+COPIES = 2.25  # of X that are alive at once while formulaic builds it, as measured
 Mask = NDArray[np.bool_]
 
 
@@ -42,10 +47,10 @@ def is_in_term(column: str, term: str) -> bool:
     return term in (own, _CALL.sub(r"\1", own))
 
 
-def read_formula(text: str, table: Any, weights: Any, allows_nan: bool) -> tuple[Data, bool, bytes]:
-    """The data; whether there is an intercept; and what `encode` needs to make the same columns.
+def read_formula(text: str, table: Any, weights: Any, allows_nan: bool) -> tuple[Data, bool]:
+    """The data, and whether there is an intercept.
 
-    That is pickled at once, so that a stored fit opens whatever becomes of formulaic.
+    Their `encoding` is pickled at once, so that a stored fit opens whatever becomes of formulaic.
     """
     require("formulaic", "formula")
     table, weights = as_frame("the frame", table) or table, as_frame("weights", weights) or weights
@@ -53,7 +58,7 @@ def read_formula(text: str, table: Any, weights: Any, allows_nan: bool) -> tuple
         return _learn(text, Source(table), weights, allows_nan)
 
 
-def _learn(text: str, source: Source, weights: Any, allows_nan: bool) -> tuple[Data, bool, bytes]:
+def _learn(text: str, source: Source, weights: Any, allows_nan: bool) -> tuple[Data, bool]:
     formula = _parse(text, source.labels, weights if isinstance(weights, str) else None)
     factors = _factors([*formula.lhs, *formula.rhs], source.labels)
     given, frame = _read(source, factors)
@@ -64,31 +69,37 @@ def _learn(text: str, source: Source, weights: Any, allows_nan: bool) -> tuple[D
         require_one_index({"the frame": given, "weights": series})
         kept = weights > 0
     states: dict[str, Any] = {}
-    values = {factor.text: _evaluate(factor, frame, states) for factor in factors}
+    values = {factor.text: _by_row(factor, frame, states) for factor in factors}
+    linked = [factor for factor in factors if values[factor.text] is None]
+    values |= {factor.text: _evaluate(factor, states, frame) for factor in linked}
     kept &= _complete_rows(frame, factors, values, allows_nan)
     if not kept.any():
         raise ValueError("no row has a value for every term of the formula, and a weight above 0")
     levels = {name: _levels(cells[kept]) for name, cells in values.items() if _is_category(cells)}
     _refuse_many_dummies([*formula.lhs, *formula.rhs], levels, int(kept.sum()))
+    widths = {name: cells.shape[1] for name, cells in values.items() if name not in levels}
+    count = sum(_least_columns(term, levels, widths) for term in formula.rhs if term.degree)
+    require_room(len(frame), count, COPIES - 1)  # the fitter's copy comes when those are gone
     # Now that the levels are known, a column stays categorical only for code that may need that.
     in_code = {name for f in factors if f.is_code for name in set(f.columns) - f.coded}
     frame = frame.astype({n: object for n in frame.select_dtypes("category") if n not in in_code})
-    _, y = _matrix(_new_spec(formula.lhs, states, levels), frame, factors, kept)
-    right, X = _matrix(_new_spec(formula.rhs, states, levels), frame, factors, kept)
+    _, y = _matrix(_new_spec(formula.lhs, states, levels), frame, kept, bool(linked))
+    right, X = _matrix(_new_spec(formula.rhs, states, levels), frame, kept, bool(linked))
     if y.shape[1] != 1:
         raise ValueError(f"the response must be one column of numbers, not {list(y)[:5]}")
     _refuse_unseen(right, {name: cells[kept] for name, cells in values.items()})
     data = as_data(X, y, weights, None, allows_nan=True)
     data.baselines = dict(_baselines(right, data.names))
-    has_intercept = len(right.column_names) > X.shape[1]
-    return data, has_intercept, pickle.dumps(_describe(right, frame))
+    data.formula, data.encoding = text, pickle.dumps(_describe(right, frame, linked))
+    return data, len(right.column_names) > X.shape[1]
 
 
-def _describe(spec: Any, frame: Any) -> dict[str, Any]:
+def _describe(spec: Any, frame: Any, linked: list[Factor]) -> dict[str, Any]:
     factors = _factors(spec.formula, list(frame))
     types = {name: frame[name].dtype for factor in factors for name in factor.columns}
     return {
         "spec": spec,
+        "linked": [factor.text for factor in linked],
         "is_category": {name: dtype.kind == "O" for name, dtype in types.items()},
         "orders": {n: list(t.categories) for n, t in types.items() if getattr(t, "ordered", False)},
     }
@@ -108,25 +119,38 @@ def _repeat(stored: dict[str, Any], source: Source) -> Array:
     spec, is_category = stored["spec"], stored["is_category"]
     factors = _factors(spec.formula, {*is_category, *source.labels})
     for factor in factors:
-        if not factor.goes_by_row:
-            raise ValueError(
-                f"the term {factor.text} may depend on the other rows, as x.mean() does, and would "
-                "mean something else for new ones: use center(x) or scale(x), or compute that "
-                "column first"
-            )
+        _refuse_linked(factor, factor.text in stored.get("linked", ()))
     _, frame = _read(source, factors)
     # formulaic would copy a number into every dummy.
     frame = frame.astype({name: object for name in frame if is_category.get(name)})
     for name, order in stored.get("orders", {}).items():  # which format 2 lacks
         _require_seen(name, frame[name], order)
         frame[name] = pd.Categorical(frame[name], order, ordered=True)
-    values = {factor.text: _evaluate(factor, frame, spec.transform_state) for factor in factors}
-    kept = _complete_rows(frame, factors, values, allows_nan=False)
+    _complete_rows(frame, factors, {}, allows_nan=False)
+    values = {}
+    for factor in factors:
+        term, rows = partial(_evaluate, factor, spec.transform_state), frame[factor.columns]
+        if factor.is_code and "linked" not in stored:  # before format 4, the fit did not try it
+            _refuse_linked(factor, links_made_up_rows(term, rows))
+        values[factor.text] = cells = term(frame)
+        # New rows may show what the fit's did not, as when only they have a group in common.
+        _refuse_linked(factor, factor.is_code and links_rows(term, rows, cells))
+    kept = _complete_rows(frame, [], values, allows_nan=False)
     _refuse_unseen(spec, values)
-    _, X = _matrix(spec, frame, factors, kept)
+    require_memory(8 * COPIES * len(frame) * len(spec.column_names), "X", "predict fewer rows")
+    _, X = _matrix(spec, frame, kept, is_linked=False)
     if "orders" not in stored:  # format 2 took any column of this name for the intercept
         X = X.drop(columns=INTERCEPT, errors="ignore")
     return as_columns("X", X)[0]
+
+
+def _refuse_linked(factor: Factor, is_linked: bool) -> None:
+    if is_linked:
+        raise ValueError(
+            f"the term {factor.text} may depend on the other rows, as x.mean() does, and would "
+            "mean something else for new ones: use center(x) or scale(x), or compute that "
+            "column first"
+        )
 
 
 def _parse(text: str, labels: list[str], weights: str | None) -> Any:
@@ -160,15 +184,26 @@ def _read(source: Source, factors: list[Factor]) -> tuple[Frame, Any]:
     return given, to_pandas(given, {name for factor in factors for name in factor.coded})
 
 
-def _evaluate(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
-    """A factor on all rows: a categorical series, or else a frame. Transforms such as center
+def _by_row(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
+    """A factor's values; or None if it links rows, and then `states` stay as they were."""
+    # Only where rows are linked does a gap hold a place. Elsewhere x.astype(int) would fail on it.
+    rows, learnt = frame[factor.columns].dropna(), dict(states)
+    term = partial(_evaluate, factor, learnt)
+    with suppress(ValueError):  # if it fails with the gaps too, that error is the one to show
+        cells = term(rows)
+        if not (factor.is_code and links_rows(term, rows, cells)):
+            states |= learnt
+            return cells.reindex(frame.index)
+    return None
+
+
+def _evaluate(factor: Factor, states: dict[str, Any], rows: Any) -> Any:
+    """A factor on those rows: a categorical series, or else a frame. Transforms such as center
     keep in `states` what they learn."""
     import pandas as pd
     from formulaic.materializers import PandasMaterializer
     from formulaic.utils.stateful_transforms import stateful_eval
 
-    # Only where rows are linked does a gap hold a place. Elsewhere x.astype(int) would fail on it.
-    rows = frame.dropna(subset=factor.columns) if factor.goes_by_row else frame
     with _plain_errors(factor.text):
         if factor.is_code:
             scope = PandasMaterializer(rows, mended_transforms()).layered_context
@@ -182,7 +217,7 @@ def _evaluate(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
             cells = pd.Series(value).astype("category")
         else:
             cells = pd.DataFrame(value)
-        cells = cells.set_axis(rows.index).reindex(frame.index)
+        cells = cells.set_axis(rows.index)
     if not _is_category(cells) and any(dtype.kind in "mM" for dtype in cells.dtypes):
         as_columns("the frame", cells.iloc[:, 0].rename(factor.text))  # which says what to do
     return cells
@@ -226,26 +261,29 @@ def _new_spec(terms: Any, states: dict[str, Any], levels: dict[str, list[Any]]) 
     return ModelSpec(terms, na_action="ignore", transform_state=states, encoder_state=encoders)
 
 
-def _matrix(spec: Any, frame: Any, factors: list[Factor], kept: Mask) -> tuple[Any, Any]:
+def _matrix(spec: Any, frame: Any, kept: Mask, is_linked: bool) -> tuple[Any, Any]:
     """The finished `spec`, and its columns without the intercept. Rows not `kept` are NaN."""
     import pandas as pd
     from formulaic.materializers import PandasMaterializer
 
     rows, dropped = frame, set(np.flatnonzero(~kept).tolist())
-    if all(factor.goes_by_row for factor in factors):  # as in _evaluate
+    if not is_linked:  # as in _by_row
         rows, dropped = frame[kept].reset_index(drop=True), set()
     with _plain_errors():
         # As an array, since in a frame the intercept would replace a column of its name.
         materializer = PandasMaterializer(rows, mended_transforms())
         matrix = materializer.get_model_matrix(spec.update(output="numpy"), dropped)
-        spec, columns = matrix.model_spec, np.full((len(frame), matrix.shape[1]), np.nan)
-        columns[kept] = matrix.__wrapped__
+        spec, columns = matrix.model_spec, np.asarray(matrix.__wrapped__, float)
+    del materializer, matrix  # which hold a copy of every column
     is_own = [
         name != INTERCEPT or part.term.degree > 0
         for part in spec.structure
         for name in part.columns
     ]
-    return spec, pd.DataFrame(columns, columns=spec.column_names).loc[:, is_own]
+    table = pd.DataFrame(columns, np.flatnonzero(kept), spec.column_names, copy=False)
+    del columns
+    table = table.loc[:, is_own]
+    return spec, table.reindex(frame.index)
 
 
 @contextmanager
@@ -277,10 +315,16 @@ def _require_seen(name: str, cells: Any, levels: list[Any]) -> None:
         raise ValueError(f"the fit never saw the categories {shown} of {name}")
 
 
+def _least_columns(term: Any, levels: dict[str, list[Any]], widths: dict[str, int]) -> int:
+    return math.prod(
+        widths.get(f.expr) or max(1, len(levels.get(f.expr, ())) - 1) for f in term.factors
+    )
+
+
 def _refuse_many_dummies(terms: Any, levels: dict[str, list[Any]], rows: int) -> None:
     """Before they fill the memory."""
     for term in terms:
-        count = math.prod(max(1, len(levels.get(f.expr, ())) - 1) for f in term.factors)
+        count = _least_columns(term, levels, {})
         if count > 1 and count >= min(MOST_COEFFICIENTS + 1, rows - 1):
             raise ValueError(
                 f"the term {term} makes {count} dummies of its categories, but a fit has at most "

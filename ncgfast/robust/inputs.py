@@ -8,12 +8,15 @@ import numpy as np
 from scipy.sparse import issparse
 
 from ncgfast._checks import Array, as_real_array
+from ncgfast._text import counted
 from ncgfast.core.runtime.arrays import all_finite, distinct
 from ncgfast.fits.frames import Frame, as_frame
 from ncgfast.robust.matching import made_up_names
 from ncgfast.runtime.machine import require_memory
 
 MOST_COEFFICIENTS = 300
+_LIMIT = f"but a fit has at most {MOST_COEFFICIENTS} coefficients"
+VECTORS = 20  # that the fitter keeps, with an entry for each row, beside its own copy of X
 
 
 @dataclass
@@ -28,9 +31,16 @@ class Data:
     response: str | None = None
     baselines: dict[str, str] = field(default_factory=dict)  # for a dummy, the level that has none
     needs_labels: bool = True  # as for a fit
+    formula: str | None = None
+    encoding: bytes | None = None  # as for a fit
 
 
 def as_data(X: Any, y: Any, weights: Any, names: Sequence[str] | None, allows_nan: bool) -> Data:
+    X = as_frame("X", X) or X
+    if isinstance(X, Frame):
+        require_room(len(X.native), len(X.positions), copies=1)
+    elif (issparse(X) or isinstance(X, np.ndarray)) and X.ndim == 2:
+        require_room(X.shape[0], X.shape[1], copies=int(issparse(X) or X.dtype != float))
     columns, frame = as_columns("X", X, allows_nan)
     response, series = as_vector("y", y, len(columns), allows_nan)
     frames = {"X": frame, "y": series}
@@ -43,6 +53,15 @@ def as_data(X: Any, y: Any, weights: Any, names: Sequence[str] | None, allows_na
     data.needs_labels = frame is not None and not frame.is_series
     data.response = series.labels[0] if series and series.labels else None
     return data
+
+
+def require_room(rows: int, columns: int, copies: float) -> None:
+    """For a fit, and for so many copies of its X that are yet to be made."""
+    if columns > MOST_COEFFICIENTS:
+        raise ValueError(f"X has {columns} columns, {_LIMIT}")
+    size = 8 * rows * ((copies + 1) * columns + VECTORS)
+    subject = f"a fit of {rows} rows and {counted(columns, 'column')}"
+    require_memory(size, subject, "fit a sample of the rows, or fewer columns or categories")
 
 
 def name_columns(
@@ -127,6 +146,4 @@ def refuse_too_wide(name: str, table: Any) -> None:
     else:
         return
     if width > MOST_COEFFICIENTS:
-        raise ValueError(
-            f"{name} has {width} columns, but a fit has at most {MOST_COEFFICIENTS} coefficients"
-        )
+        raise ValueError(f"{name} has {width} columns, {_LIMIT}")

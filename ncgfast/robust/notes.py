@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ncgfast._checks import Array
 from ncgfast._text import counted, listed
 from ncgfast.core.robust.details import Category, Details
 from ncgfast.fits.estimates import has_few_rows
@@ -17,6 +18,9 @@ from ncgfast.robust.status import MESSAGES, FitStatus
 # A coefficient that rests on fewer rows, in effect, has 95% intervals that cover under about 93%.
 LEAST_SUPPORT = 10
 MOST_CATEGORIES = 5
+# Variance inflation factors. Two predictors reach the first at a correlation of 0.9995, which
+# chance and ordinary designs do not give. Those with the second have a part in it.
+COLLINEAR, INVOLVED = 1000, 100
 
 
 class Kind(Enum):
@@ -105,6 +109,37 @@ def _doubt_intervals(fit: FitRecord, details: Details, remedy: str) -> Iterator[
         yield (
             f"only a few rows determine {thin}, so the intervals there are too short and the "
             f"p-values too small{remedy}"
+        )
+
+
+def doubt_collinear(
+    categories: list[Category], support: Array, sample: Array | None, fit: FitRecord
+) -> Iterator[str]:
+    """By the slopes' covariance, in which outliers have no say. Leaving out whatever stands for
+    the intercept centres the predictors. A `sample` of X's rows is given if there is none."""
+    is_dummy = np.zeros(len(fit.names), bool)
+    for group in categories:
+        is_dummy[group.first : group.last + 1] = True
+    if sample is None:
+        # The errors of a tiny category are tied to the others', whatever the design.
+        judged = ~is_dummy | (support >= LEAST_SUPPORT)
+        judged[0] = False
+    else:
+        # Constants, and columns of two values, may add up to an intercept.
+        judged = ((sample > np.fmin.reduce(sample)) & (sample < np.fmax.reduce(sample))).any(0)
+    judged &= (fit.stderr > 0) & np.isfinite(fit.stderr)
+    if judged.sum() < 2 or fit.covariance_root is None:
+        return
+    axes, spreads, _ = np.linalg.svd(fit.covariance_root[judged] / fit.stderr[judged, None], False)
+    inflation = np.zeros(len(judged))
+    inflation[judged] = np.sum((axes / np.maximum(spreads, np.finfo(float).eps)) ** 2, axis=1)
+    # Dummies alone are inflated by a rare baseline, which does no harm.
+    if (worst := inflation[~is_dummy].max(initial=0)) > COLLINEAR:
+        involved = inflation >= min(INVOLVED, np.sort(inflation)[-2])
+        yield (
+            f"{_names(fit, involved)} are nearly collinear, which widens their intervals up to "
+            f"{float(f'{worst**0.5:.2g}'):g} times: the data hardly tell their effects apart. Drop "
+            "one, or centre a predictor before taking its powers or products"
         )
 
 

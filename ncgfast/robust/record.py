@@ -1,6 +1,7 @@
 """What a robust fit holds. Its notes, its summary and its plot are made from this."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,9 @@ class FitRecord(OneFit):
     # Format 2 lacks this.
     needs_labels: bool = True  # whether a frame that has none of the `labels` is refused
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"notes": self.notes}
+
     @property
     def rows_used(self) -> int:
         return len(self.weights) - int(np.count_nonzero(np.isnan(self.weights)))
@@ -51,6 +55,16 @@ class FitRecord(OneFit):
     def degrees_of_freedom(self) -> int:
         """The rows that were used, less the coefficients that were estimated."""
         return self.rows_used - int(np.count_nonzero(~np.isnan(self.stderr)))
+
+
+def _read_notes(fit: FitRecord) -> list[str]:
+    """A new fit holds a function in their place, to be called when they are first read."""
+    if callable(write := vars(fit)["notes"]):
+        vars(fit)["notes"] = write(fit)
+    return vars(fit)["notes"]
+
+
+FitRecord.notes = property(_read_notes, lambda fit, notes: vars(fit).update(notes=notes))  # type: ignore[assignment, misc]
 
 
 def scaled_residuals(fit: FitRecord) -> Array:

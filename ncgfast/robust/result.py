@@ -69,7 +69,7 @@ class RobustFit(FitRecord):
     'outliers: 1 (rows from 0: 7)'
     """
 
-    _format = 3
+    _format = 4  # in 3, `encoding` does not say which terms link rows
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"notes": [OLD_FORMAT], **state})

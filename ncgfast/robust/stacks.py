@@ -1,6 +1,8 @@
 """The arrays of a batch, left in their own type and layout until a thread fits some of them."""
 
 import math
+import mmap
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from ncgfast._checks import Array, as_real_array
 from ncgfast.core.runtime.arrays import distinct
 from ncgfast.fits.axes import as_axis, as_numbers
 from ncgfast.robust.inputs import refuse_negative
+from ncgfast.runtime.machine import memory
 
 # Of one fit's part: the rows, and for X the columns. The axes before those run over the fits.
 OWN_AXES = {"X": 2, "Y": 1, "weights": 1}
@@ -52,18 +55,56 @@ class Stacks(NamedTuple):
                     raise ValueError(f"{name} must be finite, but has {value} in fit {place}")
 
 
-def as_stacks(X: Any, Y: Any, weights: Any, axis: Any) -> tuple[Stacks, int]:
+def as_stacks(X: Any, Y: Any, weights: Any, axis: Any, has_names: bool) -> tuple[Stacks, int]:
     """Also the axis of Y that holds the rows, counted from the end."""
     X, Y = as_numbers("X", X), as_numbers("Y", Y)
-    X = X[:, None] if X.ndim == 1 else X
     axis = as_axis(axis, "Y", Y)
+    _check_layout(X, Y, axis, has_names)
+    X, Y = _kept(X[:, None] if X.ndim == 1 else X), _kept(Y)
     if weights is not None:
-        weights = as_numbers("weights", weights)
+        weights = _kept(as_numbers("weights", weights))
         refuse_negative(weights)
         if axis != -1 and weights.ndim not in (1, Y.ndim):
             raise ValueError(f"weights must have one axis, or those of Y, not {weights.shape}")
         weights = _rows_last("weights", weights, axis, X.shape[-2])
     return Stacks(X, _rows_last("Y", Y, axis, X.shape[-2]), weights), axis
+
+
+def _check_layout(X: NDArray[Any], Y: NDArray[Any], axis: int, has_names: bool) -> None:
+    """`axis` is Y's alone. An X that is laid out like Y may fit its own rule too, by chance."""
+    m, first = Y.shape[axis], axis + Y.ndim
+    if X.shape == Y.shape and X.ndim > 1 and X.shape[-1] > 1:
+        moved = "X" if axis == -1 else f"np.moveaxis(X, {first}, -1)"
+        other = f"for one predictor with the axes of Y, pass {moved}[..., None]"
+        if X.shape[-2] != m:
+            raise ValueError(f"X must have shape (..., {m}, columns), not {X.shape}: {other}")
+        if not has_names:
+            read = f"X has the shape of Y, and is read as {X.shape[-1]} predictors"
+            warnings.warn(f"{read}, which names= would confirm; {other}", stacklevel=4)
+    is_like_y = X.ndim == Y.ndim + 1 and all(X.shape[j] in (1, n) for j, n in enumerate(Y.shape))
+    if is_like_y and axis != -1 and X.shape[first] == m > 1:
+        raise ValueError(
+            f"X of shape {X.shape} could have its rows along axis {first}, like Y, but X is always "
+            f"read as (..., rows, columns). Leave `axis` out, and use np.moveaxis(Y, {first}, -1), "
+            f"and weights likewise; if X is laid out like Y, also np.moveaxis(X, {first}, -2)"
+        )
+
+
+def _kept(array: NDArray[Any]) -> NDArray[Any]:
+    """The array for the result to keep. Native floats, a memory map, and what would not fit in
+    memory as floats stay the caller's. Any other is copied, so that its buffer may be reused."""
+    owner: Any = array
+    while (base := getattr(owner, "base", getattr(owner, "obj", None))) is not None:
+        owner = base
+    if (array.dtype in (np.float64, np.float32) and array.flags.aligned) or isinstance(
+        owner, mmap.mmap
+    ):
+        return array
+    entries = distinct(array)
+    if entries.nbytes + 8 * entries.size > memory():
+        return array
+    copy = entries.copy("K")
+    return copy if copy.shape == array.shape else np.broadcast_to(copy, array.shape)
 
 
 def _rows_last(name: str, array: NDArray[Any], axis: int, m: int) -> NDArray[Any]:

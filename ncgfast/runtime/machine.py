@@ -1,6 +1,7 @@
 """What the machine, or the container around the process, allows."""
 
 import math
+import mmap
 import os
 import sys
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 CGROUPS, MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+SMALL = 1e7  # bytes: so few are not worth asking the system what is free
 
 
 def _words(path: Path) -> list[str]:
@@ -53,18 +55,31 @@ def memory() -> float:
     for group in _groups("memory"):
         words = _words(group / "memory.max") + _words(group / "memory.limit_in_bytes")
         limits += [int(word) for word in words if word.isdecimal()]
-    if sys.platform != "win32":
-        import resource
+    return min(*limits, _address_space())
 
-        if (allowed := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:  # by ulimit -v
-            limits.append(allowed)
-    return min(limits)
+
+def _address_space() -> float:
+    """The limit that ulimit -v sets."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return allowed if allowed > 0 else math.inf
+
+
+def free_memory() -> float:
+    """`memory`, less what the process holds, where Linux tells that. Mapped files take address
+    space, but their pages can be given back."""
+    pages = _words(Path("/proc/self/statm"))[:3] or ["0"] * 3
+    mapped, resident, of_files = (int(count) * mmap.PAGESIZE for count in pages)
+    return max(0, min(memory() - resident + of_files, _address_space() - mapped))
 
 
 def require_memory(size: float, subject: str, remedy: str) -> None:
     """Refuse at once what could only end with the process killed, perhaps hours later."""
-    if size > memory():
+    if size > min(SMALL, memory()) and size > (free := free_memory()):
         raise MemoryError(
             f"{subject} would take {size / 1e9:.3g} GB, but there is only "
-            f"{memory() / 1e9:.3g} GB of memory: {remedy}"
+            f"{free / 1e9:.3g} GB of memory left: {remedy}"
         )

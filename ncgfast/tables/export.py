@@ -1,20 +1,23 @@
 """Write CSV: a table's rows again with a fit's results, and text that stays text."""
 
-import csv
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TextIO
 
 import numpy as np
 
+from ncgfast._text import LINE_BREAKS, distinct_names
 from ncgfast.tables.body import Body
 from ncgfast.tables.cells import FORMULA_STARTS, fold, read_number, trim
 from ncgfast.tables.model import Model
 from ncgfast.tables.parquet import Parquet
 from ncgfast.tables.workbooks import Sheet
 
+_NEEDS_QUOTES = re.compile(f'[",{LINE_BREAKS}]')  # the csv module knows too few line breaks
+
 
 def write_csv(stream: TextIO, rows: Iterable[Iterable[Any]]) -> None:
-    csv.writer(stream, lineterminator="\n").writerows(map(_as_cell, row) for row in rows)
+    stream.writelines(",".join(map(_as_cell, row)) + "\n" for row in rows)
 
 
 def rows_with_results(
@@ -22,12 +25,8 @@ def rows_with_results(
 ) -> Iterator[list[Any]]:
     """The header, and every row. `results` belong to the model's rows; others get empty cells."""
     layout = model.layout
-    header, taken = list(layout.names), set(map(fold, layout.names))
-    for name in results:
-        while name in taken:
-            name += "_"
-        header.append(name)
-    yield header
+    header = distinct_names(layout.names)
+    yield header + distinct_names(results, avoided=set(map(fold, header)))
     table = np.full((len(model.lines), len(results)), np.nan)
     table[model.rows] = np.column_stack([*results.values()])
     with_commas, done = [j for j, mark in model.marks.items() if mark == ","], 0
@@ -52,11 +51,10 @@ def _with_point(cell: Any) -> Any:
     return cell.replace(".", "").replace(",", ".")
 
 
-def _as_cell(value: Any) -> Any:
+def _as_cell(value: Any) -> str:
     """Keep a spreadsheet from running text as a formula. A signed number is none."""
-    if not isinstance(value, str):
-        return "" if value is None or value != value else value
-    if not value.lstrip().startswith(FORMULA_STARTS):
-        return value
-    number = read_number(value)
-    return value if number and not number.flag else f"'{value}"
+    text = "" if value is None or value != value else str(value)
+    if isinstance(value, str) and text.lstrip().startswith(FORMULA_STARTS):
+        number = read_number(text)
+        text = text if number and not number.flag else f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -114,3 +114,35 @@ def test_a_floor_gives_a_constant_its_errors_and_leaves_larger_scales_alone():
 def test_bad_input_is_named(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         robust_fit_batch(TIMES, images((3, 4), 5), **options)
+
+
+@pytest.mark.parametrize("dtype", ["int16", "uint8", "int64", "float16", ">f8", "longdouble"])
+def test_buffers_that_are_not_native_floats_may_be_filled_anew(dtype):
+    given = TIMES, images((2, 2), 5), 1 + TIMES % 3
+    X, Y, weights = (array.astype(dtype) for array in given)
+    fits = robust_fit_batch(X, Y, axis=0, weights=weights)
+    X[:], Y[:], weights[:] = 0, 0, 0
+    expected = robust_fit(TIMES, given[1][:, 1, 0], weights=given[2])
+    assert_array_equal(fits[1, 0].params, expected.params)
+
+
+@pytest.mark.parametrize("shape", [(30, 30), (30, 4), (30, 2, 30)])
+def test_a_predictor_laid_out_like_the_cube(shape):
+    random = np.random.default_rng(0)
+    X = random.normal(size=shape)
+    Y, X = 2 * X + random.normal(0, 0.1, shape), X[..., None]
+    with pytest.raises(ValueError, match=r"moveaxis\(Y, 0, -1\).*moveaxis\(X, 0, -2\)"):
+        robust_fit_batch(X, Y, axis=0)
+    fits = robust_fit_batch(np.moveaxis(X, 0, -2), np.moveaxis(Y, 0, -1))
+    assert_allclose(fits["x0"], 2, atol=0.15)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_x_of_the_shape_of_y():
+    X, Y = np.random.default_rng(0).normal(size=(2, 40, 3))
+    with pytest.warns(UserWarning, match=r"as 3 predictors.*moveaxis\(X, 0, -1\)\[..., None\]"):
+        robust_fit_batch(X, Y, axis=0)
+    fits = robust_fit_batch(X, Y, axis=0, names=["a", "b", "c"])
+    assert_array_equal(fits.params[1], robust_fit(X, Y[:, 1]).params)
+    with pytest.raises(ValueError, match=r"pass X\[..., None\]"):
+        robust_fit_batch(X.T, Y.T)

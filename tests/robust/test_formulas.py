@@ -26,6 +26,7 @@ FLATS = pd.DataFrame(
 FLATS["rent"] = 9 * FLATS["area"] + 200 * (FLATS["town"] == "Oslo") + RANDOM.normal(0, 20, 90)
 DUMMIES = pd.get_dummies(FLATS[["area", "town"]], drop_first=True)
 PLAIN = robust_fit(DUMMIES, FLATS["rent"])
+PANDAS = "__import__('pandas')"
 KINDS = {
     "pandas": lambda frame: frame,
     "nullable": pd.DataFrame.convert_dtypes,
@@ -122,6 +123,14 @@ def test_integers_do_not_overflow():
         *("I(area - area.values[0])", "np.cumsum(area)", "np.maximum.accumulate(area)"),
         *("center(area.cumsum())", "np.arange(len(area))", "area.isin(floor + 50)", "lag(area)"),
         *("area.clip(upper=area.quantile(0.99))", "area.apply('rank')", "C(area > area.median())"),
+        *("I(area.rolling(3).mean())", "area.diff()", "area.shift(-1)", "np.gradient(area)"),
+        *("np.sort(area)", "{area.groupby(town).transform('mean')}", "town.factorize()[0]"),
+        *("town.map(town.value_counts())", "area.duplicated()", "I(area + np.arange(90))"),
+        *(
+            f"C({PANDAS}.qcut(area, 3))",
+            f"C({PANDAS}.cut(area, 3))",
+            "I(area - np.unique(area)[9])",
+        ),
     ],
 )
 def test_a_term_that_depends_on_other_rows_cannot_predict(term):
@@ -145,6 +154,11 @@ def test_a_term_that_depends_on_other_rows_cannot_predict(term):
         *("poly(area, 2)", "scale(area, center=area.median())", "C(floor, contr.sum)", "1"),
         *("np.minimum(area, 50 * floor)", "I([v**2 for v in area])", "C(floor.astype(int))"),
         "C(np.where(area > 60, 'big', 'small'))",
+        *("np.polyval([1, 2, 0], area)", "np.vectorize(lambda v: max(v, 60.0))(area)"),
+        *("np.select([area < 50, area < 80], [1, 2], 5)", f"C({PANDAS}.cut(area, [0, 60, 200]))"),
+        *("I(np.c_[area, floor] @ [0.1, 3])", "np.max([area, 40 * floor], axis=0)", "np.i0(floor)"),
+        *("np.searchsorted([50, 80], area)", "np.vander(area, 3)[:, :2]", "area.combine(60, max)"),
+        *("np.piecewise(area.values, [area.values > 60], [1, 0])", "C(when.dt.strftime('%m'))"),
     ],
 )
 def test_a_term_that_goes_by_row_predicts(term):
@@ -155,6 +169,38 @@ def test_a_term_that_goes_by_row_predicts(term):
     assert np.isfinite(fit.stderr[:2]).all()
     for rows in [7], [60, 3, 3]:
         assert_allclose(fit.predict(flats.iloc[rows]), fit.fitted[rows])
+
+
+def test_a_link_that_only_the_new_rows_show():
+    flats = FLATS.assign(street=np.arange(90))
+    fit = robust_fit("rent ~ I(area.groupby(street).transform('mean'))", flats)
+    with pytest.raises(ValueError, match="may depend on the other rows"):
+        fit.predict(flats.assign(street=1))
+
+
+def test_a_fill_value_hides_no_link():
+    flats = FLATS.assign(area=np.r_[1e36, FLATS["area"][1:]])
+    with pytest.raises(ValueError, match="may depend on the other rows"):
+        robust_fit("rent ~ I(area - area.min())", flats).predict(flats[5:6])
+
+
+def as_format_3(fit):
+    stored = pickle.loads(fit.encoding)
+    del stored["linked"]
+    fit.__setstate__(fit.__getstate__() | {"version": 3, "encoding": pickle.dumps(stored)})
+    return fit
+
+
+@pytest.mark.parametrize("term", ["np.polyval([1, 2], area)", "bs(area, df=4)", "C(town.str[0])"])
+def test_a_fit_of_format_3_predicts_one_row(term):
+    fit = as_format_3(robust_fit(f"rent ~ {term}", FLATS))
+    assert_allclose(fit.predict(FLATS[7:8]), fit.fitted[7:8])
+
+
+@pytest.mark.parametrize("term", ["I(area - area.mean())", "area.rank()", "town.factorize()[0]"])
+def test_a_fit_of_format_3_refuses_a_link_from_one_row(term):
+    with pytest.raises(ValueError, match="may depend on the other rows"):
+        as_format_3(robust_fit(f"rent ~ {term}", FLATS)).predict(FLATS[7:8])
 
 
 @pytest.mark.parametrize("gaps", ["rent", "area"])
