@@ -134,7 +134,7 @@ def _repeat(stored: dict[str, Any], source: Source) -> Array:
             _refuse_linked(factor, links_made_up_rows(term, rows))
         values[factor.text] = cells = term(frame)
         # New rows may show what the fit's did not, as when only they have a group in common.
-        _refuse_linked(factor, factor.is_code and links_rows(term, rows, cells))
+        _refuse_linked(factor, factor.is_code and links_rows(term, rows, cells, most=2))
     kept = _complete_rows(frame, [], values, allows_nan=False)
     _refuse_unseen(spec, values)
     require_memory(8 * COPIES * len(frame) * len(spec.column_names), "X", "predict fewer rows")
@@ -191,7 +191,7 @@ def _by_row(factor: Factor, frame: Any, states: dict[str, Any]) -> Any:
     term = partial(_evaluate, factor, learnt)
     with suppress(ValueError):  # if it fails with the gaps too, that error is the one to show
         cells = term(rows)
-        if not (factor.is_code and links_rows(term, rows, cells)):
+        if not (factor.is_code and links_rows(term, rows, cells, with_gaps=frame)):
             states |= learnt
             return cells.reindex(frame.index)
     return None
@@ -216,7 +216,7 @@ def _evaluate(factor: Factor, states: dict[str, Any], rows: Any) -> Any:
         if is_category or (metadata and metadata.kind.value == "categorical"):
             cells = pd.Series(value).astype("category")
         else:
-            cells = pd.DataFrame(value)
+            cells = pd.DataFrame([value] if np.isscalar(value) else value)
         cells = cells.set_axis(rows.index)
     if not _is_category(cells) and any(dtype.kind in "mM" for dtype in cells.dtypes):
         as_columns("the frame", cells.iloc[:, 0].rename(factor.text))  # which says what to do

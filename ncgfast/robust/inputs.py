@@ -15,7 +15,6 @@ from ncgfast.robust.matching import made_up_names
 from ncgfast.runtime.machine import require_memory
 
 MOST_COEFFICIENTS = 300
-_LIMIT = f"but a fit has at most {MOST_COEFFICIENTS} coefficients"
 VECTORS = 20  # that the fitter keeps, with an entry for each row, beside its own copy of X
 
 
@@ -57,8 +56,7 @@ def as_data(X: Any, y: Any, weights: Any, names: Sequence[str] | None, allows_na
 
 def require_room(rows: int, columns: int, copies: float) -> None:
     """For a fit, and for so many copies of its X that are yet to be made."""
-    if columns > MOST_COEFFICIENTS:
-        raise ValueError(f"X has {columns} columns, {_LIMIT}")
+    _refuse_width("X", columns)
     size = 8 * rows * ((copies + 1) * columns + VECTORS)
     subject = f"a fit of {rows} rows and {counted(columns, 'column')}"
     require_memory(size, subject, "fit a sample of the rows, or fewer columns or categories")
@@ -138,12 +136,15 @@ def as_columns(name: str, table: Any, allows_nan: bool = False) -> tuple[Array, 
 def refuse_too_wide(name: str, table: Any) -> None:
     """Judge by the first row at most, as converting a huge table takes long."""
     if isinstance(table, Frame):
-        width = len(table.positions)
+        _refuse_width(name, len(table.positions))
     elif (isinstance(table, np.ndarray) or issparse(table)) and table.ndim == 2:
-        width = table.shape[1]
+        _refuse_width(name, table.shape[1])
     elif isinstance(table, (list, tuple)) and table:
-        width = np.asarray(table[0], dtype=object).size
-    else:
-        return
+        _refuse_width(name, np.asarray(table[0], dtype=object).size)
+
+
+def _refuse_width(name: str, width: int) -> None:
     if width > MOST_COEFFICIENTS:
-        raise ValueError(f"{name} has {width} columns, {_LIMIT}")
+        raise ValueError(
+            f"{name} has {width} columns, but a fit has at most {MOST_COEFFICIENTS} coefficients"
+        )

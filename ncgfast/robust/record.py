@@ -64,7 +64,8 @@ def _read_notes(fit: FitRecord) -> list[str]:
     return vars(fit)["notes"]
 
 
-FitRecord.notes = property(_read_notes, lambda fit, notes: vars(fit).update(notes=notes))  # type: ignore[assignment, misc]
+_notes = property(_read_notes, lambda fit, notes: vars(fit).update(notes=notes))
+FitRecord.notes = _notes  # type: ignore[assignment]
 
 
 def scaled_residuals(fit: FitRecord) -> Array:

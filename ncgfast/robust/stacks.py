@@ -96,12 +96,8 @@ def _kept(array: NDArray[Any]) -> NDArray[Any]:
     owner: Any = array
     while (base := getattr(owner, "base", getattr(owner, "obj", None))) is not None:
         owner = base
-    if (array.dtype in (np.float64, np.float32) and array.flags.aligned) or isinstance(
-        owner, mmap.mmap
-    ):
-        return array
-    entries = distinct(array)
-    if entries.nbytes + 8 * entries.size > memory():
+    entries, is_native = distinct(array), array.dtype in (float, np.float32) and array.flags.aligned
+    if is_native or isinstance(owner, mmap.mmap) or entries.nbytes + 8 * entries.size > memory():
         return array
     copy = entries.copy("K")
     return copy if copy.shape == array.shape else np.broadcast_to(copy, array.shape)

@@ -158,6 +158,7 @@ def test_a_term_that_depends_on_other_rows_cannot_predict(term):
         *("np.select([area < 50, area < 80], [1, 2], 5)", f"C({PANDAS}.cut(area, [0, 60, 200]))"),
         *("I(np.c_[area, floor] @ [0.1, 3])", "np.max([area, 40 * floor], axis=0)", "np.i0(floor)"),
         *("np.searchsorted([50, 80], area)", "np.vander(area, 3)[:, :2]", "area.combine(60, max)"),
+        "np.squeeze(area)",
         *("np.piecewise(area.values, [area.values > 60], [1, 0])", "C(when.dt.strftime('%m'))"),
     ],
 )
@@ -210,6 +211,7 @@ def test_a_fit_of_format_3_refuses_a_link_from_one_row(term):
         ("lag(area)", pd.Series.shift),
         ("np.cumsum(area)", pd.Series.cumsum),
         ("area.diff()", pd.Series.diff),
+        ("I(area + area.isna().cumsum())", lambda area: area + area.isna().cumsum()),
         ("center(lag(area))", lambda area: area.shift() - area.shift().mean()),
         ("center(area)", lambda area: area - area.mean()),
         ("I(1.0 * (area > 60))", lambda area: (area > 60) + 0 * area),
