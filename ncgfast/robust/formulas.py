@@ -216,7 +216,7 @@ def _evaluate(factor: Factor, states: dict[str, Any], rows: Any) -> Any:
         if is_category or (metadata and metadata.kind.value == "categorical"):
             cells = pd.Series(value).astype("category")
         else:
-            cells = pd.DataFrame([value] if np.isscalar(value) else value)
+            cells = pd.DataFrame(value)
         cells = cells.set_axis(rows.index)
     if not _is_category(cells) and any(dtype.kind in "mM" for dtype in cells.dtypes):
         as_columns("the frame", cells.iloc[:, 0].rename(factor.text))  # which says what to do

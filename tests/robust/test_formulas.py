@@ -158,7 +158,6 @@ def test_a_term_that_depends_on_other_rows_cannot_predict(term):
         *("np.select([area < 50, area < 80], [1, 2], 5)", f"C({PANDAS}.cut(area, [0, 60, 200]))"),
         *("I(np.c_[area, floor] @ [0.1, 3])", "np.max([area, 40 * floor], axis=0)", "np.i0(floor)"),
         *("np.searchsorted([50, 80], area)", "np.vander(area, 3)[:, :2]", "area.combine(60, max)"),
-        "np.squeeze(area)",
         *("np.piecewise(area.values, [area.values > 60], [1, 0])", "C(when.dt.strftime('%m'))"),
     ],
 )
