@@ -11,7 +11,8 @@ ONE_BLAS := OPENBLAS_NUM_THREADS=1
 PYTEST := $(ONE_BLAS) $(BIN)/pytest $(IN_PARALLEL)
 # The tests of compiled code. The others are of Python that only calls it, or build an example.
 COMPILED := tests/core tests/curves tests/fits tests/objectives tests/robust tests/runtime \
-	tests/solve tests/platforms tests/test_released.py tests/test_theory.py -k "not _example"
+	tests/solve tests/tracing tests/platforms tests/test_released.py tests/test_theory.py \
+	-k "not _example"
 FRAMES := tests/tables tests/cli/test_fit.py tests/fits/test_frames.py \
 	tests/robust/test_formulas.py
 # The newest Python on the PATH or in pyenv.

@@ -5,9 +5,12 @@ within 1e-6 of the least that any contender reached, or that a fit from the trut
 """
 
 import contextlib
+import ctypes
 import resource
+import subprocess
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -63,11 +66,15 @@ class Batch:
 
 @each_job
 def test_scipy_loop(name, in_turns, report):
-    batch = Batch(name)
+    batch, spiked = Batch(name), Batch(name, COUNT // 10)
+    spiked.y = spiked.job.with_spikes(spiked.y, 0.1)[0]
+    spiked.starts = spiked.job.starts(spiked.y)
     seconds, results = in_turns(
         {
             "ours": batch.ours,
             "bounded": partial(batch.ours, bounds=batch.job.bounds),
+            "untraced": partial(batch.ours, trace=False),
+            "tukey": partial(spiked.ours, loss="tukey"),
             "scipy": partial(batch.loop, scipy.optimize.curve_fit),
         }
     )
@@ -75,9 +82,32 @@ def test_scipy_loop(name, in_turns, report):
     report(
         speedup=np.median(peer / seconds["ours"]) * COUNT,
         with_our_bounds=np.median(peer / seconds["bounded"]) * COUNT,
+        untraced=np.median(peer / seconds["untraced"]) * COUNT,
+        tukey=np.median(peer / seconds["tukey"]) * len(spiked.y),
         us_a_fit=1e6 * np.median(seconds["ours"]) / COUNT,
         **batch.solved({name: results[name] for name in ("ours", "scipy")}),
     )
+
+
+@pytest.mark.parametrize("name", ["echo", "lifetime"])
+def test_fixed_size_c(name, tmp_path, in_turns, report):
+    """The limit: compiled for this model, size and processor. All curves have a signal."""
+    batch, library = Batch(name, blank=0), tmp_path / "fit.so"
+    sizes = f"-DM={len(batch.job.x)}", f"-DN={batch.starts.shape[1]}"
+    source, built = Path(__file__).with_name("fixed_size.c"), tmp_path / "fit.o"
+    # Linked with -ffast-math, it would change the rounding mode of this whole process.
+    flags = "-O3", "-march=native", "-ffast-math", "-fPIC"
+    subprocess.run(["gcc", *flags, *sizes, "-c", source, "-o", built], check=True)
+    subprocess.run(["gcc", "-shared", built, "-o", library, "-lm"], check=True)
+    fit = ctypes.CDLL(str(library)).fit
+
+    def in_c():
+        params = batch.starts.copy()
+        fit(ctypes.c_long(COUNT), *(each.ctypes for each in (batch.job.x, batch.y, params)))
+        return params
+
+    seconds, results = in_turns({"ours": batch.ours, "c": in_c})
+    report(our_share=np.median(seconds["c"] / seconds["ours"]), **batch.solved(results))
 
 
 @each_job

@@ -111,10 +111,7 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each fit. Its index has a level for each axis."""
         own = "scale", "r_squared", "points_used", "outlier_count", "nfev", "success", "message"
-        table = self._frame({"": self.params, "_stderr": self.stderr}, own)
-        # A parameter may well be named "scale". The fit's own figure then gives way.
-        table.columns = np.where(table.columns.duplicated(), "fit_" + table.columns, table.columns)
-        return table
+        return self._frame({"": self.params, "_stderr": self.stderr}, own)
 
     def __repr__(self) -> str:
         return self._tally(f"curve fits ({self.options.loss} loss)")

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ncgfast._text import listed
-from ncgfast.robust.inputs import Data, coefficient_names
-from ncgfast.runtime.machine import require_memory
+from ncgfast.robust.inputs import Data, coefficient_names, require_room
 from ncgfast.tables.categories import MISSING, Categories
 from ncgfast.tables.decoding import NUL
 from ncgfast.tables.headers import find_layout
@@ -59,7 +58,7 @@ def build_model(text: bytes, request: Request, note: Note) -> Model:
         has_baseline = True  # a full set of dummies stands in for an intercept
         coefficient_names([name for name, _ in columns], request.intercept)  # not too many
     names = [name for name, _ in columns]
-    require_memory(8 * len(rows) * len(names), "the predictors", "fit a sample of the rows")
+    require_room(len(rows), len(names), copies=1)
     X = np.empty((len(rows), len(names)), order="F")
     for j in reversed(range(len(names))):
         X[:, j] = columns.pop()[1]

@@ -105,7 +105,7 @@ class Record:
             if 0 < abs(last.value) <= MOST_INTEGER_POWER and last.value % 1 == 0:
                 return whole_power(operands[0], int(last.value))
         if function in ON_TRUTHS and all(map(_is_truth, values)):
-            return ON_TRUTHS[function](*operands)
+            return self.call(ON_TRUTHS[function], values, {})
         return self.apply(function, *operands)
 
 

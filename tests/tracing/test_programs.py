@@ -88,7 +88,7 @@ def test_derivatives_of_drawn_expressions_are_the_complex_step_s(first):
         traced = run(lambda *arguments, f=f: f(*arguments)[0], x, params)
         slopes = [f(x + 0j, *(params + 1e-20j * row))[0].imag * 1e20 for row in np.eye(3)]
         sizes = np.array([abs(result) + 0 * x for result in f(x, *params)[1]])
-        is_tame = ((1e-3 < sizes) & (sizes < 1e3)).all(axis=0)
+        is_tame = ((sizes > 1e-3) & (sizes < 1e3)).all(axis=0)
         is_tame &= (abs(np.array(slopes)) < 1e9).all(axis=0)  # a negative base has no power
         is_tame &= np.isfinite(traced).all(axis=0) | np.isfinite(f(x, *params * 1.0001)[0])
         assert np.allclose(traced[1:, is_tame], np.array(slopes)[:, is_tame], 1e-6, 1e-7), seed

@@ -69,6 +69,7 @@ cdef enum:
     SLOW = 100              # then the fallback has its turn
     MOST_IDLE = 100         # after that turn: steps with no significant fall
     MOST_LOOKS = 2
+    MOST_TURNS = 2          # of the fallback
     MOST_REFINEMENTS = 2
     REFINING_CALLS = 60     # for each parameter: those that `maxfev` must leave for one
 
@@ -245,7 +246,7 @@ cdef int examine(Fitting self) noexcept nogil:
         self.plan.loss in (HUBER, SOFT_L1) and DBL_EPSILON * s.f > SWAMPING * self.curve.variance)
     findings |= EMPTY * (self.curve.is_constant and is_level and (
         has_vanished(self) or is_singular))
-    if self.fallback.turns == 1 and not self.errors.may_have_signal(self.curve):
+    if self.fallback.turns < MOST_TURNS and not self.errors.may_have_signal(self.curve):
         findings |= FAILING * (self.errors.has_pattern(self.curve) and not has_run_off(self))
     if is_level and not is_singular:
         if is_central:      # forward differences had failed here, perhaps with reason

@@ -3,7 +3,6 @@ from typing import Any
 
 from ncgfast.core.method.evaluator import Server
 from ncgfast.core.runtime.watch import Watch
-from ncgfast.tracing.programs import Program
 
 class SingleServer(Server):
     def __init__(
@@ -12,7 +11,7 @@ class SingleServer(Server):
 
 class TracedServer(SingleServer):
     def __init__(
-        self, model: Any, watch: Watch, record: Callable[[int, Exception], None], program: Program
+        self, model: Any, watch: Watch, record: Callable[[int, Exception], None], program: Any
     ) -> None: ...
 
 class BroadcastServer(Server):

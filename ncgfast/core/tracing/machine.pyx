@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from ncgfast.tracing.operations import times
-
 cimport cython
 cimport numpy as cnp
 from libc.string cimport memcpy
@@ -16,7 +14,7 @@ cdef enum:
 cdef enum Own:
     LESS, LESS_EQUAL, EQUAL, TIMES, WHERE
 
-OWN = [np.less, np.less_equal, np.equal, times, np.where]
+OWN = ["less", "less_equal", "equal", "times", "where"]
 
 
 cdef void own_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,
@@ -48,14 +46,15 @@ cdef void copy_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *
 
 
 cdef int choose_loop(Instruction *instruction, operation) except -1:
-    cdef cnp.ufunc ufunc = np.multiply if operation in OWN else operation
+    cdef str name = operation.__name__
+    cdef cnp.ufunc ufunc = np.multiply if name in OWN else operation
     cdef Py_ssize_t k = (<object>ufunc).types.index("d" * ufunc.nin + "->d")
     instruction.loop = instruction.careful_loop = <Loop><void *>ufunc.functions[k]
     instruction.data = NULL if ufunc.data == NULL else ufunc.data[k]
-    if operation in OWN:    # NumPy's product ignores its data
-        instruction.careful_loop, instruction.data = own_loop, <void *><size_t>OWN.index(operation)
-        instruction.loop = instruction.loop if operation is times else own_loop
-    elif operation is np.positive:
+    if name in OWN:    # NumPy's product ignores its data
+        instruction.careful_loop, instruction.data = own_loop, <void *><size_t>OWN.index(name)
+        instruction.loop = instruction.loop if name == "times" else own_loop
+    elif name == "positive":
         instruction.loop = instruction.careful_loop = copy_loop
     return 0
 
