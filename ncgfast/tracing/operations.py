@@ -85,6 +85,12 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a if high is None else np.minimum(a, high)
 
 
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for test, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        default = np.where(test, choice, default)
+    return default
+
+
 def _sinc(a: Any) -> Any:
     angle = pi * np.where(a == 0, 1e-20, a)
     return np.sin(angle) / angle
@@ -115,6 +121,7 @@ REWRITES: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys([np.logical_and, np.bitwise_and], lambda a, b: np.where(a, b, 0) != 0),
     **dict.fromkeys([np.logical_or, np.bitwise_or], lambda a, b: np.where(a, 1, b) != 0),
     np.clip: _clip,
+    np.select: _select,
     np.sinc: _sinc,
     np.polyval: lambda p, x: reduce(lambda total, c: total * x + c, p, 0),
     np.zeros_like: lambda a, dtype=float: np.zeros(a.shape, dtype),

@@ -175,6 +175,10 @@ class StandIn(NDArrayOperatorsMixin):
 
     flatten = ravel
 
+    def astype(self, dtype: Any) -> Any:
+        is_exact = np.dtype(dtype) == float or (np.dtype(dtype) == int and _is_truth(self))
+        return self * 1.0 if is_exact else self.record.refuse(f"it calls astype({np.dtype(dtype)})")
+
     def __float__(self) -> NoReturn:
         self.record.refuse("it needs a plain number, as do float, int and the math module")
 

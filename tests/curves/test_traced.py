@@ -92,6 +92,8 @@ MODELS = {
     "polyval": (lambda x, *p: np.polyval(p, x), T, [0.1, -1, 2]),
     "chebyshev": (lambda x, a, b: a + b * np.cos(2 * np.arccos(x / 8)), T, [1, 2]),
     "hinge": (lambda x, a, b: np.where(x < b, 0, a * (x - b) ** 2), T, [0.2, 3]),
+    "select": (lambda x, a, b: np.select([x < b, x < 7], [a * x, a * b], 0), T, [1, 4.01]),
+    "astype": (lambda x, a, b: (x > b).astype(int) * a * (x - b) ** 2, T, [0.2, 3]),
     "clip": (lambda x, a, b: np.clip(a * x, None, b), T, [1, 4]),
     "sinc": (lambda x, a, b: a * np.sinc(x / b), T, [1, 3]),
     "erfcx": (lambda x, a, b: a * special.erfcx(b * x), T, [3, 1]),
