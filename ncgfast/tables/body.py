@@ -14,6 +14,7 @@ from ncgfast.tables.rows import Block, split_blocks, split_top
 from ncgfast.tables.totals import may_hold_totals, total_label
 
 FOOTNOTES_SHOWN = 3
+PADDING = r'\s"\u200b\ufeff'
 
 
 class Body:
@@ -30,16 +31,18 @@ class Body:
         self.joined: list[int] = []
         # How a line starts if it may be empty, a comment or the heading.
         starts = [re.escape(next(filter(None, cells))) for cells in layout.repeats]
-        blank = rf'[\s"\u200b\ufeff{re.escape(layout.delimiter)}]'
-        self.odd_start = re.compile(
-            rf"\n(?:(?!\n){blank})*(?:{'|'.join([COMMENT_MARK.pattern, *starts])}|\n)"
-        )
+        edge = r"\s" if layout.delimiter == " " else re.escape(layout.delimiter)
+        starts = [COMMENT_MARK.pattern, *(rf"{s}[{PADDING}]*[\n{edge}]" for s in starts), r"\n"]
+        self.odd_start = re.compile(rf"\n(?:(?!\n)[{PADDING}{edge}])*(?:{'|'.join(starts)})")
 
     def __iter__(self) -> Iterator[Block]:
         layout = self.layout
         held: list[Block] = []  # footnotes may start in the last block but one
-        bulk = self._in_bulk if self.read_in_bulk else None
-        for block in split_blocks(self.text, layout.first_line, layout.delimiter, bulk):
+        has_spaces = layout.ruler and layout.ruler.has_spaces
+        bulk = self._in_bulk if self.read_in_bulk and not has_spaces else None
+        for block in split_blocks(
+            self.text, layout.first_line, layout.delimiter, layout.ruler, bulk
+        ):
             held.append(block)
             while len(held) > (0 if block.bulk else 2):
                 yield self._sift(held.pop(0))

@@ -32,9 +32,11 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
     is_long = not is_exact and _has_long_numbers(codes, mark)
     precision: Any = {"float_precision": "round_trip"} if is_long else {}
     # A column stays text until a cell has shown which mark is the decimal one.
-    is_marked = np.logical_or.reduceat(codes == ord(mark), np.r_[0, ends[:-1]])
-    is_whole = is_marked.reshape(-1, len(layout.names)).sum(axis=0) == 0
-    plain = [j for j, c in collectors.items() if c.is_plain and (mark in c.proved or is_whole[j])]
+    plain = [j for j, collector in collectors.items() if collector.is_plain]
+    if unproved := {j for j in plain if mark not in collectors[j].proved}:
+        marked = np.searchsorted(ends, np.flatnonzero(codes == ord(mark))) % len(layout.names)
+        counts = np.bincount(marked, minlength=len(layout.names))
+        plain = [j for j in plain if not (j in unproved and counts[j])]
     if is_long and mark == "," and "." in piece:  # the exact conversion would take either mark
         plain = []
     try:
@@ -53,12 +55,10 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
         )
     except (ValueError, OverflowError):
         return None
-    if any(frame[j].dtype.kind not in "if" for j in plain):
+    cells = {j: column.to_numpy() for j, column in frame.items()}
+    if any(cells[j].dtype.kind not in "if" or np.isinf(cells[j]).any() for j in plain):
         return None
-    numbers = {j: frame[j].to_numpy(float) for j in plain}
-    if any(np.isinf(values).any() for values in numbers.values()):
-        return None
-    return numbers | {j: frame[j].tolist() for j in collectors.keys() - plain}
+    return {j: c.astype(float, copy=False) if j in plain else c.tolist() for j, c in cells.items()}
 
 
 def _has_long_numbers(codes: np.ndarray, mark: str) -> bool:

@@ -1,36 +1,51 @@
 """Dates and times as days."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
-from ncgfast.tables.cells import is_missing
+from ncgfast.tables.cells import is_missing, is_number
 from ncgfast.tables.columns import PLAIN, Column
 from ncgfast.tables.request import Note, Request
 
-# By the order of their parts, once every separator is a space.
+# By the order of their parts, once every separator is a space. %q is a quarter.
 FORMATS = {
     "ymd": ["%Y %m %d", "%y %m %d", "%y %b %d"],
     "dmy": ["%d %m %Y", "%d %m %y", "%d %b %y"],
     "mdy": ["%m %d %Y", "%m %d %y", "%b %d %y"],
     "my": ["%b %y", "%m %y"],
     "ym": ["%y %b", "%y %m"],
+    "yq": ["%Y %q", "%q %Y"],
 }
-ANY_ORDER = ["%Y %m", "%m %Y", "%Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b"]
+NUMBERED_MONTHS = ["%Y %m", "%m %Y"]
+QUARTERS = [form.replace("Q", q) for form in ("%Y Q %q", "Q %q %Y", "%q Q %Y") for q in "QT"]
+NAMED = "any order of a month's name and a long year"
+ANY_ORDER = [*NUMBERED_MONTHS, "%Y", "%Y M %m", *QUARTERS, NAMED]
 USUAL = [*FORMATS["ymd"], *FORMATS["dmy"], *FORMATS["mdy"], "%b %y"]
+# Without colons, only what follows a whole date is a time. The year may come last, as in ctime.
 MOMENT = re.compile(
-    r"(?P<day>.+?)(?:[T ]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-6]\d(?:\.\d+)?))?"
-    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?"
+    r"(?P<day>\d{8}|\d+[-./]\d+[-./]\d+(?=[-T_ ])|.+?(?=[-T_ ,:]\d\d?(?::| ?[AaPp]\.?[Mm]\b)))"
+    r"[-T_ ,:]*(?P<hour>[01]\d|2[0-4]|\d(?!\d))(?:[-:.h]?(?P<minute>[0-5]\d)"
+    r"(?:[-:.]?(?P<second>[0-6]\d(?:[.,]\d+)?))?)?"
+    r"(?P<rest>(?: ?[AaPp]\.?[Mm]\.?)? ?(?:[A-Z]{1,5})? ?(?:[+-]\d\d?:?(?:\d\d)?)?)"
+    r"(?: UTC)?(?P<year> \d{4})?"
 )
-PACKED = re.compile(r"(1\d{3}|2[01]\d\d)(\d\d)(?:(\d\d)(?:([01]\d|2[0-4])([0-5]\d)?)?)?")
-PERIOD = re.compile(r"(\d{4})[ -]?([QTM])(\d\d?)|(?:[QT](\d)|(\d)[QT])[ /-]?(\d{4})")
+PACKED = re.compile(r"(1\d{3}|2[01]\d\d)(\d\d)(\d\d)?")
+# Nothing but a day, a month and a year: dateutil would take any further number for a time.
+HAS_NAMED_MONTH = re.compile(
+    r"(?=.*\b\d{4}\b)(?=.*(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec))"
+    r"\D*\d+\D*(\b\d+\D*)?"
+)
+# Dates that may be in no known form: a year beside a small number, as in 2024-W03.
+DATELIKE = re.compile(r"\b(19|20)\d\d \D{0,5}\d\d?\b|\b\d\d? \D{0,16}(19|20)\d\d\b")
 CLOCK = re.compile(r"\d{1,3}:[0-5]\d(:[0-6]\d([.,]\d+)?)? ?([AaPp][Mm])?")
 SHORT_MONTH = re.compile(r"\d{4}[.,]\d")
-SEPARATORS = re.compile(r"(?:(?<=[Ss]ep)t)?[-/.,' ]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
+PART = re.compile(r"\d+|[^-/.,'\s\d]+")
+WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 SEASON = re.compile(r"\d\d(\d\d) (\d\d)")
 # Two digits stand for 1969 to 2068. From this year on, they more likely meant the century before.
 LAST_SHORT_YEAR = 2045
@@ -38,19 +53,17 @@ LONGEST = 60
 
 
 def looks_like_date(text: str) -> bool:
-    return bool(_fitting([_split(text)[0]], USUAL + ANY_ORDER))
+    day, _ = _split(text)
+    return bool(_fitting([day], USUAL + ANY_ORDER) or DATELIKE.search(day))
 
 
 def are_packed_dates(values: np.ndarray) -> bool:
-    """Whether numbers all read as yyyymm, and perhaps dd, hh and mm, in the years 1700 to 2199."""
-    first, last = np.fmin.reduce(values), np.fmax.reduce(values)
-    units = [unit for unit in (1e2, 1e4, 1e6, 1e8) if 1700 * unit < first <= last < 2200 * unit]
-    if not units:
-        return False
-    values = values[~np.isnan(values)]
-    values = 100 * values + 1 if units[0] == 1e2 else values // (units[0] / 1e4)
-    months, days = values // 100 % 100, values % 100
-    return bool((np.isin(months, range(1, 13)) & np.isin(days, range(1, 32))).all())
+    """Whether numbers all read as yyyymm, and perhaps dd, hh and mm, as far as a sample shows."""
+    cells = [f"{v:.15g}" for v in (np.fmin.reduce(values), np.fmax.reduce(values), *values[:99])]
+    packed = (cell for cell in cells if cell != "nan")
+    return "17" < cells[0] < cells[1] and all(
+        c[5:].isdigit() and looks_like_date(c) for c in packed
+    )
 
 
 def read_dates(
@@ -60,6 +73,7 @@ def read_dates(
     `others` reads the rest of the table, should its evidence be needed."""
     texts = _written(column, request)
     forms = FORMATS.get(request.date_order or "", USUAL) + ANY_ORDER
+    forms = [f for f in forms if request.date_order != "yq" or f not in NUMBERED_MONTHS]
     if 2 * sum(bool(CLOCK.fullmatch(text)) for text in texts.values()) > len(texts):
         problem = f"column {column.name!r} holds times of day, which are not read without a date"
         if is_asked or 2 * len(texts) > len(column.lines):
@@ -67,13 +81,16 @@ def read_dates(
         note(problem)
     moments = {code: _split(text) for code, text in texts.items()}
     spelled = [day for day, _ in moments.values()]
-    votes = [bool(_fitting([day], USUAL + forms)) for day in spelled[:9]]
+    votes = [
+        not is_number(text) and (looks_like_date(text) or bool(_fitting([day], forms)))
+        for text, day in zip(texts.values(), spelled[:99], strict=False)
+    ]
     is_text = 2 * sum(votes) <= len(votes) or all(map(_is_season, spelled))
     if is_text and not is_asked and not column.dates:
         return None
-    if (is_number := column.codes == PLAIN).any():
-        raise ValueError(f"{column.place(int(is_number.argmax()))} is a number among dates")
-    days = _days(column, dict(zip(texts, spelled, strict=True)), forms, others, request)
+    if (column.codes == PLAIN).any():
+        raise ValueError(f"{column.place(column.first(PLAIN))} is a number among dates")
+    days = _days(column, dict(zip(texts, spelled, strict=True)), forms, others, request, note)
     read = {code: (days[day], part) for code, (day, part) in moments.items()}
     read |= {code: (day.toordinal(), _part_of_day(day)) for code, day in column.dates.items()}
     ordinals = [day for day, _ in read.values()] or [1]
@@ -97,6 +114,7 @@ def _days(
     forms: list[str],
     others: Callable[[], list[Column]],
     request: Request,
+    note: Note,
 ) -> dict[str, int]:
     """The number of each day, if the table leaves only one way to read it."""
 
@@ -106,8 +124,8 @@ def _days(
 
     readings = _fitting(distinct := set(spelled.values()), forms)
     if not readings:
-        best = max(forms, key=lambda form: sum(_day(day, form) is not None for day in distinct))
-        unread = (code for code, day in spelled.items() if _day(day, best) is None)
+        best = max(forms, key=lambda form: sum(_day(day, form) > 0 for day in distinct))
+        unread = (code for code, day in spelled.items() if not _day(day, best))
         refuse(unread, "is no date in a known form; correct it, set --date-order or --categorical")
     # Spreadsheets write 31-Jan-24. There, the year may be first only if the dates then lie closer.
     spans = {form: np.ptp([*days.values()]) for form, days in readings.items() if days}
@@ -121,10 +139,16 @@ def _days(
     orders = " or ".join(f"--date-order {o}" for o in FORMATS if readings.keys() & FORMATS[o])
     unsure = (c for c, day in spelled.items() if len({r[day] for r in readings.values()}) > 1)
     refuse(unsure, f"is a date in more than one order; set {orders}")
-    if not any(day.endswith(" 10") for day in distinct) or any(" 0" in day for day in distinct):
+    is_padded = any(" 0" in f" {day}" for day in distinct)
+    if "%q" not in form and (is_padded or not any(day.endswith(" 10") for day in distinct)):
         short = (code for code in spelled if SHORT_MONTH.fullmatch(column.texts[code]))
         refuse(short, "may have lost a last 0, as numbers do; write months as 2020-10")
     dates = sorted(map(date.fromordinal, set(days.values())))
+    if form in NUMBERED_MONTHS and not request.date_order and all(d.month <= 4 for d in dates):
+        choice = "set --date-order yq for quarters, or --date-order ym for months"
+        if dates and dates[0].year < dates[-1].year and not is_padded:
+            refuse(spelled, f"may be a quarter or a month; {choice}")
+        note(f"column {column.name!r} was read as months, though none is after April; {choice}")
     steps = set(np.diff([12 * day.year + day.month for day in dates]))
     is_series = len(steps) == 1 and min(steps) < 12
     if form == "%b %y" and not (request.date_order or is_series or dates[0].year <= 2000):
@@ -138,8 +162,8 @@ def _part_of_day(day: date) -> float:
     """The time of a stored date, in days: UTC if it has a zone."""
     if not isinstance(day, datetime):
         return 0
-    seconds = 3600 * day.hour + 60 * day.minute + day.second + day.microsecond / 1e6
-    return (timedelta(seconds=seconds) - (day.utcoffset() or timedelta())) / timedelta(days=1)
+    clock = day.replace(tzinfo=None) - datetime(day.year, day.month, day.day)
+    return (clock - (day.utcoffset() or timedelta())) / timedelta(days=1)
 
 
 def _is_season(day: str) -> bool:
@@ -148,44 +172,49 @@ def _is_season(day: str) -> bool:
     return parts is not None and (int(parts[1]) + 1) % 100 == int(parts[2])
 
 
-def _fitting(spelled: Iterable[str], forms: Iterable[str]) -> dict[str, dict[str, int]]:
+def _fitting(spelled: Collection[str], forms: Iterable[str]) -> dict[str, dict[str, int]]:
     """For each format that reads them all, the number of each day."""
-    readings = {}
-    for form in forms:
-        days = {}
-        for text in spelled:
-            if (day := _day(text, form)) is None:
-                break
-            days[text] = day
-        else:
-            readings[form] = days
-    return readings
+    fitting = (form for form in forms if all(_day(text, form) for text in spelled))
+    return {form: {text: _day(text, form) for text in spelled} for form in fitting}
 
 
-def _day(text: str, form: str) -> int | None:
-    for spelling in {form, form.replace("%b", "%B")}:
-        with suppress(ValueError):
-            return datetime.strptime(text, spelling).toordinal()
-    return None
+@lru_cache(2**16)
+def _day(text: str, form: str) -> int:
+    """The number of the day, or 0 if it is not in that form."""
+    with suppress(ValueError, OverflowError):
+        if form == NAMED:
+            return _parse(text).toordinal() if HAS_NAMED_MONTH.fullmatch(text) else 0
+        short = re.sub(r"(?i)(?<=sep)t\b", "", text)
+        spelling = form.replace("%b", "%B") if re.search(r"[^\W\d]{4}", short) else form
+        day = datetime.strptime(short, spelling.replace("%q", "%m"))
+        return (day.replace(month=3 * day.month - 2) if "%q" in form else day).toordinal()
+    return 0
+
+
+@lru_cache(2**14)
+def _parse(text: str) -> datetime:
+    from dateutil import parser  # most tables have no dates
+
+    def offset(name: str | None, seconds: int | None) -> int | None:
+        if name and seconds is None:  # CST and IST each stand for several
+            raise ValueError(f"unknown zone {name}")
+        return seconds
+
+    # dateutil would take GMT+1 for a zone behind Greenwich, as POSIX does.
+    text = re.sub(r"[A-Z]{3,5} ?(?=[+-]\d)", "", text)
+    return parser.parse(text, default=datetime(2000, 1, 1), tzinfos=offset)
 
 
 def _split(text: str) -> tuple[str, float]:
-    """The date, with spaces between its parts, and the time in days: UTC if it names a zone."""
-    parts = MOMENT.fullmatch(text) if len(text) <= LONGEST else None
-    if parts is None:
-        return "", 0
-    day, hour, minute = parts["day"], parts["hour"], parts["minute"]
+    """The date, with spaces between its parts, and the time in days: UTC if it names a zone.
+    Apart, and without the seconds, a million moments have few values to parse."""
+    day, time = text[:LONGEST], 0.0
+    if parts := MOMENT.fullmatch(day):
+        with suppress(ValueError, OverflowError):
+            days, hour = divmod(int(parts["hour"]), 24)
+            time = days + _part_of_day(_parse(f"{hour}:{parts['minute'] or '00'} {parts['rest']}"))
+            time += float((parts["second"] or "0").replace(",", ".")) / 86400
+            day = parts["day"] + (parts["year"] or "")
     if packed := PACKED.fullmatch(day):
-        day = " ".join(filter(None, packed.groups()[:3]))
-        hour, minute = packed[4] or hour, packed[5] or minute
-    elif period := PERIOD.fullmatch(day):
-        number = int(period[3] or period[4] or period[5])
-        day = f"{period[1] or period[6]} {number if period[2] == 'M' else 3 * number - 2}"
-    hours = int(hour or 0)
-    if parts["half"]:
-        hours = hours % 12 + 12 * (parts["half"].lower() == "pm")
-    minutes = 60 * hours + int(minute or 0) + float(parts["second"] or 0) / 60
-    if parts["sign"]:
-        offset = 60 * int(parts["hours"]) + int(parts["minutes"] or 0)
-        minutes -= offset if parts["sign"] == "+" else -offset
-    return SEPARATORS.sub(" ", day), minutes / (24 * 60)
+        day = " ".join(filter(None, packed.groups()))
+    return " ".join(PART.findall(WEEKDAY.sub("", day))), time

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
 
+import numpy as np
+
 from ncgfast._text import counted
 from ncgfast.tables.cells import COMMENT_MARK, fold, is_comment, is_number, is_word
 from ncgfast.tables.layout import (
@@ -18,7 +20,7 @@ from ncgfast.tables.layout import (
     no_such_column,
 )
 from ncgfast.tables.request import Note, Request
-from ncgfast.tables.rows import Row, split_top, top_lines
+from ncgfast.tables.rows import Row, Ruler, split_top, top_lines
 
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
@@ -27,6 +29,8 @@ MOST_HEADERS = 20  # rows that hold the response's name, and are tried as the he
 MOST_SUBHEADINGS = 3  # rows between the header and the data
 # Where spaces are the delimiter, a unit in brackets is no name, and these words mark a sentence.
 UNIT = re.compile(r"\(.*\)|\[.*\]")
+MARKS = "!*;~>@$&/ "  # before the names
+WIDEST_ALIGNED = 5000  # characters
 LINKING_WORDS = {"vs", "vs.", "versus", "against", "of", "and", "the", "="}
 
 
@@ -39,12 +43,13 @@ class _Header:
     names: list[str]
     below: list[Row]
     remark: str = ""
+    ruler: Ruler | None = None
     rival: int | None = None  # an earlier line that would do as well, and means something else
 
     @cached_property
     def data(self) -> list[Row]:
         rows = [row for row in self.below if not is_comment(row.cells)] or self.below
-        return [row for row in rows if _count_numbers(row.cells)] or rows
+        return [row for row in rows if any(map(is_number, row.cells[:JUDGED_CELLS]))] or rows
 
     @cached_property
     def fitting(self) -> list[list[str]]:
@@ -167,18 +172,69 @@ def _readings(
     if delimiter == " ":
         names = names[:1] + [name for name in names[1:] if not UNIT.fullmatch(name)]
     plain = _Header(delimiter, row, names, below)
+    aligned = _aligned(plain, lines) if delimiter == " " and not is_sentence else None
+    if aligned and plain.is_sound:
+        # A name of two words and a cell of two may make the counts agree, and shift the rest.
+        words = [len(name.split()) for name in aligned.names]
+        full = {line for line, cells in plain.data if len(cells) == len(names)}
+        shapes = [[len(c.split()) for c in cells] for line, cells in aligned.data if line in full]
+        if 2 * shapes.count(words) < len(shapes) and not request.delimiter:
+            yield replace(aligned, remark=f"{aligned.remark}; if not, set --delimiter space")
+            return
+    if (
+        aligned and aligned.ruler and aligned.names == names
+    ):  # then a row with fewer cells has blanks
+        plain = _ruled(plain, Ruler(aligned.ruler.cuts, has_spaces=False), lines)
     if not is_sentence:
         yield plain
-    if plain.is_sound or not names:
+    if names and (bare := names[0].lstrip(MARKS)) not in ("", names[0]):
+        yield replace(plain, names=[bare, *names[1:]])
+    if not names or (plain.is_sound and not aligned):
         return
-    if names[0].endswith(":") or COMMENT_MARK.fullmatch(names[0]):  # a label, such as "Data:"
-        yield _Header(delimiter, row, names[1:], below)
-    if delimiter == " ":  # aligned columns, whose names hold single spaces
+    others = []
+    if names[0].endswith(":") or not names[0][:1].isalnum():  # a label, such as "Data:" or "~A"
+        others.append(replace(plain, names=names[1:]))
+    if delimiter == " ":  # names that hold single spaces
         spaced = re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% "))
-        yield _Header(delimiter, row, spaced, below)
-    if names == row.cells and _has_row_names(plain, lines):
+        others.append(replace(plain, names=spaced))
+    if row.cells in (names, ["#", *names]) and _has_row_names(plain, lines):
         remark = "the rows have one cell more than the header, so the names start at column 2"
-        yield _Header(delimiter, row, ["", *names], below, remark)
+        others.append(replace(plain, names=["", *names], remark=remark))
+    yield from () if plain.is_sound else others
+    if aligned and (plain.is_sound or not any(other.is_sound for other in others)):
+        yield aligned
+
+
+def _aligned(plain: _Header, lines: dict[int, str]) -> _Header | None:
+    """Cut between the header's words, where the rows below have their widest common blank."""
+    head = re.sub(r"^\s*[#%]+", lambda mark: " " * len(mark[0]), lines[plain.row.line].rstrip())
+    if "  " not in lines[plain.row.line] or len(head) > WIDEST_ALIGNED or not plain.data:
+        return None
+    texts = [lines[row.line].rstrip().ljust(len(head))[: len(head)] for row in plain.data]
+    ink = (np.array(texts).view("U1").reshape(len(texts), -1) != " ").sum(axis=0)
+    common = "".join(np.where(ink > len(texts) // 10, "x", " "))  # a footnote may cross them
+    cuts = [0]
+    for gap in re.finditer(" +", head):
+        blanks = list(re.compile(" +").finditer(common, *gap.span()))
+        is_first = not ink[cuts[-1] : gap.start()].any()  # a word with nothing below it
+        if blanks and not (is_first and len(gap[0]) == 1):
+            start, end = max(blanks, key=lambda blank: len(blank[0])).span()
+            cut = start + int(ink[start:end].argmin())
+            cuts += [cut] if gap.start() or ink[:cut].any() else []
+    if len(cuts) > 1 and not ink[cuts[-1] :].any() and "  " not in head[cuts[-1] - 1 :]:
+        cuts.pop()
+    ruler = Ruler(cuts[1:])
+    names = ruler.cells(head) or []
+    unaligned = sum(ruler.cells(lines[row.line]) is None for row in plain.data)
+    if len(names) < 2 or "  " in "|".join(names) or unaligned > len(texts) // 10:
+        return None
+    remark = "names and cells were matched by their places in the line"
+    return _ruled(replace(plain, names=names, remark=remark), ruler, lines)
+
+
+def _ruled(header: _Header, ruler: Ruler, lines: dict[int, str]) -> _Header:
+    below = [ruler.quote(text) for line, text in lines.items() if line > header.row.line]
+    return replace(header, below=split_top(below, header.row.line + 1, " "), ruler=ruler)
 
 
 def _has_row_names(header: _Header, lines: dict[int, str]) -> bool:
@@ -218,10 +274,8 @@ def _check_numbers_as_names(header: _Header, request: Request, note: Note) -> No
 
 def _below(header: _Header, note: Note) -> Layout:
     """Pass over what lies between the names and the numbers, such as units."""
-    if not header.below:
-        raise ValueError(f"there are no rows below the header on line {header.row.line}")
     shape = Layout(header.delimiter, header.names, 0, header.fitting)
-    heading = [header.row.cells]
+    heading, line = [header.row.cells], header.row.line + 1
     for line, cells in header.below:
         own = shape.in_number_columns(cells)
         is_odd = any(map(is_word, own)) or not fits(cells, header.names)
@@ -229,7 +283,7 @@ def _below(header: _Header, note: Note) -> Layout:
             break
         note(f"skipped line {line}, between the names and the numbers: {excerpt(cells)}")
         heading.append(cells)
-    return Layout(header.delimiter, header.names, line, header.fitting, heading)
+    return Layout(header.delimiter, header.names, line, header.fitting, heading, header.ruler)
 
 
 def _data_by_shape(tops: dict[str, list[Row]]) -> tuple[str, list[Row], int]:

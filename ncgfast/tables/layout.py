@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ncgfast._text import listed
 from ncgfast.tables.cells import fold, is_number, is_word
+from ncgfast.tables.rows import Ruler
 
 # The first cells of a row are enough to judge its shape.
 JUDGED_CELLS = 300
@@ -20,6 +21,7 @@ class Layout:
     first_line: int  # of the data
     sample: list[list[str]]  # the first rows
     repeats: list[list[str]] = field(default_factory=list)  # the heading, which may come again
+    ruler: Ruler | None = None
     _leads: dict[int, int] = field(default_factory=dict)
 
     def find(self, name: str) -> int:

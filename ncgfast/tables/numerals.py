@@ -1,5 +1,7 @@
 """From columns to numbers: missing values, flags, units and decimal marks."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 
@@ -15,6 +17,10 @@ from ncgfast.tables.request import Note, Request
 USUAL_CODES = {-9.99, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32768}
 USUAL_CODES |= {99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999, 999999}
 HUGE_CODE = 1e20
+IF_NONE = "list it after --na if it means none"
+# A number with a bound's sign or a long unit. Up to a dozen, such as doses, may be categories.
+MEASURE = re.compile(r"[<>=~\u2248\u2264\u2265 ]*[-+]?\d+(?:[.,]\d+)*(\D*).*")
+MOST_GRADES = 12
 
 
 class Reading:
@@ -38,6 +44,18 @@ class Reading:
         is_sure = self.bare_count or any(self.numbers[c].is_surely_flag for c in self.flagged)
         return words <= self.bare_count + (flagged if counts_flagged and is_sure else -flagged)
 
+    def refuse_as_categories(self) -> None:
+        """However many rows have words, they are no categories if most values are numbers."""
+        column, odd = self.column, [*self.words, *self.flagged]
+        bare = len(self.numbers) - len(self.flagged) + len({*column.values[column.codes == PLAIN]})
+        units = Counter(m[1] for code in odd if (m := MEASURE.fullmatch(column.texts[code])))
+        alike = max([0, *(count for count in units.values() if count > MOST_GRADES)])
+        if odd and bare + alike > len(odd) - alike:
+            raise ValueError(
+                f"{column.place(column.first(min(odd)))} is no plain number, in a column of "
+                f"numbers; correct it, {IF_NONE}, or name the column after --categorical"
+            )
+
     @cached_property
     def proofs(self) -> dict[str, int]:
         """For each decimal mark, the code of the first text that can only be read with it."""
@@ -59,8 +77,9 @@ class Reading:
         for code, number in self.numbers.items():
             is_grouped = not number.is_certain and number.mark != mark
             known[code] = round(1000 * number.value, 0) if is_grouped else number.value
-        values = np.where(column.codes == PLAIN, column.values, known[column.codes])
-        grouped = (column.codes == PLAIN) & (column.doubts != 0) & (column.doubts != ord(mark))
+        values, is_plain = column.values.copy(), column.codes == PLAIN
+        values[~is_plain] = known[column.codes[~is_plain]]
+        grouped = is_plain & (column.doubts != 0) & (column.doubts != ord(mark))
         values[grouped] = np.round(1000 * values[grouped])
         return values
 
@@ -107,8 +126,8 @@ def _check_words(reading: Reading, every: Iterable[Reading], request: Request, n
         if row and all(other.column.codes[row] in other.words for other in every):
             raise ValueError(f"{column.place(row)} is no number; {end_above(column.lines[row])}")
         raise ValueError(
-            f"{column.place(row)} is not a finite number; correct the cell, list it after --na if "
-            "it means none, or leave the column out with --exclude"
+            f"{column.place(row)} is not a finite number; correct the cell, {IF_NONE}, "
+            "or leave the column out with --exclude"
         )
     if not reading.flagged:
         return
@@ -149,16 +168,20 @@ def _decimal_mark(
     own, in_file = min(doubtful), in_table()  # a comma, if there is one
     row, fraction = column.first(doubtful[own]), reading.numbers[doubtful[own]].value
     point, comma = (fraction if mark == own else 1000 * fraction for mark in ".,")
+    # A program that writes three decimals writes them for whole numbers too.
+    whole = np.abs(column.values[(column.codes == PLAIN) & (column.doubts == 0)])
+    hundreds = {*whole[(whole >= 100) & (whole < 1000)]} - USUAL_CODES
     if len(in_file) == 1:
         (mark,) = in_file
-    elif not in_file and own == "." and delimiter != ";":
+    elif not in_file and own == "." and delimiter != ";" and len(hundreds) < 2:
         mark = "."
     else:
         raise ValueError(
             f"{column.place(row)} may be {point:g} or {comma:g}; "
             "set --decimal point or --decimal comma"
         )
-    if mark != own or (delimiter == ";" and mark == ".") or (not in_file and delimiter != ","):
+    is_unusual = (delimiter == ";" and mark == ".") or (not in_file and delimiter != ",")
+    if mark != own or is_unusual or len(whole):
         value = point if mark == "." else comma
         note(f"{column.place(row)} was read as {value:g}; if that is wrong, set --decimal")
     return mark

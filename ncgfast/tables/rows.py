@@ -5,11 +5,11 @@ import io
 import itertools
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
-from ncgfast.tables.cells import trim
+from ncgfast.tables.cells import is_number, trim
 
 # The layout is sought in the top of a file: so many lines, or so many characters and three lines.
 TOP_LINES, TOP_CHARACTERS = 1000, 500_000
@@ -30,6 +30,26 @@ class Block(NamedTuple):
     rows: list[list[str]]
     text: str
     bulk: Any = None
+
+
+class Ruler(NamedTuple):
+    """The places of the blanks between aligned columns, and whether cells hold spaces too."""
+
+    cuts: list[int]
+    has_spaces: bool = True
+
+    def cells(self, line: str) -> list[str] | None:
+        """None if the line is not aligned: a cut meets a word, or leaves numbers together."""
+        cells = [line[a:b].strip() for a, b in pairwise([0, *self.cuts, len(line)])]
+        if "\t" in line or '"' in line or any(line[cut : cut + 1].strip() for cut in self.cuts):
+            return None
+        spaced = [cell.split() for cell in cells if " " in cell]
+        is_run_on = any(not self.has_spaces or all(map(is_number, words)) for words in spaced)
+        return None if is_run_on else cells
+
+    def quote(self, line: str) -> str:
+        cells = self.cells(line)
+        return line if cells is None else " ".join(f'"{cell}"' for cell in cells)
 
 
 def _open(text: bytes, first_line: int) -> io.TextIOWrapper:
@@ -57,7 +77,7 @@ def split_top(lines: list[str], first_line: int, delimiter: str) -> list[Row]:
 
 
 def split_blocks(
-    text: bytes, first_line: int, delimiter: str, read_in_bulk: Callable[[str], Any] | None
+    text: bytes, first_line: int, delimiter: str, ruler: Ruler | None, read_in_bulk: Any
 ) -> Iterator[Block]:
     """`read_in_bulk` returns None for a piece of text that it cannot take."""
     stream = _open(text, first_line)
@@ -73,7 +93,8 @@ def split_blocks(
             continue
         # A quoted cell may run on past the piece, and the reader then takes more lines.
         source = chain(io.StringIO(piece, newline="\n"), stream)
-        offsets, rows = zip(*_split(source, count, delimiter, first_line), strict=True)
+        lines = map(ruler.quote, source) if ruler else source
+        offsets, rows = zip(*_split(lines, count, delimiter, first_line), strict=True)
         yield Block([first_line + offset for offset in offsets], list(rows), piece)
         first_line += offsets[-1] + 1 + sum(cell.count("\n") for cell in rows[-1])
 

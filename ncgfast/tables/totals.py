@@ -1,14 +1,16 @@
 """Rows that sum up other rows, and would be fitted as if they were data."""
 
+import math
 import re
 from collections import Counter
+from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from ncgfast._text import on_lines
 from ncgfast.tables.cells import fold, trim
+from ncgfast.tables.layout import end_above
 from ncgfast.tables.request import Note
 from ncgfast.tables.rows import Block
 
@@ -20,12 +22,11 @@ LONGER_LABEL = re.compile(r"(sub-? ?)?total\b.*|.*\b(sub)?total:?")
 LABEL_CELLS = 3  # a label stands in one of the first
 # Published sums differ from those of their rounded parts by up to this share.
 ROUNDING = 0.005
-
-
-class Total(NamedTuple):
-    line: int
-    column: int
-    label: str
+MOST_CLOSING, LEAST_ABOVE = 8, 3  # rows of statistics, and rows that they are of
+# Closing rows are skipped if ordinary ones would match so well by no more than this chance.
+# A row may be entered twice in a table of any size, so a copy has at least the second chance.
+SURE, COPIED = 1e-4, 0.005
+STATISTICS = 8  # that are tried, each of which may agree by chance
 
 
 @lru_cache(2**12)
@@ -46,46 +47,120 @@ def may_hold_totals(text: str) -> bool:
     return any(word in text and re.search(rf"{word}(s|me)?\b", text) for word in WORDS)
 
 
-def find_totals(block: Block) -> list[Total]:
-    if not may_hold_totals(block.text):
-        return []
-    return [
-        Total(line, column, fold(trim(cells[column])))
-        for line, cells in zip(block.lines, block.rows, strict=True)
-        if (column := total_label(cells)) is not None
-    ]
+def find_totals(block: Block) -> dict[int, tuple[int, str]]:
+    """By their lines, the column and the text of the labels."""
+    rows = zip(block.lines, block.rows, strict=True) if may_hold_totals(block.text) else ()
+    found = ((line, total_label(cells), cells) for line, cells in rows)
+    return {line: (j, fold(trim(cells[j]))) for line, j, cells in found if j is not None}
 
 
+@np.errstate(all="ignore")
 def rows_to_skip(
-    totals: list[Total], lines: np.ndarray, y: np.ndarray, number_columns: list[int], note: Note
+    totals: dict[int, tuple[int, str]],
+    lines: np.ndarray,
+    numbers: list[np.ndarray],
+    number_columns: list[int],
+    is_all_data: bool,
+    note: Note,
 ) -> np.ndarray:
-    """Those that are surely totals. A label alone may be a category's: a grade of "average"."""
-    rows = np.searchsorted(lines, [total.line for total in totals])
-    uses = Counter(total.label for total in totals)
-    closing = rows + np.arange(len(rows), 0, -1) == len(lines)
-    is_sure = _are_sums(rows, y) | [
-        total.column in number_columns
-        or (is_last and uses[total.label] == 1 and bool(PLAIN_LABEL.fullmatch(total.label)))
-        for total, is_last in zip(totals, closing, strict=True)
+    """Those that are surely totals. A label alone may be a category's: a grade of "average".
+    `numbers` has the number columns that are used, with the response first."""
+    rows = np.searchsorted(lines, list(totals))
+    uses = Counter(label for _, label in totals.values())
+    ends_table = rows + np.arange(len(rows), 0, -1) == len(lines)
+    is_sure = [
+        is_sum
+        or j in number_columns
+        or (is_last and uses[text] == 1 and PLAIN_LABEL.fullmatch(text))
+        for (j, text), is_last, is_sum in zip(
+            totals.values(), ends_table, _are_sums(rows, numbers[0]), strict=True
+        )
     ]
-    if is_sure.any():
-        note(f"skipped {on_lines(lines[rows[is_sure]])}, as totals")
-    if not is_sure.all():
-        label = totals[int(is_sure.argmin())].label
+    skipped = rows[np.array(is_sure, bool)]
+    rest = np.delete(np.arange(len(lines)), skipped) if len(skipped) else slice(None)
+    chance, closing = _closing_rows([column[rest] for column in numbers])
+    closing = np.searchsorted(lines, lines[rest][closing])
+    if chance < SURE and not is_all_data:
+        skipped = np.union1d(skipped, closing)
+    if len(skipped):
+        note(f"skipped {on_lines(lines[skipped])}, as totals or statistics of other rows")
+    if len(kept := np.setdiff1d(rows, skipped)):
         note(
-            f"kept {on_lines(lines[rows[~is_sure]])}, with labels such as {label!r}; "
+            f"kept {on_lines(lines[kept])}, with labels such as {totals[lines[kept[0]]][1]!r}; "
             "if those are totals, delete them"
         )
-    return rows[is_sure]
+    if len(closing) and len(kept := np.setdiff1d(np.arange(closing[0], len(lines)), skipped)):
+        note(
+            f"kept {on_lines(lines[kept])}, which may hold statistics of the rows above; "
+            + end_above(lines[closing[0]])
+        )
+    return skipped
 
 
 def _are_sums(rows: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Whether each is the sum of the rows since the last total, up to the next, or of all."""
     parts = np.nan_to_num(y)
     parts[rows] = 0
-    with np.errstate(all="ignore"):
-        sections = np.diff(np.r_[0, np.cumsum(parts)[rows], parts.sum()])
-        sizes = np.diff(np.r_[-1, rows, len(y)]) - 1
-        sections[sizes < 2] = np.nan  # a row may equal its neighbour by chance
-        sums = np.array([sections[:-1], sections[1:], np.full(len(rows), parts.sum())])
-        return (np.abs(sums - y[rows]) < ROUNDING * np.abs(y[rows])).any(axis=0)
+    sections = np.diff(np.r_[0, np.cumsum(parts)[rows], parts.sum()])
+    sizes = np.diff(np.r_[-1, rows, len(y)]) - 1
+    sections[sizes < 2] = np.nan  # a row may equal its neighbour by chance
+    sums = np.array([sections[:-1], sections[1:], np.full(len(rows), parts.sum())])
+    return (np.abs(sums - y[rows]) < ROUNDING * np.abs(y[rows])).any(axis=0)
+
+
+def _closing_rows(numbers: list[np.ndarray]) -> tuple[float, list[int]]:
+    """The last rows that are statistics of those above, and the chance that data look so."""
+    size, best = len(numbers[0]), (1.0, list[int]())
+    for start in reversed(range(max(LEAST_ABOVE, size - MOST_CLOSING), size)):
+        matches = np.array(True)
+        for column in numbers:
+            matches = matches & _are_statistics(column[start:], column[:start])
+            if not matches[0].any():
+                break
+        else:
+            kinds = {start + i: row.argmax() for i, row in enumerate(matches) if row.any()}
+            # A statistic that comes twice is no better evidence than one.
+            chances = {kind: _chance(numbers, start, row) for row, kind in kinds.items()}
+            chance = math.prod(chances.values())
+            if chance < best[0] and (chance < SURE or len(kinds) == size - start):
+                best = chance, list(kinds)
+    return best
+
+
+def _are_statistics(cells: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """For each cell and each statistic, whether they agree to its digits. A gap agrees with all."""
+    above = np.sort(above)[: np.count_nonzero(above == above)]
+    if (count := len(above)) < 2:
+        return np.isnan(cells)[:, None]
+    total, median, deviation = above.sum(), above[[count // 2, ~(count // 2)]].mean(), above.std()
+    spreads = deviation, deviation * math.sqrt(count / (count - 1))
+    statistics = np.array([total, total / count, median, above[0], above[-1], count, *spreads])
+    slack = np.array([[0.501 * _last_digit(cell) + 1e-12 * abs(cell)] for cell in cells])
+    agree = np.abs(cells[:, None] - statistics) <= slack
+    agree[:, 0] |= np.abs(cells - total) < ROUNDING * abs(total)
+    return agree | np.isnan(cells)[:, None]
+
+
+def _chance(numbers: list[np.ndarray], start: int, row: int) -> float:
+    """That a datum hits the row's numbers, by how densely the data lie around them."""
+    chances, is_copy = set(), np.ones(start, bool)
+    for column in numbers:
+        is_copy &= column[:start] == column[row]
+        gaps = np.sort(np.abs(column[:start] - column[row]))[: np.isfinite(column[:start]).sum()]
+        if len(gaps) and np.isfinite(gaps[0]):
+            digit, near = _last_digit(column[row]), math.isqrt(len(gaps) - 1) + 1
+            step = digit * max(1, math.gcd(*map(int, np.fmin(gaps[:99] / digit, 1e18).round())))
+            density = near * step / (2 * gaps[near - 1] + step)
+            # One tie is the statistic's own source, unless the row just repeats the last value.
+            ties = (gaps < step / 2).sum() - (abs(column[start - 1] - column[row]) >= step / 2)
+            chances.add(max(density, ties) / len(gaps))
+    if (copies := is_copy.sum()) > LEAST_ABOVE:  # so common a row is a datum, or changes nothing
+        return 1
+    # Columns go together, so the most telling counts in full, the next by half, and no others.
+    first, second, *_ = [*sorted(chances), 1, 1]
+    return min(0.99, STATISTICS * max(first * second**0.5, copies / start, COPIED * (copies > 0)))
+
+
+def _last_digit(number: float) -> float:
+    exponent = Decimal(f"{number:.15g}").as_tuple().exponent
+    return 10.0 ** max(-300, min(exponent, 0)) if isinstance(exponent, int) else 1

@@ -14,11 +14,11 @@ from ncgfast.tables.categories import Categories
 from ncgfast.tables.cells import is_missing, is_word
 from ncgfast.tables.columns import PLAIN, Collector, Column
 from ncgfast.tables.dates import are_packed_dates, looks_like_date, read_dates
-from ncgfast.tables.layout import Layout
-from ncgfast.tables.numerals import Reading, read_numbers
+from ncgfast.tables.layout import NO_HEADER, Layout
+from ncgfast.tables.numerals import IF_NONE, Reading, read_numbers
 from ncgfast.tables.parquet import Parquet
 from ncgfast.tables.request import Note, Request
-from ncgfast.tables.totals import Total, find_totals, rows_to_skip
+from ncgfast.tables.totals import find_totals, rows_to_skip
 from ncgfast.tables.workbooks import Sheet
 
 # A smaller table is read before pandas could be imported.
@@ -58,15 +58,26 @@ class Variables:
 
 def read_variables(text: bytes, layout: Layout, request: Request, note: Note) -> Variables:
     roles = _assign_roles(layout, request, note)
+    for j in roles.used:
+        if layout.names[j + 1 : j + 2] == [""] and layout.lead_of_numbers(j + 1) > 0:
+            note(
+                f"{layout.names[j]!r} may stand over several columns, and was taken for column "
+                f"{j + 1}; for another, {NO_HEADER}"
+            )
     by = [] if roles.by is None else [roles.by]
     texts = {*roles.categorical, *roles.dates, *by}
     columns, totals = _read_columns(text, layout, roles.used, texts, request, note)
-    skipped = np.arange(0)
-    if totals:
-        response = Reading(columns[roles.response], request)
-        y = response.values(request.decimal or min(response.proofs, default="."))
-        skipped = rows_to_skip(totals, response.column.lines, y, layout.number_columns, note)
-        columns = {j: column.without(skipped) for j, column in columns.items()}
+    lines = columns[roles.response].lines
+    numeric = [j for j in columns if j == roles.response or layout.holds_numbers(j)]
+    first = {j: Reading(columns[j], request) for j in numeric if j not in texts}
+    proved = [mark for reading in first.values() for mark in reading.proofs]
+    usual = min(proved, default="," if layout.delimiter == ";" else ".")
+    values = [r.values(request.decimal or min(r.proofs, default=usual)) for r in first.values()]
+    is_stored = isinstance(text, Parquet)
+    skipped = rows_to_skip(totals, lines, values, layout.number_columns, is_stored, note)
+    del values
+    if len(skipped):
+        columns, first = {j: column.without(skipped) for j, column in columns.items()}, {}
     if not len(lines := columns[roles.response].lines):
         raise ValueError("there are no rows of data")
 
@@ -86,13 +97,13 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
             if days is not None:
                 dates[j] = days
                 continue
-        reading = None if j in texts else Reading(column, request)
+        reading = None if j in texts else first.get(j) or Reading(column, request)
         if reading and reading.holds_numbers(request.ignore_flags or j not in roles.optional):
             readings[j] = reading
         elif reading and j in (roles.response, roles.weights):
             place = column.place(column.first((reading.words or reading.flagged)[0]))
             role = "response" if j == roles.response else "weights"
-            raise ValueError(f"the {role} must hold numbers, but there is text on {place}")
+            raise ValueError(f"the {role} must hold numbers, but {place} is text; {IF_NONE}")
         elif j in roles.optional:
             is_flagged = reading and len(reading.flagged) > len(reading.words)
             has_flags = reading and is_flagged and len(reading.units) < 2
@@ -100,6 +111,8 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
             note(f"left out the text column {column.name!r}; to use it, set {remedy}")
             roles.predictors.remove(j)
         else:
+            if reading:
+                reading.refuse_as_categories()
             categories[j] = Categories.of(column, request, note)
     rest = partial(others, Layout.holds_numbers)
     numbers, marks = read_numbers(readings, layout.delimiter, rest, request, note)
@@ -163,11 +176,11 @@ def _holds_dates(layout: Layout, j: int) -> bool:
 
 def _read_columns(
     text: bytes, layout: Layout, wanted: list[int], texts: set[int], request: Request, note: Note
-) -> tuple[dict[int, Column], list[Total]]:
+) -> tuple[dict[int, Column], dict[int, tuple[int, str]]]:
     if not isinstance(text, Sheet | Parquet):  # a stored number stays one, even among words
         texts = texts | {j for j in wanted if not layout.holds_numbers(j)}
     collectors = {j: Collector(j in texts, request.na) for j in wanted}
-    totals: list[Total] = []
+    totals: dict[int, tuple[int, str]] = {}
     if isinstance(text, Parquet):
         text.collect(collectors)
         lines = np.arange(text.lines.start, text.lines.stop)
@@ -177,7 +190,7 @@ def _read_columns(
         body, starts = Body(text, layout, bulk if is_large else None), []
         for block in body:
             starts.append(np.array(block.lines, np.int64))
-            totals += find_totals(block)
+            totals |= find_totals(block)
             for j, collector in collectors.items():
                 cells = block.bulk[j] if block.bulk else [row[j] for row in block.rows]
                 if isinstance(text, Sheet):

@@ -1,3 +1,5 @@
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 from table_checks import read
@@ -111,3 +113,42 @@ def test_a_short_year_beside_a_name_or_packed():
         days(["24-May-01", "24-May-02"])
     with pytest.raises(ValueError, match="is no date"):
         days(["240501", "240502"], dates=["t"])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%m/%d/%Y, %I:%M:%S %p", "%Y-%m-%d %H:%M:%S,000", "%Y-%m-%d-%H-%M-%S", "%Y%m%dT%H%M%SZ"),
+        *("%a, %d %b %Y %H:%M:%S +0000", "%a %b %d %H:%M:%S %Y", "%a %b %d %H:%M:%S UTC %Y"),
+        *("%d/%b/%Y:%H:%M:%S +0000", "%A, %B %dth, %Y at %I:%M %p", "%Y-%m-%d_%H-%M-%S"),
+        *("%d.%m.%Y %H.%M", "%Y%m%d_%H%M%S", "%a %d/%m/%Y %H:%M", "%d %b %Y %I %p"),
+        *("%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%d %H:%M +0000 UTC"),
+    ],
+)
+def test_timestamps(form):
+    elapsed = [0.375, 1.75, 20, 400.5]
+    moments = [datetime(2024, 1, 15) + timedelta(days) for days in elapsed]
+    assert days([moment.strftime(form) for moment in moments]) == elapsed
+
+
+def test_zones_and_the_end_of_a_day():
+    assert days(["2024-01-01 06:00 GMT+3", "2024-01-01 24:00"]) == [0.125, 1]
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["2024-W1{}", "1{} janv. 2024", "2024年1月1{}日", "2024-01-1{} 09:00 IST", "2024:01:1{} 09:00"],
+)
+def test_unread_dates_are_no_categories(form):
+    with pytest.raises(ValueError, match=r"line 2.*is no date in a known form.*--categorical"):
+        days([form.format(i % 3) for i in range(9)])
+
+
+@pytest.mark.parametrize("form", ["{0}-{1}", "{1}/{0}"])
+def test_quarters_or_months(form):
+    cells = [form.format(*period) for period in [(2023, 3), (2023, 4), (2024, 1)]]
+    with pytest.raises(ValueError, match="--date-order yq for quarters"):
+        days(cells)
+    assert days(cells, date_order="yq") == [0, 92, 184]
+    assert days(cells, date_order="ym") == [0, 31, 306]
+    assert "yq for quarters" in read("y,t\n1,2023-04\n2,2024-01\n", ["t"])[1]
