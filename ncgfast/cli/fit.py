@@ -69,7 +69,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     add("--no-header", dest="header", action="store_false", help="columns go by number, from 1")
     missing = "more ways to write a missing value, such as -999 or M; write -1e30 as --na=-1e30"
     add("--na", nargs="+", action="extend", default=[], metavar="TEXT", help=missing)
-    add("--date-order", choices=list(FORMATS), help="the order of day, month and year in dates")
+    add("--date-order", choices=list(FORMATS), help="of day, month and year; q is a quarter")
     add("--ignore-flags", action="store_true", help="read '8.4*' or '8.4 p' as 8.4")
     add("--keep-case", action="store_true", help="Aa and aa are different categories")
 

@@ -28,24 +28,27 @@ ANY_ORDER = [*NUMBERED_MONTHS, "%Y", "%Y M %m", *QUARTERS, NAMED]
 USUAL = [*FORMATS["ymd"], *FORMATS["dmy"], *FORMATS["mdy"], "%b %y"]
 # Without colons, only what follows a whole date is a time. The year may come last, as in ctime.
 MOMENT = re.compile(
-    r"(?P<day>\d{8}|\d+[-./]\d+[-./]\d+(?=[-T_ ])|.+?(?=[-T_ ,:]\d\d?(?::| ?[AaPp]\.?[Mm]\b)))"
-    r"[-T_ ,:]*(?P<hour>[01]\d|2[0-4]|\d(?!\d))(?:[-:.h]?(?P<minute>[0-5]\d)"
+    r"(?P<day>\d{8}|\d+[-./]\d+[-./]\d+(?=[-T_ ])|.+?(?=[-T_ ,:]\d\d?(?::| ?[AP]\.?M\b)))"
+    r"[-T_ ,:]*(?P<hour>[01]\d|2[0-4]|\d(?!\d))(?:[-:.H]?(?P<minute>[0-5]\d)"
     r"(?:[-:.]?(?P<second>[0-6]\d(?:[.,]\d+)?))?)?"
-    r"(?P<rest>(?: ?[AaPp]\.?[Mm]\.?)? ?(?:[A-Z]{1,5})? ?(?:[+-]\d\d?:?(?:\d\d)?)?)"
+    r"(?P<rest>(?: ?[AP]\.?M\.?)? ?(?:[A-Z]{1,5})? ?(?:[+-]\d\d?:?(?:\d\d)?)?)"
     r"(?: UTC)?(?P<year> \d{4})?"
 )
 PACKED = re.compile(r"(1\d{3}|2[01]\d\d)(\d\d)(\d\d)?")
 # Nothing but a day, a month and a year: dateutil would take any further number for a time.
 HAS_NAMED_MONTH = re.compile(
-    r"(?=.*\b\d{4}\b)(?=.*(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec))"
+    r"(?=.*\b\d{4}\b)(?=.*(JAN|FEB|MA[RY]|APR|JU[NL]|AUG|SEP|OCT|NOV|DEC))"
     r"\D*\d+\D*(\b\d+\D*)?"
 )
-# Dates that may be in no known form: a year beside a small number, as in 2024-W03.
-DATELIKE = re.compile(r"\b(19|20)\d\d \D{0,5}\d\d?\b|\b\d\d? \D{0,16}(19|20)\d\d\b")
+# Dates in no known form: 2024-W03, 15 janv. 2024, 15-Okt-24, or 15/01 09:00.
+DATELIKE = re.compile(
+    r"(?<!\d)(19|20)\d\d\D{1,4}\d\d?(?!\d)|\b\d\d?\D{1,16}(19|20)\d\d(?!\d)"
+    r"|\b\d\d?-[^\W\d]{3,4}-\d\d\b|\d[/.]\d\d?\.? \d\d?:\d\d"
+)
 CLOCK = re.compile(r"\d{1,3}:[0-5]\d(:[0-6]\d([.,]\d+)?)? ?([AaPp][Mm])?")
 SHORT_MONTH = re.compile(r"\d{4}[.,]\d")
 PART = re.compile(r"\d+|[^-/.,'\s\d]+")
-WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
+WEEKDAY = re.compile(r"^(MON|TUES?|WED(NES)?|THU(RS?)?|FRI|SAT(UR)?|SUN)(DAY)?(?=\W+\w+\W+\w)")
 SEASON = re.compile(r"\d\d(\d\d) (\d\d)")
 # Two digits stand for 1969 to 2068. From this year on, they more likely meant the century before.
 LAST_SHORT_YEAR = 2045
@@ -53,8 +56,7 @@ LONGEST = 60
 
 
 def looks_like_date(text: str) -> bool:
-    day, _ = _split(text)
-    return bool(_fitting([day], USUAL + ANY_ORDER) or DATELIKE.search(day))
+    return bool(_fitting([_split(text)[0]], USUAL + ANY_ORDER) or DATELIKE.search(text[:LONGEST]))
 
 
 def are_packed_dates(values: np.ndarray) -> bool:
@@ -184,14 +186,13 @@ def _day(text: str, form: str) -> int:
     with suppress(ValueError, OverflowError):
         if form == NAMED:
             return _parse(text).toordinal() if HAS_NAMED_MONTH.fullmatch(text) else 0
-        short = re.sub(r"(?i)(?<=sep)t\b", "", text)
+        short = re.sub(r"\bSEPT\b", "SEP", text)
         spelling = form.replace("%b", "%B") if re.search(r"[^\W\d]{4}", short) else form
         day = datetime.strptime(short, spelling.replace("%q", "%m"))
         return (day.replace(month=3 * day.month - 2) if "%q" in form else day).toordinal()
     return 0
 
 
-@lru_cache(2**14)
 def _parse(text: str) -> datetime:
     from dateutil import parser  # most tables have no dates
 
@@ -205,16 +206,25 @@ def _parse(text: str) -> datetime:
     return parser.parse(text, default=datetime(2000, 1, 1), tzinfos=offset)
 
 
+@lru_cache(2**14)
+def _time(hour: str, minute: str | None, rest: str) -> float:
+    days, hours = divmod(int(hour), 24)
+    return days + _part_of_day(_parse(f"{hours}:{minute or '00'} {rest}"))
+
+
+@lru_cache(2**14)
+def _spaced(day: str) -> str:
+    packed = PACKED.fullmatch(day)
+    return " ".join(filter(None, packed.groups()) if packed else PART.findall(WEEKDAY.sub("", day)))
+
+
 def _split(text: str) -> tuple[str, float]:
     """The date, with spaces between its parts, and the time in days: UTC if it names a zone.
     Apart, and without the seconds, a million moments have few values to parse."""
-    day, time = text[:LONGEST], 0.0
-    if parts := MOMENT.fullmatch(day):
+    text = " ".join(text.upper().split()) if len(text) <= LONGEST else ""
+    if parts := MOMENT.fullmatch(text):
+        day, hour, minute, second, rest, year = parts.groups()
         with suppress(ValueError, OverflowError):
-            days, hour = divmod(int(parts["hour"]), 24)
-            time = days + _part_of_day(_parse(f"{hour}:{parts['minute'] or '00'} {parts['rest']}"))
-            time += float((parts["second"] or "0").replace(",", ".")) / 86400
-            day = parts["day"] + (parts["year"] or "")
-    if packed := PACKED.fullmatch(day):
-        day = " ".join(filter(None, packed.groups()))
-    return " ".join(PART.findall(WEEKDAY.sub("", day))), time
+            seconds = float(second.replace(",", ".")) if second else 0
+            return _spaced(day + (year or "")), _time(hour, minute, rest) + seconds / 86400
+    return _spaced(text), 0

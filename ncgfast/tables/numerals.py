@@ -27,7 +27,7 @@ class Reading:
     """A column's texts, sorted by their codes into numbers and words. The rest are missing."""
 
     def __init__(self, column: Column, request: Request) -> None:
-        self.column = column
+        self.column, self.na = column, request.na
         texts = ((c, text) for c, text in column.distinct() if not is_missing(text, request.na))
         read = {code: read_number(text) for code, text in texts}
         self.numbers = {code: number for code, number in read.items() if number}
@@ -71,17 +71,20 @@ class Reading:
             units.setdefault(number.unit or (number.flag if is_unit else ""), code)
         return units
 
+    @np.errstate(over="ignore")
     def values(self, mark: str) -> np.ndarray:
         """With that decimal mark. Words are NaN."""
         column, known = self.column, np.full(len(self.column.texts) + 1, np.nan)
         for code, number in self.numbers.items():
             is_grouped = not number.is_certain and number.mark != mark
             known[code] = round(1000 * number.value, 0) if is_grouped else number.value
-        values, is_plain = column.values.copy(), column.codes == PLAIN
-        values[~is_plain] = known[column.codes[~is_plain]]
-        grouped = is_plain & (column.doubts != 0) & (column.doubts != ord(mark))
-        values[grouped] = np.round(1000 * values[grouped])
-        return values
+        values, is_plain = column.values, column.codes == PLAIN
+        values[~is_plain] = known[column.codes[~is_plain]]  # those places were free
+        if (grouped := is_plain & (column.doubts != 0) & (column.doubts != ord(mark))).any():
+            values = np.where(grouped, np.round(1000 * values), values)
+        codes = np.array([n.value for n in map(read_number, self.na) if n and not n.flag])
+        is_code = np.isin(values, np.r_[codes, codes.astype(np.float32)])  # as Parquet may store
+        return np.where(is_code, np.nan, values) if is_code.any() else values
 
 
 def read_numbers(
@@ -99,9 +102,6 @@ def read_numbers(
         every = [*readings.values(), *(Reading(column, request) for column in others())]
         return {mark for one in every if one.holds_numbers(True) for mark in one.proofs}
 
-    codes = np.array([n.value for n in map(read_number, request.na) if n and not n.flag])
-    with np.errstate(over="ignore"):
-        codes = np.r_[codes, codes.astype(np.float32)]  # as a Parquet file may store them
     values, marks = {}, {}
     for j, reading in readings.items():
         _check_units(reading, note)
@@ -114,7 +114,6 @@ def read_numbers(
                     f"{other!r}, but the column is read with {marks[j]!r}"
                 )
         values[j] = reading.values(marks[j])
-        values[j][np.isin(values[j], codes)] = np.nan
         _suspect_codes(reading.column, values[j], note)
     return values, marks
 

@@ -9,12 +9,14 @@ from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ncgfast.tables.cells import is_number, trim
 
 # The layout is sought in the top of a file: so many lines, or so many characters and three lines.
 TOP_LINES, TOP_CHARACTERS = 1000, 500_000
 # The first blocks are small and read cell by cell, to learn what the bulk reader must be told.
-FIRST_BLOCKS, SMALL_BLOCK, LARGE_BLOCK = 3, 2**16, 2**21
+FIRST_BLOCKS, SMALL_BLOCK, LARGE_BLOCK = 3, 2**16, 2**22
 
 
 class Row(NamedTuple):
@@ -26,7 +28,7 @@ class Block(NamedTuple):
     """Rows with untrimmed cells, the lines on which they start, and the text that they are from.
     If the bulk reader took them, there is its result instead of the rows."""
 
-    lines: list[int] | range
+    lines: list[int] | np.ndarray
     rows: list[list[str]]
     text: str
     bulk: Any = None
@@ -86,11 +88,12 @@ def split_blocks(
         piece = stream.read(SMALL_BLOCK if is_early else LARGE_BLOCK) + stream.readline()
         if not piece:
             return
-        count = piece.count("\n") + (not piece.endswith("\n"))
         if read_in_bulk and not is_early and (bulk := read_in_bulk(piece)):
-            yield Block(range(first_line, first_line + count), [], "", bulk)
+            count = len(next(iter(bulk.values())))
+            yield Block(np.arange(first_line, first_line + count), [], "", bulk)
             first_line += count
             continue
+        count = piece.count("\n") + (not piece.endswith("\n"))
         # A quoted cell may run on past the piece, and the reader then takes more lines.
         source = chain(io.StringIO(piece, newline="\n"), stream)
         lines = map(ruler.quote, source) if ruler else source

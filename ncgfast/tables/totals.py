@@ -10,7 +10,7 @@ import numpy as np
 
 from ncgfast._text import on_lines
 from ncgfast.tables.cells import fold, trim
-from ncgfast.tables.layout import end_above
+from ncgfast.tables.layout import Layout, end_above
 from ncgfast.tables.request import Note
 from ncgfast.tables.rows import Block
 
@@ -27,6 +27,8 @@ MOST_CLOSING, LEAST_ABOVE = 8, 3  # rows of statistics, and rows that they are o
 # A row may be entered twice in a table of any size, so a copy has at least the second chance.
 SURE, COPIED = 1e-4, 0.005
 STATISTICS = 8  # that are tried, each of which may agree by chance
+# By its line, a total's label, and whether that stands in a number column.
+Totals = dict[int, tuple[str, bool]]
 
 
 @lru_cache(2**12)
@@ -47,53 +49,35 @@ def may_hold_totals(text: str) -> bool:
     return any(word in text and re.search(rf"{word}(s|me)?\b", text) for word in WORDS)
 
 
-def find_totals(block: Block) -> dict[int, tuple[int, str]]:
-    """By their lines, the column and the text of the labels."""
+def find_totals(block: Block, layout: Layout) -> Totals:
     rows = zip(block.lines, block.rows, strict=True) if may_hold_totals(block.text) else ()
-    found = ((line, total_label(cells), cells) for line, cells in rows)
-    return {line: (j, fold(trim(cells[j]))) for line, j, cells in found if j is not None}
+    found = ((line, j, cells) for line, cells in rows if (j := total_label(cells)) is not None)
+    return {line: (fold(trim(cells[j])), layout.holds_numbers(j)) for line, j, cells in found}
 
 
 @np.errstate(all="ignore")
 def rows_to_skip(
-    totals: dict[int, tuple[int, str]],
-    lines: np.ndarray,
-    numbers: list[np.ndarray],
-    number_columns: list[int],
-    is_all_data: bool,
-    note: Note,
+    totals: Totals, lines: np.ndarray, numbers: list[np.ndarray], is_all_data: bool, note: Note
 ) -> np.ndarray:
     """Those that are surely totals. A label alone may be a category's: a grade of "average".
     `numbers` has the number columns that are used, with the response first."""
-    rows = np.searchsorted(lines, list(totals))
-    uses = Counter(label for _, label in totals.values())
-    ends_table = rows + np.arange(len(rows), 0, -1) == len(lines)
-    is_sure = [
-        is_sum
-        or j in number_columns
-        or (is_last and uses[text] == 1 and PLAIN_LABEL.fullmatch(text))
-        for (j, text), is_last, is_sum in zip(
-            totals.values(), ends_table, _are_sums(rows, numbers[0]), strict=True
-        )
-    ]
-    skipped = rows[np.array(is_sure, bool)]
-    rest = np.delete(np.arange(len(lines)), skipped) if len(skipped) else slice(None)
-    chance, closing = _closing_rows([column[rest] for column in numbers])
-    closing = np.searchsorted(lines, lines[rest][closing])
+    rows, uses = np.searchsorted(lines, list(totals)), Counter(totals.values())
+    is_named = [uses[t] == 1 and bool(PLAIN_LABEL.fullmatch(t[0])) for t in totals.values()]
+    is_sure = np.array(is_named, bool) & (rows + np.arange(len(rows), 0, -1) == len(lines))
+    is_sure |= np.array([is_among_numbers for _, is_among_numbers in totals.values()], bool)
+    skipped = rows[is_sure | _are_sums(rows, numbers[0])]
+    rest = np.delete(np.arange(len(lines)), skipped)
+    chance, closing = _closing_rows([c[rest] for c in numbers] if len(skipped) else numbers)
     if chance < SURE and not is_all_data:
-        skipped = np.union1d(skipped, closing)
+        skipped = np.union1d(skipped, rest[closing])
     if len(skipped):
         note(f"skipped {on_lines(lines[skipped])}, as totals or statistics of other rows")
-    if len(kept := np.setdiff1d(rows, skipped)):
-        note(
-            f"kept {on_lines(lines[kept])}, with labels such as {totals[lines[kept[0]]][1]!r}; "
-            "if those are totals, delete them"
-        )
-    if len(closing) and len(kept := np.setdiff1d(np.arange(closing[0], len(lines)), skipped)):
-        note(
-            f"kept {on_lines(lines[kept])}, which may hold statistics of the rows above; "
-            + end_above(lines[closing[0]])
-        )
+    if len(kept := lines[np.setdiff1d(rows, skipped)]):
+        label = totals[kept[0]][0]
+        note(f"kept {on_lines(kept)}, with labels such as {label!r}; delete any that are totals")
+    if closing and len(kept := lines[np.setdiff1d(rest[closing[0] :], skipped)]):
+        advice = end_above(lines[rest[closing[0]]])
+        note(f"kept {on_lines(kept)}, which may hold statistics of the rows above; {advice}")
     return skipped
 
 
@@ -151,6 +135,7 @@ def _chance(numbers: list[np.ndarray], start: int, row: int) -> float:
             digit, near = _last_digit(column[row]), math.isqrt(len(gaps) - 1) + 1
             step = digit * max(1, math.gcd(*map(int, np.fmin(gaps[:99] / digit, 1e18).round())))
             density = near * step / (2 * gaps[near - 1] + step)
+            density *= min(1, (gaps[-1] - gaps[0] + step) / (gaps[0] + step))  # far outside
             # One tie is the statistic's own source, unless the row just repeats the last value.
             ties = (gaps < step / 2).sum() - (abs(column[start - 1] - column[row]) >= step / 2)
             chances.add(max(density, ties) / len(gaps))

@@ -18,7 +18,7 @@ from ncgfast.tables.layout import NO_HEADER, Layout
 from ncgfast.tables.numerals import IF_NONE, Reading, read_numbers
 from ncgfast.tables.parquet import Parquet
 from ncgfast.tables.request import Note, Request
-from ncgfast.tables.totals import find_totals, rows_to_skip
+from ncgfast.tables.totals import Totals, find_totals, rows_to_skip
 from ncgfast.tables.workbooks import Sheet
 
 # A smaller table is read before pandas could be imported.
@@ -67,15 +67,13 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
     by = [] if roles.by is None else [roles.by]
     texts = {*roles.categorical, *roles.dates, *by}
     columns, totals = _read_columns(text, layout, roles.used, texts, request, note)
-    lines = columns[roles.response].lines
     numeric = [j for j in columns if j == roles.response or layout.holds_numbers(j)]
     first = {j: Reading(columns[j], request) for j in numeric if j not in texts}
     proved = [mark for reading in first.values() for mark in reading.proofs]
     usual = min(proved, default="," if layout.delimiter == ";" else ".")
     values = [r.values(request.decimal or min(r.proofs, default=usual)) for r in first.values()]
-    is_stored = isinstance(text, Parquet)
-    skipped = rows_to_skip(totals, lines, values, layout.number_columns, is_stored, note)
-    del values
+    lines = columns[roles.response].lines
+    skipped = rows_to_skip(totals, lines, values, isinstance(text, Parquet), note)
     if len(skipped):
         columns, first = {j: column.without(skipped) for j, column in columns.items()}, {}
     if not len(lines := columns[roles.response].lines):
@@ -176,11 +174,11 @@ def _holds_dates(layout: Layout, j: int) -> bool:
 
 def _read_columns(
     text: bytes, layout: Layout, wanted: list[int], texts: set[int], request: Request, note: Note
-) -> tuple[dict[int, Column], dict[int, tuple[int, str]]]:
+) -> tuple[dict[int, Column], Totals]:
     if not isinstance(text, Sheet | Parquet):  # a stored number stays one, even among words
         texts = texts | {j for j in wanted if not layout.holds_numbers(j)}
     collectors = {j: Collector(j in texts, request.na) for j in wanted}
-    totals: dict[int, tuple[int, str]] = {}
+    totals: Totals = {}
     if isinstance(text, Parquet):
         text.collect(collectors)
         lines = np.arange(text.lines.start, text.lines.stop)
@@ -190,7 +188,7 @@ def _read_columns(
         body, starts = Body(text, layout, bulk if is_large else None), []
         for block in body:
             starts.append(np.array(block.lines, np.int64))
-            totals |= find_totals(block)
+            totals |= find_totals(block, layout)
             for j, collector in collectors.items():
                 cells = block.bulk[j] if block.bulk else [row[j] for row in block.rows]
                 if isinstance(text, Sheet):

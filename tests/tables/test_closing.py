@@ -51,6 +51,11 @@ def test_an_unknown_row_below_the_statistics_is_named():
     assert "--last-line 25" in notes
 
 
+def test_codes_for_missing_values_are_no_part_of_a_statistic():
+    text = closed_by("mean").replace("x\n", "x\n,-999,-999\n")
+    assert len(read(text, na=["-999"])[0].lines) == 25
+
+
 def test_a_sum_in_only_one_column_is_a_datum():
     text = closed_by("sum")
     assert len(read(text[: text.rindex(",")] + ",41.07\n")[0].lines) == 25

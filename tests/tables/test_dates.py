@@ -131,13 +131,27 @@ def test_timestamps(form):
     assert days([moment.strftime(form) for moment in moments]) == elapsed
 
 
+@pytest.mark.parametrize("label", ["Sunny", "SAT", "Market"])
+def test_a_word_and_a_year_are_a_category(label):
+    text = f"y,t\n1,{label} 2020\n2,{label} 2021\n5,{label} 2020\n"
+    assert read(text, ["t"])[0].data.names == [f"t[{label} 2021]"]
+
+
 def test_zones_and_the_end_of_a_day():
     assert days(["2024-01-01 06:00 GMT+3", "2024-01-01 24:00"]) == [0.125, 1]
 
 
 @pytest.mark.parametrize(
     "form",
-    ["2024-W1{}", "1{} janv. 2024", "2024年1月1{}日", "2024-01-1{} 09:00 IST", "2024:01:1{} 09:00"],
+    [
+        "2024-W1{}",
+        "1{}-Okt-24",
+        "1{}/01 09:00",
+        "1{} janv. 2024",
+        "2024年1月1{}日",
+        "2024-01-1{} 09:00 IST",
+        "2024:01:1{} 09:00",
+    ],
 )
 def test_unread_dates_are_no_categories(form):
     with pytest.raises(ValueError, match=r"line 2.*is no date in a known form.*--categorical"):
