@@ -38,7 +38,7 @@ class Body:
     def __iter__(self) -> Iterator[Block]:
         layout = self.layout
         held: list[Block] = []  # footnotes may start in the last block but one
-        has_spaces = layout.ruler and layout.ruler.has_spaces
+        has_spaces = layout.ruler and any(" " in "".join(cells) for cells in layout.sample)
         bulk = self._in_bulk if self.read_in_bulk and not has_spaces else None
         for block in split_blocks(
             self.text, layout.first_line, layout.delimiter, layout.ruler, bulk

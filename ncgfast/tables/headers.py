@@ -172,44 +172,51 @@ def _readings(
     if delimiter == " ":
         names = names[:1] + [name for name in names[1:] if not UNIT.fullmatch(name)]
     plain = _Header(delimiter, row, names, below)
-    aligned = _aligned(plain, lines) if delimiter == " " and not is_sentence else None
-    if aligned and plain.is_sound:
-        # A name of two words and a cell of two may make the counts agree, and shift the rest.
-        words = [len(name.split()) for name in aligned.names]
-        full = {line for line, cells in plain.data if len(cells) == len(names)}
-        shapes = [[len(c.split()) for c in cells] for line, cells in aligned.data if line in full]
-        if 2 * shapes.count(words) < len(shapes) and not request.delimiter:
-            yield replace(aligned, remark=f"{aligned.remark}; if not, set --delimiter space")
-            return
-    if (
-        aligned and aligned.ruler and aligned.names == names
-    ):  # then a row with fewer cells has blanks
-        plain = _ruled(plain, Ruler(aligned.ruler.cuts, has_spaces=False), lines)
-    if not is_sentence:
-        yield plain
-    if names and (bare := names[0].lstrip(MARKS)) not in ("", names[0]):
-        yield replace(plain, names=[bare, *names[1:]])
-    if not names or (plain.is_sound and not aligned):
-        return
-    others = []
+    asked = set(map(fold, request.names))
+    if names and fold(names[0]) not in asked and fold(bare := names[0].lstrip(MARKS)) in asked:
+        plain = replace(plain, names=[bare, *names[1:]])
+    others = list(_other_names(plain, lines)) if names and not plain.is_sound else []
+    may_align = delimiter == " " and names and plain.data and not is_sentence
+    aligned = _aligned(plain, lines) if may_align else None
+    if aligned and any(other.is_sound and other.names != aligned.names for other in others):
+        aligned = None
+    if aligned and not aligned.names[0] and not asked <= set(map(fold, aligned.names)):
+        aligned = None  # more likely, the header stands too far right
+    if aligned and plain.is_sound and not request.delimiter and _is_shifted(plain, aligned):
+        yield replace(aligned, remark=f"{aligned.remark}; if not, set --delimiter space")
+    elif aligned and (aligned.names == names or not plain.is_sound):
+        yield aligned if aligned.fitting != plain.fitting else replace(aligned, remark="")
+    else:
+        yield from others if is_sentence else [plain, *others]
+
+
+def _other_names(plain: _Header, lines: dict[int, str]) -> Iterator[_Header]:
+    names, row = plain.names, plain.row
     if names[0].endswith(":") or not names[0][:1].isalnum():  # a label, such as "Data:" or "~A"
-        others.append(replace(plain, names=names[1:]))
-    if delimiter == " ":  # names that hold single spaces
-        spaced = re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% "))
-        others.append(replace(plain, names=spaced))
+        yield replace(plain, names=names[1:])
+    if plain.delimiter == " ":  # names that hold single spaces
+        yield replace(plain, names=re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% ")))
     if row.cells in (names, ["#", *names]) and _has_row_names(plain, lines):
         remark = "the rows have one cell more than the header, so the names start at column 2"
-        others.append(replace(plain, names=["", *names], remark=remark))
-    yield from () if plain.is_sound else others
-    if aligned and (plain.is_sound or not any(other.is_sound for other in others)):
-        yield aligned
+        yield replace(plain, names=["", *names], remark=remark)
+
+
+def _is_shifted(plain: _Header, aligned: _Header) -> bool:
+    """A name of two words and a cell of two may make the counts agree, and shift the rest."""
+    full = {line for line, cells in plain.data if len(cells) == len(plain.names)}
+    shapes = [[len(c.split()) for c in cells] for line, cells in aligned.data if line in full]
+    return 2 * shapes.count([len(name.split()) for name in aligned.names]) < len(shapes)
 
 
 def _aligned(plain: _Header, lines: dict[int, str]) -> _Header | None:
     """Cut between the header's words, where the rows below have their widest common blank."""
-    head = re.sub(r"^\s*[#%]+", lambda mark: " " * len(mark[0]), lines[plain.row.line].rstrip())
-    if "  " not in lines[plain.row.line] or len(head) > WIDEST_ALIGNED or not plain.data:
+    head = lines[plain.row.line].rstrip()
+    if "  " not in head or "\t" in head or '"' in head or len(head) > WIDEST_ALIGNED:
         return None
+    # What the plain reading took for a mark or a unit is no name here either.
+    start = head.find(plain.names[0])
+    words = re.split("( +)", head[start:])
+    head = " " * start + "".join(w if w in plain.names else " " * len(w) for w in words).rstrip()
     texts = [lines[row.line].rstrip().ljust(len(head))[: len(head)] for row in plain.data]
     ink = (np.array(texts).view("U1").reshape(len(texts), -1) != " ").sum(axis=0)
     common = "".join(np.where(ink > len(texts) // 10, "x", " "))  # a footnote may cross them
@@ -224,17 +231,16 @@ def _aligned(plain: _Header, lines: dict[int, str]) -> _Header | None:
     if len(cuts) > 1 and not ink[cuts[-1] :].any() and "  " not in head[cuts[-1] - 1 :]:
         cuts.pop()
     ruler = Ruler(cuts[1:])
-    names = ruler.cells(head) or []
-    unaligned = sum(ruler.cells(lines[row.line]) is None for row in plain.data)
-    if len(names) < 2 or "  " in "|".join(names) or unaligned > len(texts) // 10:
+    names = [head[a:b].strip() for a, b in pairwise([*cuts, len(head)])]
+    rows = list(filter(None, (ruler.cells(lines[row.line]) for row in plain.data)))
+    if len(names) < 2 or "  " in "|".join(names) or len(rows) < 0.9 * len(texts):
+        return None
+    # Where the counts agree, a name with nothing below it shows a header that is out of line.
+    if plain.is_sound and not all(map(any, zip(*rows, strict=True))):
         return None
     remark = "names and cells were matched by their places in the line"
-    return _ruled(replace(plain, names=names, remark=remark), ruler, lines)
-
-
-def _ruled(header: _Header, ruler: Ruler, lines: dict[int, str]) -> _Header:
-    below = [ruler.quote(text) for line, text in lines.items() if line > header.row.line]
-    return replace(header, below=split_top(below, header.row.line + 1, " "), ruler=ruler)
+    below = [ruler.quote(text) for line, text in lines.items() if line > plain.row.line]
+    return _Header(" ", plain.row, names, split_top(below, plain.row.line + 1, " "), remark, ruler)
 
 
 def _has_row_names(header: _Header, lines: dict[int, str]) -> bool:

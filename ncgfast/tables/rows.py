@@ -35,19 +35,21 @@ class Block(NamedTuple):
 
 
 class Ruler(NamedTuple):
-    """The places of the blanks between aligned columns, and whether cells hold spaces too."""
+    """The places of the blanks between aligned columns."""
 
     cuts: list[int]
-    has_spaces: bool = True
 
     def cells(self, line: str) -> list[str] | None:
-        """None if the line is not aligned: a cut meets a word, or leaves numbers together."""
+        """None if the line is not aligned: a cut meets a word, or leaves cells together."""
         cells = [line[a:b].strip() for a, b in pairwise([0, *self.cuts, len(line)])]
         if "\t" in line or '"' in line or any(line[cut : cut + 1].strip() for cut in self.cuts):
             return None
+        # Words after the last number are a remark, and no part of its cell.
         spaced = [cell.split() for cell in cells if " " in cell]
-        is_run_on = any(not self.has_spaces or all(map(is_number, words)) for words in spaced)
-        return None if is_run_on else cells
+        first, _, rest = cells[-1].partition(" ")
+        has_remark = rest and is_number(first) and not any(map(str.isdigit, rest))
+        is_run_on = "  " in "|".join(cells) or any(all(map(is_number, w)) for w in spaced)
+        return None if has_remark or is_run_on else cells
 
     def quote(self, line: str) -> str:
         cells = self.cells(line)

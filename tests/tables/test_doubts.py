@@ -100,3 +100,30 @@ def test_labels_that_start_like_their_name_are_read_in_bulk(label, monkeypatch):
     monkeypatch.setattr(variables, "read_in_bulk", lambda piece, **_: pieces.append(piece))
     read("site,x,y\n" + "".join(f"{label}{i},{i},{i % 7}\n" for i in range(99)))
     assert pieces
+
+
+def test_plainly_aligned_text_is_read_as_ever():
+    text = "$x     y\n1.5    2.5\n2.5    3.5 revised\n3.5    5.5\n"
+    model, notes = read(text)
+    assert (model.data.names, model.data.y.tolist()) == (["$x"], [2.5, 3.5, 5.5])
+    assert notes == "ignored the words after the last column on line 3"
+
+
+@pytest.mark.parametrize("header", ["        x         y", "        x y"])
+def test_a_header_out_of_line_with_its_columns(header):
+    text = f"{header}\n1.5       2\n2.5       4\n"
+    assert values(read(text)[0]) == [[2, 1.5], [4, 2.5]]
+
+
+def test_units_beside_aligned_names():
+    assert values(read("x (s)    y [m]\n1.5      2\n2.5      4\n")[0]) == [[2, 1.5], [4, 2.5]]
+
+
+def test_a_mark_is_no_name_even_above_a_column():
+    text = "~A    x     y     z\n1.5   2.5   7\n2.5   3.5   8\n"
+    assert values(read(text, ["x"])[0]) == [[2.5, 1.5], [3.5, 2.5]]
+
+
+def test_a_label_of_two_words_among_aligned_ones():
+    text = "town       x    y\nOslo       1.5  2\nNew York   2.5  4\nRome       3.5  7\n"
+    assert values(read(text)[0]) == [[2, 1.5], [4, 2.5], [7, 3.5]]
