@@ -67,6 +67,15 @@ def _has_long_numbers(codes: np.ndarray, mark: str) -> bool:
     return bool(lengths.max() > EXACT_DIGITS or lengths[(codes[others] | 32) == ord("e")].any())
 
 
+def _parity(flags: np.ndarray) -> np.ndarray:
+    """The running exclusive or. Eight to a byte, it is quicker than NumPy's."""
+    bits = np.packbits(flags)
+    for shift in 1, 2, 4:
+        bits ^= bits >> shift
+    bits[1:] ^= np.bitwise_xor.accumulate(bits[:-1] & 1) * np.uint8(255)
+    return np.unpackbits(bits, count=len(flags)).view(bool)
+
+
 def _cell_ends(codes: np.ndarray, layout: Layout) -> np.ndarray | None:
     """None, unless each line is one row with a cell for each name, and quotes hold whole cells.
     pandas would pad a short row, and read on after a closing quote."""
@@ -77,15 +86,17 @@ def _cell_ends(codes: np.ndarray, layout: Layout) -> np.ndarray | None:
     if layout.delimiter == " ":
         is_edge |= codes == ord("\t")
     if is_quote.any():
-        is_quoted = np.logical_xor.accumulate(is_quote)
+        is_quoted = _parity(is_quote)
         is_bare = ~(is_quoted | is_quote | is_edge)
         touches = (is_quote[1:] & is_bare[:-1]) | (is_quote[:-1] & is_bare[1:])
         if (is_quoted & is_end).any() or touches.any():
             return None
         is_edge &= ~is_quoted
     if layout.delimiter == " ":
-        is_edge = np.r_[False, is_edge[1:] > is_edge[:-1]]
-    edges = np.flatnonzero(is_edge)
-    counts = np.diff(np.searchsorted(edges, np.flatnonzero(is_end), "right"), prepend=0)
+        edges = np.flatnonzero(is_edge[1:] > is_edge[:-1]) + 1
+        counts = np.diff(np.searchsorted(edges, np.flatnonzero(is_end), "right"), prepend=0)
+    else:
+        edges = np.flatnonzero(is_edge)
+        counts = np.diff(np.flatnonzero(is_end[edges]), prepend=-1)
     is_short = np.diff(edges, prepend=0).max(initial=0) < csv.field_size_limit()
     return edges if is_short and (counts == len(layout.names)).all() else None
