@@ -32,9 +32,11 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
     is_long = not is_exact and _has_long_numbers(codes, mark)
     precision: Any = {"float_precision": "round_trip"} if is_long else {}
     # A column stays text until a cell has shown which mark is the decimal one.
-    is_marked = np.logical_or.reduceat(codes == ord(mark), np.r_[0, ends[:-1]])
-    is_whole = is_marked.reshape(-1, len(layout.names)).sum(axis=0) == 0
-    plain = [j for j, c in collectors.items() if c.is_plain and (mark in c.proved or is_whole[j])]
+    plain = [j for j, collector in collectors.items() if collector.is_plain]
+    if unproved := {j for j in plain if mark not in collectors[j].proved}:
+        marked = np.searchsorted(ends, np.flatnonzero(codes == ord(mark))) % len(layout.names)
+        counts = np.bincount(marked, minlength=len(layout.names))
+        plain = [j for j in plain if not (j in unproved and counts[j])]
     if is_long and mark == "," and "." in piece:  # the exact conversion would take either mark
         plain = []
     try:
@@ -53,18 +55,25 @@ def read_in_bulk(piece: str, layout: Layout, collectors: dict[int, Collector]) -
         )
     except (ValueError, OverflowError):
         return None
-    if any(frame[j].dtype.kind not in "if" for j in plain):
+    cells = {j: column.to_numpy() for j, column in frame.items()}
+    if any(cells[j].dtype.kind not in "if" or np.isinf(cells[j]).any() for j in plain):
         return None
-    numbers = {j: frame[j].to_numpy(float) for j in plain}
-    if any(np.isinf(values).any() for values in numbers.values()):
-        return None
-    return numbers | {j: frame[j].tolist() for j in collectors.keys() - plain}
+    return {j: c.astype(float, copy=False) if j in plain else c.tolist() for j, c in cells.items()}
 
 
 def _has_long_numbers(codes: np.ndarray, mark: str) -> bool:
     others = np.flatnonzero((codes - ord("0") > 9) & (codes != ord(mark)))
     lengths = np.diff(others, prepend=-1) - 1
     return bool(lengths.max() > EXACT_DIGITS or lengths[(codes[others] | 32) == ord("e")].any())
+
+
+def _parity(flags: np.ndarray) -> np.ndarray:
+    """The running exclusive or. Eight to a byte, it is quicker than NumPy's."""
+    bits = np.packbits(flags)
+    for shift in 1, 2, 4:
+        bits ^= bits >> shift
+    bits[1:] ^= np.bitwise_xor.accumulate(bits[:-1] & 1) * np.uint8(255)
+    return np.unpackbits(bits, count=len(flags)).view(bool)
 
 
 def _cell_ends(codes: np.ndarray, layout: Layout) -> np.ndarray | None:
@@ -77,15 +86,17 @@ def _cell_ends(codes: np.ndarray, layout: Layout) -> np.ndarray | None:
     if layout.delimiter == " ":
         is_edge |= codes == ord("\t")
     if is_quote.any():
-        is_quoted = np.logical_xor.accumulate(is_quote)
+        is_quoted = _parity(is_quote)
         is_bare = ~(is_quoted | is_quote | is_edge)
         touches = (is_quote[1:] & is_bare[:-1]) | (is_quote[:-1] & is_bare[1:])
         if (is_quoted & is_end).any() or touches.any():
             return None
         is_edge &= ~is_quoted
     if layout.delimiter == " ":
-        is_edge = np.r_[False, is_edge[1:] > is_edge[:-1]]
-    edges = np.flatnonzero(is_edge)
-    counts = np.diff(np.searchsorted(edges, np.flatnonzero(is_end), "right"), prepend=0)
+        edges = np.flatnonzero(is_edge[1:] > is_edge[:-1]) + 1
+        counts = np.diff(np.searchsorted(edges, np.flatnonzero(is_end), "right"), prepend=0)
+    else:
+        edges = np.flatnonzero(is_edge)
+        counts = np.diff(np.flatnonzero(is_end[edges]), prepend=-1)
     is_short = np.diff(edges, prepend=0).max(initial=0) < csv.field_size_limit()
     return edges if is_short and (counts == len(layout.names)).all() else None

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
 
+import numpy as np
+
 from ncgfast._text import counted
 from ncgfast.tables.cells import COMMENT_MARK, fold, is_comment, is_number, is_word
 from ncgfast.tables.layout import (
@@ -18,7 +20,7 @@ from ncgfast.tables.layout import (
     no_such_column,
 )
 from ncgfast.tables.request import Note, Request
-from ncgfast.tables.rows import Row, split_top, top_lines
+from ncgfast.tables.rows import Row, Ruler, split_top, top_lines
 
 # A tie goes to the earlier one, since commas and spaces also occur inside cells.
 DELIMITERS = "\t;|, "
@@ -27,6 +29,8 @@ MOST_HEADERS = 20  # rows that hold the response's name, and are tried as the he
 MOST_SUBHEADINGS = 3  # rows between the header and the data
 # Where spaces are the delimiter, a unit in brackets is no name, and these words mark a sentence.
 UNIT = re.compile(r"\(.*\)|\[.*\]")
+MARKS = "!*;~>@$&/ "  # before the names
+WIDEST_ALIGNED = 5000  # characters
 LINKING_WORDS = {"vs", "vs.", "versus", "against", "of", "and", "the", "="}
 
 
@@ -39,12 +43,13 @@ class _Header:
     names: list[str]
     below: list[Row]
     remark: str = ""
+    ruler: Ruler | None = None
     rival: int | None = None  # an earlier line that would do as well, and means something else
 
     @cached_property
     def data(self) -> list[Row]:
         rows = [row for row in self.below if not is_comment(row.cells)] or self.below
-        return [row for row in rows if _count_numbers(row.cells)] or rows
+        return [row for row in rows if any(map(is_number, row.cells[:JUDGED_CELLS]))] or rows
 
     @cached_property
     def fitting(self) -> list[list[str]]:
@@ -167,18 +172,75 @@ def _readings(
     if delimiter == " ":
         names = names[:1] + [name for name in names[1:] if not UNIT.fullmatch(name)]
     plain = _Header(delimiter, row, names, below)
-    if not is_sentence:
-        yield plain
-    if plain.is_sound or not names:
-        return
-    if names[0].endswith(":") or COMMENT_MARK.fullmatch(names[0]):  # a label, such as "Data:"
-        yield _Header(delimiter, row, names[1:], below)
-    if delimiter == " ":  # aligned columns, whose names hold single spaces
-        spaced = re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% "))
-        yield _Header(delimiter, row, spaced, below)
-    if names == row.cells and _has_row_names(plain, lines):
+    asked = set(map(fold, request.names))
+    if names and fold(names[0]) not in asked and fold(bare := names[0].lstrip(MARKS)) in asked:
+        plain = replace(plain, names=[bare, *names[1:]])
+    others = list(_other_names(plain, lines)) if names and not plain.is_sound else []
+    may_align = delimiter == " " and names and plain.data and not is_sentence
+    aligned = _aligned(plain, lines) if may_align else None
+    if aligned and any(other.is_sound and other.names != aligned.names for other in others):
+        aligned = None
+    if aligned and not aligned.names[0] and not asked <= set(map(fold, aligned.names)):
+        aligned = None  # more likely, the header stands too far right
+    if aligned and plain.is_sound and not request.delimiter and _is_shifted(plain, aligned):
+        yield replace(aligned, remark=f"{aligned.remark}; if not, set --delimiter space")
+    elif aligned and (aligned.names == names or not plain.is_sound):
+        yield aligned if aligned.fitting != plain.fitting else replace(aligned, remark="")
+    else:
+        yield from others if is_sentence else [plain, *others]
+
+
+def _other_names(plain: _Header, lines: dict[int, str]) -> Iterator[_Header]:
+    names, row = plain.names, plain.row
+    if names[0].endswith(":") or not names[0][:1].isalnum():  # a label, such as "Data:" or "~A"
+        yield replace(plain, names=names[1:])
+    if plain.delimiter == " ":  # names that hold single spaces
+        yield replace(plain, names=re.split(r"\s{2,}|\t", lines[row.line].strip().lstrip("#% ")))
+    if row.cells in (names, ["#", *names]) and _has_row_names(plain, lines):
         remark = "the rows have one cell more than the header, so the names start at column 2"
-        yield _Header(delimiter, row, ["", *names], below, remark)
+        yield replace(plain, names=["", *names], remark=remark)
+
+
+def _is_shifted(plain: _Header, aligned: _Header) -> bool:
+    """A name of two words and a cell of two may make the counts agree, and shift the rest."""
+    full = {line for line, cells in plain.data if len(cells) == len(plain.names)}
+    shapes = [[len(c.split()) for c in cells] for line, cells in aligned.data if line in full]
+    return 2 * shapes.count([len(name.split()) for name in aligned.names]) < len(shapes)
+
+
+def _aligned(plain: _Header, lines: dict[int, str]) -> _Header | None:
+    """Cut between the header's words, where the rows below have their widest common blank."""
+    head = lines[plain.row.line].rstrip()
+    if "  " not in head or "\t" in head or '"' in head or len(head) > WIDEST_ALIGNED:
+        return None
+    # What the plain reading took for a mark or a unit is no name here either.
+    start = head.find(plain.names[0])
+    words = re.split("( +)", head[start:])
+    head = " " * start + "".join(w if w in plain.names else " " * len(w) for w in words).rstrip()
+    texts = [lines[row.line].rstrip().ljust(len(head))[: len(head)] for row in plain.data]
+    ink = (np.array(texts).view("U1").reshape(len(texts), -1) != " ").sum(axis=0)
+    common = "".join(np.where(ink > len(texts) // 10, "x", " "))  # a footnote may cross them
+    cuts = [0]
+    for gap in re.finditer(" +", head):
+        blanks = list(re.compile(" +").finditer(common, *gap.span()))
+        is_first = not ink[cuts[-1] : gap.start()].any()  # a word with nothing below it
+        if blanks and not (is_first and len(gap[0]) == 1):
+            start, end = max(blanks, key=lambda blank: len(blank[0])).span()
+            cut = start + int(ink[start:end].argmin())
+            cuts += [cut] if gap.start() or ink[:cut].any() else []
+    if len(cuts) > 1 and not ink[cuts[-1] :].any() and "  " not in head[cuts[-1] - 1 :]:
+        cuts.pop()
+    ruler = Ruler(cuts[1:])
+    names = [head[a:b].strip() for a, b in pairwise([*cuts, len(head)])]
+    rows = list(filter(None, (ruler.cells(lines[row.line]) for row in plain.data)))
+    if len(names) < 2 or "  " in "|".join(names) or len(rows) < 0.9 * len(texts):
+        return None
+    # Where the counts agree, a name with nothing below it shows a header that is out of line.
+    if plain.is_sound and not all(map(any, zip(*rows, strict=True))):
+        return None
+    remark = "names and cells were matched by their places in the line"
+    below = [ruler.quote(text) for line, text in lines.items() if line > plain.row.line]
+    return _Header(" ", plain.row, names, split_top(below, plain.row.line + 1, " "), remark, ruler)
 
 
 def _has_row_names(header: _Header, lines: dict[int, str]) -> bool:
@@ -218,10 +280,8 @@ def _check_numbers_as_names(header: _Header, request: Request, note: Note) -> No
 
 def _below(header: _Header, note: Note) -> Layout:
     """Pass over what lies between the names and the numbers, such as units."""
-    if not header.below:
-        raise ValueError(f"there are no rows below the header on line {header.row.line}")
     shape = Layout(header.delimiter, header.names, 0, header.fitting)
-    heading = [header.row.cells]
+    heading, line = [header.row.cells], header.row.line + 1
     for line, cells in header.below:
         own = shape.in_number_columns(cells)
         is_odd = any(map(is_word, own)) or not fits(cells, header.names)
@@ -229,7 +289,7 @@ def _below(header: _Header, note: Note) -> Layout:
             break
         note(f"skipped line {line}, between the names and the numbers: {excerpt(cells)}")
         heading.append(cells)
-    return Layout(header.delimiter, header.names, line, header.fitting, heading)
+    return Layout(header.delimiter, header.names, line, header.fitting, heading, header.ruler)
 
 
 def _data_by_shape(tops: dict[str, list[Row]]) -> tuple[str, list[Row], int]:

@@ -5,16 +5,18 @@ import io
 import itertools
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple
 
-from ncgfast.tables.cells import trim
+import numpy as np
+
+from ncgfast.tables.cells import is_number, trim
 
 # The layout is sought in the top of a file: so many lines, or so many characters and three lines.
 TOP_LINES, TOP_CHARACTERS = 1000, 500_000
 # The first blocks are small and read cell by cell, to learn what the bulk reader must be told.
-FIRST_BLOCKS, SMALL_BLOCK, LARGE_BLOCK = 3, 2**16, 2**21
+FIRST_BLOCKS, SMALL_BLOCK, LARGE_BLOCK = 3, 2**16, 2**22
 
 
 class Row(NamedTuple):
@@ -26,10 +28,32 @@ class Block(NamedTuple):
     """Rows with untrimmed cells, the lines on which they start, and the text that they are from.
     If the bulk reader took them, there is its result instead of the rows."""
 
-    lines: list[int] | range
+    lines: list[int] | np.ndarray
     rows: list[list[str]]
     text: str
     bulk: Any = None
+
+
+class Ruler(NamedTuple):
+    """The places of the blanks between aligned columns."""
+
+    cuts: list[int]
+
+    def cells(self, line: str) -> list[str] | None:
+        """None if the line is not aligned: a cut meets a word, or leaves cells together."""
+        cells = [line[a:b].strip() for a, b in pairwise([0, *self.cuts, len(line)])]
+        if "\t" in line or '"' in line or any(line[cut : cut + 1].strip() for cut in self.cuts):
+            return None
+        # Words after the last number are a remark, and no part of its cell.
+        spaced = [cell.split() for cell in cells if " " in cell]
+        first, _, rest = cells[-1].partition(" ")
+        has_remark = rest and is_number(first) and not any(map(str.isdigit, rest))
+        is_run_on = "  " in "|".join(cells) or any(all(map(is_number, w)) for w in spaced)
+        return None if has_remark or is_run_on else cells
+
+    def quote(self, line: str) -> str:
+        cells = self.cells(line)
+        return line if cells is None else " ".join(f'"{cell}"' for cell in cells)
 
 
 def _open(text: bytes, first_line: int) -> io.TextIOWrapper:
@@ -57,7 +81,7 @@ def split_top(lines: list[str], first_line: int, delimiter: str) -> list[Row]:
 
 
 def split_blocks(
-    text: bytes, first_line: int, delimiter: str, read_in_bulk: Callable[[str], Any] | None
+    text: bytes, first_line: int, delimiter: str, ruler: Ruler | None, read_in_bulk: Any
 ) -> Iterator[Block]:
     """`read_in_bulk` returns None for a piece of text that it cannot take."""
     stream = _open(text, first_line)
@@ -66,14 +90,16 @@ def split_blocks(
         piece = stream.read(SMALL_BLOCK if is_early else LARGE_BLOCK) + stream.readline()
         if not piece:
             return
-        count = piece.count("\n") + (not piece.endswith("\n"))
         if read_in_bulk and not is_early and (bulk := read_in_bulk(piece)):
-            yield Block(range(first_line, first_line + count), [], "", bulk)
+            count = len(next(iter(bulk.values())))
+            yield Block(np.arange(first_line, first_line + count), [], "", bulk)
             first_line += count
             continue
+        count = piece.count("\n") + (not piece.endswith("\n"))
         # A quoted cell may run on past the piece, and the reader then takes more lines.
         source = chain(io.StringIO(piece, newline="\n"), stream)
-        offsets, rows = zip(*_split(source, count, delimiter, first_line), strict=True)
+        lines = map(ruler.quote, source) if ruler else source
+        offsets, rows = zip(*_split(lines, count, delimiter, first_line), strict=True)
         yield Block([first_line + offset for offset in offsets], list(rows), piece)
         first_line += offsets[-1] + 1 + sum(cell.count("\n") for cell in rows[-1])
 
