@@ -3,7 +3,7 @@
 from ncgfast import _moved, theory  # noqa: F401
 from ncgfast.curves import CurveFit, CurveFits, CurveStatus, curve_fit, curve_fit_batch
 from ncgfast.objectives.datasets import make_regression
-from ncgfast.objectives.losses import SmoothedBiweight, Tukey
+from ncgfast.objectives.losses import ResidualLoss, SmoothedBiweight, Tukey
 from ncgfast.robust import FitStatus, RobustFit, RobustFits, robust_fit, robust_fit_batch
 from ncgfast.solve.batch import minimize_batch
 from ncgfast.solve.lone import minimize
@@ -20,6 +20,7 @@ __all__ = [
     "CurveStatus",
     "FitStatus",
     "Generated",
+    "ResidualLoss",
     "RobustFit",
     "RobustFits",
     "SmoothedBiweight",

@@ -1,6 +1,7 @@
-"""The two compiled regression objectives. Python checks here; the core computes."""
+"""The compiled regression objectives. Python checks here; the core computes."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from ncgfast.core.objectives.small import SmallServer
 from ncgfast.core.runtime.arrays import distinct
 from ncgfast.core.runtime.watch import Watch
 from ncgfast.objectives.matrix import as_matrix, squared_norm
+from ncgfast.objectives.traced import LossProgram, compile_loss, trace_loss
 from ncgfast.runtime.threads import resolve_threads
 
 
@@ -41,6 +43,7 @@ class RegressionLoss:
     """``f(x) = sum_i weights[i] loss((A[i] @ x - b[i]) / scale) / m``."""
 
     _largest_curvature: float
+    _traced: LossProgram | None = None
 
     def __init__(
         self, A: Any, b: ArrayLike, c: float | None, scale: float, weights: ArrayLike | None
@@ -112,12 +115,10 @@ class RegressionLoss:
     def _server(self, watch: Watch, threads: int | None, runs: int) -> Server:
         """One thread's access, for up to `runs` at once. It may share its passes with `threads`."""
         matrix = make_matrix(self._A)
+        problem = matrix, self._b, self._weights, self._scale, self._traced or self._c, watch
         if type(matrix) is PackedMatrix:
-            return SmallServer(matrix, self._b, self._weights, self._scale, self._c, watch)
-        threads = resolve_threads(threads)
-        return LargeServer(
-            matrix, self._b, self._weights, self._scale, self._c, watch, threads, runs
-        )
+            return SmallServer(*problem)
+        return LargeServer(*problem, resolve_threads(threads), runs)
 
     def _check_length(self, name: str, x: Array) -> None:
         if x.ndim > 2 or x.shape[-1] != self._A.shape[-1]:
@@ -205,6 +206,68 @@ class Tukey(RegressionLoss):
     def c(self) -> float:
         """The cut-off."""
         return self._c
+
+
+class ResidualLoss(RegressionLoss):
+    """Regression with a loss of your own, averaged over the rows.
+
+    The function is called only here, to record what NumPy does in it. The record and its exact
+    derivative then run in compiled code, wherever `Tukey` does.
+
+    Parameters
+    ----------
+    function : callable
+        Gives the loss of each residual in an array, by elementwise operations of NumPy.
+    A, b, scale, weights
+        As for `SmoothedBiweight`.
+
+    Raises
+    ------
+    TypeError
+        If the function cannot be traced or differentiated. The message names the operation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ncgfast
+    >>> cauchy = ncgfast.ResidualLoss(lambda t: np.log1p(t**2), [[1.0]] * 3, [1.0, 1.0, 100.0])
+    >>> ncgfast.minimize(cauchy, [0.0]).x.round(2)
+    array([1.01])
+    """
+
+    __module__ = "ncgfast"
+    _traced: LossProgram
+
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        A: Any,
+        b: ArrayLike,
+        scale: float = 1.0,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        if not callable(function):
+            raise TypeError(f"function must be callable, not {type(function).__name__}")
+        super().__init__(A, b, None, scale, weights)
+        self._traced = trace_loss(function)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state["arguments"]["function"] = self._traced.steps
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        arguments = dict(as_fields(state, newest=1)["arguments"])
+        self._traced = compile_loss(arguments.pop("function"))
+        super().__init__(c=None, **arguments)
+
+    @property
+    def lipschitz(self) -> Any:
+        """Not known, since no sample of a function bounds its curvature."""
+        raise AttributeError(
+            "a ResidualLoss has no known Lipschitz constant. If |function''| <= k everywhere, one "
+            "is k times the lipschitz of a Tukey with the same A, scale and weights"
+        )
 
 
 LOSSES = {"biweight": SmoothedBiweight, "tukey": Tukey}

@@ -50,6 +50,7 @@ class Problem:
     n: int
     counts: dict[str, int]
     is_loss = False
+    is_smooth = False  # for certain
     is_python = False
     has_gradient = True
     box: Box | None = None
@@ -83,6 +84,7 @@ class _Loss(Problem):
 
     def __init__(self, loss: RegressionLoss, n: int) -> None:
         self.loss, self.n, self.counts = loss, n, loss._counts
+        self.is_smooth = loss._traced is None
 
     def server(self, watch: Watch, gtol: float, threads: int | None, runs: int) -> Server:
         if self.box is None:

@@ -62,7 +62,7 @@ def minimize_batch(
 
     Parameters
     ----------
-    objective : Tukey, SmoothedBiweight, callable or C callback
+    objective : Tukey, SmoothedBiweight, ResidualLoss, callable or C callback
         A Python callable is called as ``objective(x, *rows_of_data, *args)``.
     x0 : array_like of shape (n,) or (count, n)
         One start for all instances, or one for each.

@@ -61,8 +61,7 @@ def explain(result: OptimizeResult, problem: Problem, server: Server, noise: flo
         result.message = _explain_not_finite(result)
     elif 0 < result.gnorm < 1e-150:
         result.message = UNDERFLOW.format(gnorm=result.gnorm)
-    elif problem.is_loss or (result.gnorm == 0 and not result.options.judges):
-        # The compiled losses are smooth, and their gradients right.
+    elif problem.is_smooth or (result.gnorm == 0 and not result.options.judges):
         short = result.nit == 0 and _has_short_steps(result)
         result.message = SHORT_STEPS if short else ROUNDING.format(gnorm=result.gnorm)
     elif result.gnorm == 0:
@@ -75,8 +74,9 @@ def explain(result: OptimizeResult, problem: Problem, server: Server, noise: flo
             result.nfev += evaluator.nfev
             return values
 
+        is_ours = problem.is_loss or not problem.has_gradient
         result.message, better = _explain_failed_search(
-            result, gradient, lambda x: probe(x)[0], noise, not problem.has_gradient
+            result, gradient, lambda x: probe(x)[0], noise, is_ours
         )
         if better is not None:
             result.x = better if problem.box is None else np.clip(better, *problem.box)[0]

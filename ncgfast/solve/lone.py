@@ -49,7 +49,7 @@ def minimize(
 
     Parameters
     ----------
-    fun : Tukey, SmoothedBiweight, callable or C callback
+    fun : Tukey, SmoothedBiweight, ResidualLoss, callable or C callback
         A Python callable is called as ``fun(x, *args)``.
     x0 : array_like
         For a Python `fun` it may have any shape, which `jac`, `callback` and the result share.

@@ -184,9 +184,11 @@ class Instances:
 
         source, arguments = self.objective, dict(self.arguments)
         if isinstance(source, RegressionLoss):
-            parts = source.__getstate__()["arguments"]
+            state = source.__getstate__()
+            parts = state["arguments"]
             parts.update(A=cut(source.A, 2), b=cut(source.b, 1), weights=cut(source.weights, 1))
-            source = type(source)(**parts)
+            source = object.__new__(type(source))
+            source.__setstate__(state)
         if (data := arguments.get("data")) is not None:
             arguments["data"] = tuple(map(rows, data)) if type(data) is tuple else rows(data)
         if self.box is not None:

@@ -12,7 +12,7 @@ class LargeServer(RegressionServer):
         b: NDArray[np.float64],
         weights: NDArray[np.float64] | None,
         scale: float,
-        c: float | None,
+        loss: float | tuple[object, ...] | None,
         watch: Watch,
         threads: int,
         runs: int,

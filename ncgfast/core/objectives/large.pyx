@@ -14,8 +14,9 @@ from ncgfast.core.method.evaluator cimport swap_gradients
 from ncgfast.core.method.state cimport State
 from ncgfast.core.objectives.matrix cimport BlockedMatrix
 from ncgfast.core.objectives.regression cimport (
-    Regression, RegressionServer, newton_step, sum_loss, take_sums,
+    Regression, RegressionServer, newton_step, sum_bends, sum_loss, take_sums,
 )
+from ncgfast.core.objectives.traced cimport TracedLoss
 from ncgfast.core.runtime.team cimport Team
 from ncgfast.core.runtime.watch cimport tick
 
@@ -49,9 +50,12 @@ cdef class LargeServer(RegressionServer):
     cdef Py_ssize_t chunks, size, room, count
     cdef void *working[MOST_RUNS]
     cdef double *influences     # for each thread, `room` blocks
+    cdef list copies            # of a traced loss, one for each thread
+    cdef void *traced_by[MOST_CHUNKS]   # their addresses, or NULL
 
-    def __init__(self, matrix, b, weights, scale, c, watch, Py_ssize_t threads, Py_ssize_t runs):
-        RegressionServer.__init__(self, matrix, b, weights, scale, c, watch)
+    def __init__(self, matrix, b, weights, scale, loss, watch, Py_ssize_t threads,
+                 Py_ssize_t runs):
+        RegressionServer.__init__(self, matrix, b, weights, scale, loss, watch)
         self.A = matrix
         cdef Py_ssize_t m = self.A.m, n = self.A.n, entries = self.A.entries
         # The limits keep the partial results within O(m + n), and all runs' within about A.
@@ -62,6 +66,10 @@ cdef class LargeServer(RegressionServer):
         self.team = Team(min(threads, self.chunks))
         self.size, self.room = padded(n, PAD), max(self.width, GUESSES)
         self.influences = self.take(self.team.size * self.room * self.A.block)
+        if self.traced is not None:
+            self.copies = [self.traced] + [TracedLoss(loss) for _ in range(1, self.team.size)]
+            for member, copy in enumerate(self.copies):
+                self.traced_by[member] = <void *>copy
 
     def __enter__(self):
         self.team.__enter__()
@@ -93,7 +101,8 @@ cdef class LargeServer(RegressionServer):
         return min(padded(self.A.m * chunk // self.chunks, LOSS_PAD), self.A.m)
 
     cdef void run_block(self, Py_ssize_t chunk, Py_ssize_t first, Py_ssize_t last,
-                        double *influences) noexcept nogil:
+                        Py_ssize_t member) noexcept nogil:
+        cdef double *influences = self.influences + member * self.room * self.A.block
         cdef const double *vectors[MOST_RUNS]
         cdef double *out[MOST_RUNS]
         cdef Py_ssize_t k, count = 0
@@ -104,7 +113,8 @@ cdef class LargeServer(RegressionServer):
         count = 0
         for k in range(self.count):
             count += (<LargeRegression>self.working[k]).sum_block(
-                chunk, first, last, influences + count * self.A.block, vectors + count, out + count)
+                chunk, first, last, self.traced_by[member], influences + count * self.A.block,
+                vectors + count, out + count)
         self.A.add_products(first, last, True, count, vectors, out)
 
 
@@ -112,12 +122,10 @@ cdef void run_chunk(void *server, Py_ssize_t chunk, Py_ssize_t member) noexcept 
     cdef Py_ssize_t k, block = (<LargeServer>server).A.block
     cdef Py_ssize_t first = (<LargeServer>server).first_row(chunk)
     cdef Py_ssize_t end = (<LargeServer>server).first_row(chunk + 1)
-    cdef double *influences = (
-        (<LargeServer>server).influences + member * (<LargeServer>server).room * block)
     for k in range((<LargeServer>server).count):
         (<LargeRegression>(<LargeServer>server).working[k]).clear(chunk)
     while first < end:
-        (<LargeServer>server).run_block(chunk, first, min(first + block, end), influences)
+        (<LargeServer>server).run_block(chunk, first, min(first + block, end), member)
         first += block
 
 
@@ -255,7 +263,7 @@ cdef class LargeRegression(Regression):
         return True
 
     cdef Py_ssize_t sum_block(self, Py_ssize_t chunk, Py_ssize_t first, Py_ssize_t last,
-                              double *influences, const double **vectors,
+                              void *traced, double *influences, const double **vectors,
                               double **out) noexcept nogil:
         """Sum the loss, and name the products that make the gradients. Returns their number."""
         cdef double *gradients = self.partials + chunk * self.stride + SUMS
@@ -263,10 +271,11 @@ cdef class LargeRegression(Regression):
         if self.job.places:
             self.subtract_b(first, last)
         if self.job.bends:
-            add(self.sums(chunk) + GUESSES, self.loss.curvature(&self.line, first, last))
+            add(self.sums(chunk) + GUESSES, sum_bends(self, traced, first, last))
         for k in range(self.job.count):
             vectors[k], out[k] = influences, gradients + k * self.state.size
-            add(self.sums(chunk) + k, sum_loss(self, first, last, self.job.steps[k], influences))
+            add(self.sums(chunk) + k, sum_loss(
+                self, traced, first, last, self.job.steps[k], self.job.differentiates, influences))
             influences += self.block
         return self.job.count * self.job.differentiates
 

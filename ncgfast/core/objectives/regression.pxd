@@ -1,6 +1,7 @@
 from ncgfast.core.kernels cimport Line, Loss, Sums
 from ncgfast.core.method.evaluator cimport Evaluator, Server
 from ncgfast.core.objectives.matrix cimport Matrix
+from ncgfast.core.objectives.traced cimport TracedLoss
 from ncgfast.core.runtime.watch cimport Watch
 
 
@@ -17,9 +18,10 @@ cdef class RegressionServer(Server):
     cdef Watch watch
     cdef object owner
     cdef Vectors b, weights
-    cdef const Loss *loss
+    cdef const Loss *loss   # NULL if the loss is traced
+    cdef TracedLoss traced  # else None
     cdef double height, inverse_width
-    cdef double plateau     # in widths: no minimum lies past it
+    cdef double plateaus[2]     # in widths: no minimum lies below the first, or above the second
     cdef double stretch     # in widths, the curvature turns negative at about 0.7 over this
 
 
@@ -37,6 +39,7 @@ cdef class Regression(Evaluator):
     cdef double lag         # this multiple of shift is still to be added to the residual
     cdef double height, inverse_width
     cdef double factor      # turns the loss's derivatives into those of f
+    cdef void *traced       # the server's, or NULL
 
     cdef void retune(self, const Loss *loss, double width) noexcept nogil       # between runs
     # Rows [first, last) of the residual, from shift = A x.
@@ -45,10 +48,21 @@ cdef class Regression(Evaluator):
     cdef void weigh_rows(self, Py_ssize_t first, Py_ssize_t last, double *out) noexcept nogil
 
 
-cdef inline Sums sum_loss(Regression self, Py_ssize_t first, Py_ssize_t last, double step,
-                          double *influence) noexcept nogil:
+cdef inline Sums sum_loss(Regression self, void *traced, Py_ssize_t first, Py_ssize_t last,
+                          double step, bint with_gradient, double *influence) noexcept nogil:
+    # `traced` is the calling thread's. The kernels make the influence even if it is not needed.
+    if traced != NULL:
+        return (<TracedLoss>traced).sums(&self.line, first, last, step * self.inverse_width,
+                                         influence if with_gradient or self.wants_slopes else NULL)
     return (self.loss.slope if self.wants_slopes else self.loss.value)(
         &self.line, first, last, step * self.inverse_width, influence)
+
+
+cdef inline Sums sum_bends(Regression self, void *traced, Py_ssize_t first,
+                           Py_ssize_t last) noexcept nogil:
+    if traced != NULL:
+        return (<TracedLoss>traced).curvature(&self.line, first, last)
+    return self.loss.curvature(&self.line, first, last)
 
 
 cdef inline void take_sums(Regression self, double step, Sums sums) noexcept nogil:

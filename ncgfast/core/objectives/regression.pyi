@@ -12,6 +12,6 @@ class RegressionServer(Server):
         b: NDArray[np.float64],
         weights: NDArray[np.float64] | None,
         scale: float,
-        c: float | None,
+        loss: float | tuple[object, ...] | None,
         watch: Watch,
     ) -> None: ...

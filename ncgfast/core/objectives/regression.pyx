@@ -1,14 +1,13 @@
-"""What the two regression losses share, whatever the size of A."""
+"""What the regression losses share, whatever the size of A."""
 
 cimport numpy as cnp
-from libc.math cimport fabs
 
 from ncgfast.core.kernels cimport LOSS_PAD, padded
 from ncgfast.core.runtime.arrays cimport instance_bytes
 
 cnp.import_array()
 
-# In widths. The kernels need a finite residual, and no loss can tell a larger one from this.
+# In widths. The kernels need a finite residual, and their losses cannot tell a larger one from it.
 cdef double FARTHEST = 1e300
 # The least weight of a row in whitening, so that rows past the cut-off still fix the units.
 cdef double LEAST_WEIGHT = 0.02
@@ -25,20 +24,23 @@ cdef inline double item(const Vectors *vectors, Py_ssize_t i) noexcept nogil:
 
 cdef class RegressionServer(Server):
     def __init__(self, Matrix matrix not None, cnp.ndarray b not None, cnp.ndarray weights,
-                 double scale, c, Watch watch not None):
-        """Tukey's loss with constant `c`, or the smoothed biweight if `c` is None."""
+                 double scale, loss, Watch watch not None):
+        """`loss` is Tukey's constant, a `LossProgram`, or None for the smoothed biweight."""
         self.matrix, self.watch, self.owner, self.width = matrix, watch, (b, weights), 1
         self.b = vectors_of(b)
         if weights is not None:
             self.weights = vectors_of(weights)
         self.height, self.inverse_width = 1.0 / matrix.m, 1 / scale
-        if c is None:
+        if loss is None:
             # Past 10 the biweight is within 1% of its top, and concave.
-            self.loss, self.plateau, self.stretch = &matrix.kernels.biweight, 10, 1.2
+            self.loss, self.plateaus, self.stretch = &matrix.kernels.biweight, [-10, 10], 1.2
+        elif isinstance(loss, tuple):
+            self.traced = TracedLoss(loss)
+            self.plateaus[0], self.plateaus[1] = loss.plateaus
         else:
-            self.loss, self.plateau, self.stretch = &matrix.kernels.tukey, 1, 1
-            self.height = <double>c * <double>c / 6 / matrix.m
-            self.inverse_width /= <double>c
+            self.loss, self.plateaus, self.stretch = &matrix.kernels.tukey, [-1, 1], 1
+            self.height = <double>loss * <double>loss / 6 / matrix.m
+            self.inverse_width /= <double>loss
 
 
 cdef class Regression(Evaluator):
@@ -47,7 +49,8 @@ cdef class Regression(Evaluator):
         self.server, self.matrix, self.watch = server, server.matrix, server.watch
         self.b, self.loss, self.free_slopes = server.b, server.loss, True
         self.height, self.inverse_width = server.height, server.inverse_width
-        self.factor = self.height * self.inverse_width * self.loss.gain
+        self.traced = NULL if server.traced is None else <void *>server.traced
+        self.factor = self.height * self.inverse_width * (1 if self.traced else self.loss.gain)
         cdef Py_ssize_t rows = padded(self.matrix.m, LOSS_PAD)
         self.residual = self.take(2 * rows)
         self.shift = self.residual + rows
@@ -81,28 +84,33 @@ cdef class Regression(Evaluator):
         cdef const double *shift = self.shift
         for i in range(first, last):
             residual[i] = (shift[i] - item(&b, i)) * inverse_width
-        if not self.kernels.all_finite(last - first, residual + first):
+        if self.traced == NULL and not self.kernels.all_finite(last - first, residual + first):
             for i in range(first, last):
                 residual[i] = max(min(residual[i], FARTHEST), -FARTHEST)
 
     cdef void weigh_rows(self, Py_ssize_t first, Py_ssize_t last, double *out) noexcept nogil:
         cdef Py_ssize_t i
         cdef double t, lag = self.lag, stretch = self.server.stretch
-        for i in range(first, last):
-            t = (self.residual[i] + lag * self.shift[i]) * stretch
-            t = max(1 - 2 * t * t, 0)
-            out[i - first] = LEAST_WEIGHT + t * t
+        if self.traced != NULL:
+            (<TracedLoss>self.traced).weigh(&self.line, first, last, lag, out)
+            for i in range(last - first):
+                out[i] += LEAST_WEIGHT
+        else:
+            for i in range(first, last):
+                t = (self.residual[i] + lag * self.shift[i]) * stretch
+                t = max(1 - 2 * t * t, 0)
+                out[i - first] = LEAST_WEIGHT + t * t
         if self.weights != NULL:
             for i in range(first, last):
                 out[i - first] *= self.weights[i]
 
     cdef bint is_flat(self) noexcept nogil:
-        """Whether every row that x can affect is on the plateau."""
+        """Whether every row that x can affect is on a plateau."""
         cdef Py_ssize_t i
         cdef bint flat = False
         for i in range(self.matrix.m):
             if (self.weights == NULL or self.weights[i] > 0) and not self.matrix.is_zero_row(i):
-                if fabs(self.residual[i]) < self.server.plateau:
+                if self.server.plateaus[0] < self.residual[i] < self.server.plateaus[1]:
                     return False
                 flat = True
         return flat

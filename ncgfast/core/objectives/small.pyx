@@ -7,7 +7,7 @@ from ncgfast.core.method.evaluator cimport swap_gradients
 from ncgfast.core.method.state cimport State
 from ncgfast.core.objectives.matrix cimport PackedMatrix
 from ncgfast.core.objectives.regression cimport (
-    Regression, RegressionServer, newton_step, sum_loss, take_sums,
+    Regression, RegressionServer, newton_step, sum_bends, sum_loss, take_sums,
 )
 
 cdef enum:
@@ -51,8 +51,9 @@ cdef class SmallRegression(Regression):
         self.kernels.packed(self.descent.columns, self.descent.n, self.descent.tall, vector,
                             self.shift)
 
-    cdef inline void try_step(self, double step) noexcept nogil:
-        take_sums(self, step, sum_loss(self, 0, self.m, step, self.descent.influence))
+    cdef inline void try_step(self, double step, bint with_gradient) noexcept nogil:
+        take_sums(self, step, sum_loss(
+            self, self.traced, 0, self.m, step, with_gradient, self.descent.influence))
 
     cdef bint place(self, bint with_gradient) noexcept nogil:
         cdef State *s = &self.state
@@ -60,7 +61,7 @@ cdef class SmallRegression(Regression):
             return False
         self.multiply(s.x)
         self.subtract_b(0, self.m)
-        self.try_step(0)
+        self.try_step(0, with_gradient)
         s.f, self.fresh = self.trial.value, True
         self.nfev += 1
         if with_gradient:
@@ -79,20 +80,20 @@ cdef class SmallRegression(Regression):
         self.multiply(self.state.direction)
 
     cdef bint suggest(self) noexcept nogil:
-        self.trial.step = newton_step(self, self.loss.curvature(&self.line, 0, self.m))
+        self.trial.step = newton_step(self, sum_bends(self, self.traced, 0, self.m))
         return True
 
     cdef bint value(self, double step) noexcept nogil:
         if self.should_pause():
             return False
-        self.try_step(step)
+        self.try_step(step, False)
         self.nfev += 1
         return True
 
     cdef bint move(self, double step) noexcept nogil:
         cdef State *s = &self.state
-        if step != self.trial.step:
-            self.try_step(step)
+        if step != self.trial.step or self.traced != NULL and not self.wants_slopes:
+            self.try_step(step, True)
         swap_gradients(s)
         self.kernels.advance(&self.descent, step, s.previous, s.gradient, &s.products)
         s.f, self.fresh = self.trial.value, False
