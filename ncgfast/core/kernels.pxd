@@ -76,6 +76,7 @@ cdef extern from "kernels.h" nogil:
                       const double *, double, double *, double *) noexcept nogil
         Dense float64, float32
         Loss biweight, tukey
+        void **loops        # each an ncg_loop
 
     void prefetch "NCG_PREFETCH" (size_t address)
     const Kernels *ncg_supported(int rank)

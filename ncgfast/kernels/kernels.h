@@ -69,6 +69,12 @@ typedef struct {
     ptrdiff_t k, rows;
 } ncg_fits;
 
+/* An inner loop as NumPy has them, of doubles. An operand's stride is 8 or 0, and the result is
+ * contiguous and overlaps none. A test gives 0 or 1. In TIMES, 0 wins over infinity and NaN. */
+typedef void ncg_loop(char **operands, const ptrdiff_t *n, const ptrdiff_t *strides, void *unused);
+enum { NCG_ADD, NCG_SUBTRACT, NCG_MULTIPLY, NCG_DIVIDE, NCG_LESS, NCG_LESS_EQUAL, NCG_EQUAL,
+       NCG_TIMES, NCG_WHERE, NCG_LOOPS };
+
 typedef struct {
     const char *name;
     int (*all_finite)(ptrdiff_t n, const double *x);
@@ -117,6 +123,7 @@ typedef struct {
 
     ncg_dense float64, float32;
     ncg_loss biweight, tukey;
+    ncg_loop *loops[NCG_LOOPS];
 } ncg_kernels;
 
 /* The sets that this processor can run, best first; NULL past the last. */

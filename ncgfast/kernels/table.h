@@ -31,6 +31,7 @@
 #include "dense.h"
 #include "losses.h"
 #include "bundles.h"
+#include "elementwise.h"
 
 const ncg_kernels TABLE = {
     NAME, all_finite, dot, largest, count_above, multiply, blend, turn, products,
@@ -39,4 +40,6 @@ const ncg_kernels TABLE = {
     {dots64, combine64}, {dots32, combine32},
     {biweight_value, biweight_slope, biweight_curvature, biweight_terms, 2},
     {tukey_value, tukey_slope, tukey_curvature, tukey_terms, 6},
+    {loop_ADD, loop_SUBTRACT, loop_MULTIPLY, loop_DIVIDE, loop_LESS, loop_LESS_EQUAL, loop_EQUAL,
+     loop_TIMES, loop_WHERE},
 };

@@ -229,6 +229,31 @@ static void check_score(int m, int k) {
     }
 }
 
+static double operate(int operation, double a, double b, double c) {
+    const double all[NCG_LOOPS] = {a + b, a - b, a * b, a / b, a < b, a <= b, a == b,
+                                   a == 0 || b == 0 ? 0 : a * b, a != 0 ? b : c};
+    return all[operation];
+}
+
+static void check_loops(ptrdiff_t n) {
+    const double odd[] = {0, 1.5, -2, INFINITY, NAN};
+    double in[3][SIDE], out[SIDE + 1];
+    FOR(i, SIDE) in[0][i] = odd[(i + n) % 5], in[1][i] = odd[(i / 5 + n) % 5], in[2][i] = v[0][i];
+    FOR(operation, NCG_LOOPS) FOR(vectors, 8) {
+        const ptrdiff_t s[3] = {vectors & 1, vectors >> 1 & 1, vectors >> 2};
+        const ptrdiff_t strides[4] = {8 * s[0], 8 * s[1], operation == NCG_WHERE ? 8 * s[2] : 8, 8};
+        char *operands[4] = {(char *)in[0], (char *)in[1],
+                             (char *)(operation == NCG_WHERE ? in[2] : out), (char *)out};
+        out[n] = 7;
+        set->loops[operation](operands, &n, strides, NULL);
+        FOR(i, n) {
+            double want = operate(operation, in[0][i * s[0]], in[1][i * s[1]], in[2][i * s[2]]);
+            expect("loops", out[i] == want || (isnan(out[i]) && isnan(want)), 1);
+        }
+        expect("loops, past the end", out[n], 7);
+    }
+}
+
 int main(void) {
     const int sizes[] = {1, 2, 3, 7, 8, 9, 16, 17, 24, 30, 60, SIDE}, count = sizeof sizes / sizeof *sizes;
     srand(1);
@@ -238,6 +263,7 @@ int main(void) {
         printf("checking %s\n", set->name);
         for (int n = NCG_PAD; n <= SIDE; n += NCG_PAD) check_vectors(n);
         FOR(i, count) check_finite(sizes[i]);
+        FOR(i, count) check_loops(sizes[i]);
         FOR(i, count) if (sizes[i] + NCG_BUNDLE < SIDE) check_fits(sizes[i]);
         FOR(i, count) FOR(j, count) {
             check_score(sizes[i], sizes[j]);
