@@ -125,3 +125,9 @@ def test_an_objective_that_cannot_travel(client):
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent to the cluster"):
         sweep(lambda x: lock and x @ x, [1], client=client)
+
+
+def test_a_traced_lambda_gives_the_local_rows(client):
+    loss = ncgfast.ResidualLoss(lambda t: np.log1p(t**2), *ncgfast.make_regression(count=5))
+    rows = sweep(loss, client=client, chunk_size=2, progress=False)
+    assert rows["fun"].tolist() == ncgfast.minimize_batch(loss, np.zeros(30)).fun.tolist()

@@ -64,7 +64,8 @@ cdef class Regression(Evaluator):
         Evaluator.load(self, index, start, stride)
         self.matrix.load(index)
         for i in range(m, padded(m, LOSS_PAD)):
-            self.residual[i] = self.shift[i] = 0
+            # A traced loss is often NaN at 0, and would need a careful run for its padding.
+            self.residual[i], self.shift[i] = 0 if self.traced == NULL else 0.5, 0
         self.b.data = self.b.instances + index * self.b.instance_bytes
         if self.weights != NULL:
             given.data = given.instances + index * given.instance_bytes

@@ -9,6 +9,7 @@ from ncgfast.core.objectives.matrix cimport PackedMatrix
 from ncgfast.core.objectives.regression cimport (
     Regression, RegressionServer, newton_step, sum_bends, sum_loss, take_sums,
 )
+from ncgfast.core.objectives.traced cimport TracedLoss
 
 cdef enum:
     LINE_BYTES = 64
@@ -92,7 +93,8 @@ cdef class SmallRegression(Regression):
 
     cdef bint move(self, double step) noexcept nogil:
         cdef State *s = &self.state
-        if step != self.trial.step or self.traced != NULL and not self.wants_slopes:
+        if step != self.trial.step or self.traced != NULL and not self.wants_slopes and not (
+                <TracedLoss>self.traced).complete(&self.line, self.m, self.descent.influence):
             self.try_step(step, True)
         swap_gradients(s)
         self.kernels.advance(&self.descent, step, s.previous, s.gradient, &s.products)

@@ -19,6 +19,8 @@ cdef class TracedLoss(Workspace):
     # {rho, rho' shift}, and the influence. If that is NULL, only the first sum is made.
     cdef Sums sums(self, const Line *line, Py_ssize_t first, Py_ssize_t last, double step,
                    double *influence) noexcept nogil
+    # Just after `sums` of all m rows, add the influence that it left out. False if that takes more.
+    cdef bint complete(self, const Line *line, Py_ssize_t m, double *influence) noexcept nogil
     cdef Sums curvature(self, const Line *line, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     # out[i - first] = rho'' over its usual size, but from 0 to 1.
     cdef void weigh(self, const Line *line, Py_ssize_t first, Py_ssize_t last, double step,

@@ -6,7 +6,7 @@ from libc.math cimport isfinite
 from ncgfast.core.kernels cimport PAD, active, padded
 
 cdef enum:
-    PIECE = 256             # rows
+    PIECE = 256             # rows: no more than the machine's registers hold
     ROOM = PIECE + PAD      # NumPy's vector loops refuse operands that touch
 
 cdef enum:      # the program's outputs
@@ -36,16 +36,16 @@ cdef class TracedLoss(Workspace):
         cdef bint is_careful
         while first < last:
             rows = min(PIECE, last - first)
-            size, weights = padded(rows, PAD), weights_from(self, line, first)
+            size, weights = padded(rows, PAD), weights_of(self, line, first, rows)
             outputs[SLOPE] = self.slopes if influence == NULL else influence
             for is_careful in range(2):
                 run(self, line, first, rows, step, count, is_careful)
-                for i in range(rows * is_careful):
+                for i in range(size * is_careful):
                     if weights[i] == 0:     # such a row is left out, whatever its loss
                         outputs[VALUE][i] = outputs[SLOPE][i] = 0
                 part = Sums(self.kernels.dot(size, outputs[VALUE], weights), 0)
                 if influence != NULL:
-                    if line.weights != NULL:
+                    if line.weights != NULL or rows < size:
                         self.kernels.multiply(size, influence, weights, influence)
                     part.second = self.kernels.dot(size, influence, line.shift + first)
                 if isfinite(part.first + part.second):
@@ -56,6 +56,17 @@ cdef class TracedLoss(Workspace):
                 influence += rows
         outputs[SLOPE] = self.slopes
         return total
+
+    cdef bint complete(self, const Line *line, Py_ssize_t m, double *influence) noexcept nogil:
+        cdef Py_ssize_t size = padded(m, PAD)
+        if m > PIECE:
+            return False
+        # The registers still hold the value's parts, so the program goes on from its end.
+        self.machine.ends += 1
+        self.machine.run(size, 1, False)
+        self.machine.ends -= 1
+        self.kernels.multiply(size, self.slopes, weights_of(self, line, 0, m), influence)
+        return self.kernels.all_finite(size, influence)
 
     cdef Sums curvature(self, const Line *line, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Sums total = Sums(0, 0), part
@@ -69,7 +80,7 @@ cdef class TracedLoss(Workspace):
             size = padded(rows, PAD)
             for is_careful in range(2):
                 run(self, line, first, rows, 0, OUTPUTS, is_careful)
-                for i in range(rows * is_careful):
+                for i in range(size * is_careful):
                     if not isfinite(bends[i] + secants[i]):     # the sums only suggest a step
                         bends[i] = secants[i] = 0
                 self.kernels.multiply(size, line.shift + first, line.shift + first, squares)
@@ -87,25 +98,29 @@ cdef class TracedLoss(Workspace):
                     double *out) noexcept nogil:
         cdef Py_ssize_t i, rows
         cdef const double *bends = self.machine.outputs[BEND]
+        cdef bint is_careful
         while first < last:
             rows = min(PIECE, last - first)
-            run(self, line, first, rows, step, BEND + 1, True)
+            for is_careful in range(2):
+                run(self, line, first, rows, step, BEND + 1, is_careful)
+                if self.kernels.all_finite(rows, bends):
+                    break
             for i in range(rows):
                 out[i] = min(bends[i] / self.usual_bend, 1) if bends[i] > 0 else 0
             first, out = first + rows, out + rows
 
 
-cdef inline const double *weights_from(TracedLoss self, const Line *line,
-                                       Py_ssize_t first) noexcept nogil:
-    return self.ones if line.weights == NULL else line.weights + first
+cdef inline const double *weights_of(TracedLoss self, const Line *line, Py_ssize_t first,
+                                     Py_ssize_t rows) noexcept nogil:
+    """Padded with zeros, since the loss of the padding may be anything."""
+    if line.weights == NULL:
+        return self.ones + PIECE - rows
+    return line.weights + first
 
 
 cdef inline void run(TracedLoss self, const Line *line, Py_ssize_t first, Py_ssize_t rows,
                      double step, int count, bint is_careful) noexcept nogil:
-    """Make `count` outputs for a piece, padded with zeros: the loss at 0 may be anything."""
-    cdef Py_ssize_t i, k, size = padded(rows, PAD)
+    """Make the first `count` outputs for a piece, and for its padding."""
+    cdef Py_ssize_t size = padded(rows, PAD)
     self.kernels.blend(size, 1, line.residual + first, step, line.shift + first, self.points)
     self.machine.run(size, count, is_careful)
-    for i in range(rows, size):
-        for k in range(count):
-            self.machine.outputs[k][i] = 0
