@@ -99,6 +99,7 @@ def compile_loss(steps: Steps) -> LossProgram:
     is_centred = not (slopes * PROBES < -_largest(slopes[np.abs(PROBES) <= 1]) * 1e-12).any()
     program = assemble([value, slope, bend, slope / t if is_centred else abs(bend)])
     usual_bend = _largest(np.maximum(bends, 0)[(np.abs(PROBES) > 1e-3) & (np.abs(PROBES) < 3)])
+    slopes[~np.isfinite(values)] = np.nan  # an overflow is no plateau
     lowest = int(np.argmin(np.where(np.isnan(values), np.inf, values)))
     low = _plateau(slope, PROBES[lowest::-1], -slopes[lowest::-1], -np.inf)
     high = _plateau(slope, PROBES[lowest:], slopes[lowest:], np.inf)
@@ -120,5 +121,5 @@ def _plateau(slope: StandIn, outwards: Array, rises: Array, never: float) -> flo
     steep = np.flatnonzero(~(np.abs(rises) <= limit))
     if limit == 0 or steep[-1] == len(rises) - 1:
         return never
-    between = np.linspace(*outwards[steep[-1] :][:2], 1000)
-    return float(between[::-1][np.argmin(np.abs(_at(between, slope)[0, ::-1]) <= limit)])
+    inwards = np.linspace(outwards[steep[-1] + 1], outwards[steep[-1]], 1000)
+    return float(inwards[np.argmin(np.abs(_at(inwards, slope)[0]) <= limit)])
