@@ -120,8 +120,8 @@ def test_threads_and_batches_change_no_bit(method):
     lone = minimize(ResidualLoss(cauchy, A[4], b[4]), np.zeros(30), method=method)
     assert_array_equal(runs.x[4], lone.x)
 
-    loss, starts = ResidualLoss(cauchy, *draw(40_003, 50)[:2]), np.eye(50)[:3]
-    options = {"method": method, "maxiter": 4}
+    loss, starts = ResidualLoss(cauchy, *draw(200_003, 10)[:2]), np.eye(10)[:3]
+    options = {"method": method, "maxiter": 8}
     alone = minimize(loss, starts[1], threads=1, **options).x
     assert_array_equal(minimize(loss, starts[1], threads=3, **options).x, alone)
     if method == "restarted":  # a lone run of the default method may guess its steps
