@@ -71,6 +71,14 @@ def _sum(record: Record, terms: list[Term]) -> Term:
     for scalar, vector in terms:
         key = None if vector is None else vector.place
         alike[key] = (add(alike[key][0], scalar) if key in alike else scalar), vector
-    if len(alike) == 1:
-        return next(iter(alike.values()))
-    return 1.0, reduce(add, (_product(record, *term) for term in alike.values()))
+    return reduce(partial(_plus, record), alike.values())
+
+
+def _plus(record: Record, a: Term, b: Term) -> Term:
+    """A constant factor that both have, up to its sign, stays outside the sum."""
+    factor = record.operand(a[0]).node
+    if factor.operation == "constant" and a[1] is not None and b[1] is not None:
+        for sign, operation in (1, np.add), (-1, np.subtract):
+            if _equals(b[0], sign * factor.value):
+                return a[0], record.apply(operation, a[1], b[1])
+    return 1.0, record.apply(np.add, _product(record, *a), _product(record, *b))

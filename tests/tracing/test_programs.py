@@ -134,6 +134,13 @@ def test_zero_times_infinity_in_the_chain_rule(f, x, right):
     assert run(f, np.array([x, 5.0]), [2.0])[1, 0] == pytest.approx(right, rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize("size", [1e-9, 1, 100, 9e5, 1e12])
+def test_the_kernels_of_sine_and_cosine(size):
+    x = np.r_[np.random.default_rng(0).uniform(-size, size, 5000), np.pi / 2 * np.arange(-9, 9)]
+    sines, slopes = run(lambda x, a: np.sin(x + a), x, [0.0])
+    assert_allclose([sines, slopes], [np.sin(x), np.cos(x)], rtol=6e-16)
+
+
 def test_long_vectors_are_run_in_chunks():
     x = np.linspace(0, 5, 1000)
     decay = np.exp(-2 * x)

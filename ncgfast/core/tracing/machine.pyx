@@ -1,4 +1,4 @@
-"""An interpreter over vectors. Its instructions are the inner loops of NumPy and SciPy."""
+"""An interpreter over vectors. Its instructions are kernels, or inner loops of NumPy and SciPy."""
 
 import numpy as np
 
@@ -6,33 +6,16 @@ cimport cython
 cimport numpy as cnp
 from libc.string cimport memcpy
 
+from ncgfast.core.kernels cimport active
+
 cnp.import_array()
 
 cdef enum:
     CHUNK = 256     # points: so the registers stay in the fastest cache
 
-cdef enum Own:
-    LESS, LESS_EQUAL, EQUAL, TIMES, WHERE
-
-OWN = ["less", "less_equal", "equal", "times", "where"]
-
-
-cdef void own_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,
-                   void *data) noexcept nogil:
-    """For the operations whose NumPy loops are not all of doubles."""
-    cdef Own own = <Own><size_t>data
-    cdef double *out = <double *>operands[2 + (own == WHERE)]
-    cdef double a, b
-    cdef Py_ssize_t i
-    for i in range(count[0]):
-        a = (<double *>(operands[0] + i * strides[0]))[0]
-        b = (<double *>(operands[1] + i * strides[1]))[0]
-        if own == WHERE:
-            out[i] = b if a != 0 else (<double *>(operands[2] + i * strides[2]))[0]
-        elif own == TIMES:
-            out[i] = a * b if a != 0 and b != 0 else 0
-        else:
-            out[i] = a < b if own == LESS else a <= b if own == LESS_EQUAL else a == b
+# These have loops among the kernels, in this order.
+OWN = ["add", "subtract", "multiply", "divide", "less", "less_equal", "equal", "times", "where",
+       "sin", "cos"]
 
 
 cdef void copy_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,
@@ -47,15 +30,19 @@ cdef void copy_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *
 
 cdef int choose_loop(Instruction *instruction, operation) except -1:
     cdef str name = operation.__name__
-    cdef cnp.ufunc ufunc = np.multiply if name in OWN else operation
-    cdef Py_ssize_t k = (<object>ufunc).types.index("d" * ufunc.nin + "->d")
-    instruction.loop = instruction.careful_loop = <Loop><void *>ufunc.functions[k]
-    instruction.data = NULL if ufunc.data == NULL else ufunc.data[k]
-    if name in OWN:    # NumPy's product ignores its data
-        instruction.careful_loop, instruction.data = own_loop, <void *><size_t>OWN.index(name)
-        instruction.loop = instruction.loop if name == "times" else own_loop
+    cdef Py_ssize_t k
+    if name in OWN:
+        k = OWN.index("multiply" if name == "times" else name)
+        instruction.loop = <Loop>active().loops[k]
+        k = OWN.index(name)
+        instruction.careful_loop = <Loop>active().loops[k]
     elif name == "positive":
         instruction.loop = instruction.careful_loop = copy_loop
+    else:
+        k = operation.types.index("d" * operation.nin + "->d")
+        ufunc = <cnp.ufunc?>operation
+        instruction.loop = instruction.careful_loop = <Loop><void *>ufunc.functions[k]
+        instruction.data = NULL if ufunc.data == NULL else ufunc.data[k]
     return 0
 
 
