@@ -26,9 +26,8 @@ LANGUAGES = {".py": "python", ".pyx": "cython"}
 
 
 def home():
-    return (
-        (ROOT / "README.md").read_text("utf-8").replace("](", "](../").replace("](../docs/", "](")
-    )
+    text = re.sub(r"]\((?!#)", "](../", (ROOT / "README.md").read_text("utf-8"))
+    return text.replace("](../docs/", "](")
 
 
 def reference(name):

@@ -138,6 +138,18 @@ def test_the_same_bits_on_any_threads(name, loss):
         assert_array_equal(rows, others)
 
 
+@pytest.mark.parametrize("trace", [True, False])
+def test_the_order_of_the_curves_changes_no_bit(trace):
+    job = JOBS["dose"]
+    y, _ = job.draw(1000, blank=0.3)
+    forwards, backwards = (
+        curve_fit_batch(job.model(), job.x, y, job.starts(y), loss="tukey", threads=1, trace=trace)
+        for y in (y, y[::-1])
+    )
+    for rows, others in zip(forwards.figures, backwards.figures, strict=True):
+        assert_array_equal(rows, others[::-1])
+
+
 def test_progress(capsys):
     curve_fit_batch(F, T, Y, P0, progress=True)
     assert "24/24" in capsys.readouterr().err

@@ -41,7 +41,7 @@ cdef class Jacobian(Workspace):
         for j in range(self.state.n):
             column = &self.columns[j]
             column.size, column.step, column.course = fabs(self.state.x[j]), 0, UNKNOWN
-            column.error = EXACT
+            column.error, column.lost_step = EXACT, 0
             self.clear(j)
 
     cdef void clear(self, Py_ssize_t j) noexcept nogil:
