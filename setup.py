@@ -13,6 +13,8 @@ from setuptools import Extension, setup
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
 # Joining neighbouring scalars into one load makes it wait for their separate stores.
 SCALAR = ["-fno-tree-slp-vectorize"] if FLAGS else []
+# Nothing reads the flags of exceptions, so a loop may compute both sides of a choice, in vectors.
+VECTOR = ["-fno-trapping-math"] if FLAGS else []
 # These come last, and so can overrule the others, as CFLAGS cannot.
 FLAGS += os.environ.get("NCGFAST_CFLAGS", "").split()
 KERNELS = Path("ncgfast/kernels")
@@ -29,7 +31,7 @@ def extension(source: Path) -> Extension:
         depends=[path.as_posix() for path in sorted(KERNELS.glob("*.h"))],
         include_dirs=[numpy.get_include(), KERNELS.as_posix()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=FLAGS if kernels else FLAGS + SCALAR,
+        extra_compile_args=FLAGS + (VECTOR if kernels else SCALAR),
     )
 
 

@@ -37,10 +37,11 @@ def check(program: Program, cubes: Cubes, trials: Iterable[Trial]) -> None:
     machine = Machine(program)
     for params, index, values in trials:
         traced = machine.evaluate(params, rows_of(cubes, np.array([index])), len(values))
+        if traced is None:  # a guard sends these parameters to the model itself
+            continue
         room = MOST_DIFFERENCE * np.abs(values).max(initial=0, where=np.isfinite(values))
-        if traced is not None and not (
-            (np.abs(traced[0] - values) <= room) | ~(np.isfinite(traced[0]) | np.isfinite(values))
-        ).all():
+        agree = np.abs(traced[0] - values) <= room
+        if not agree[np.isfinite(traced[0]) | np.isfinite(values)].all():
             raise UntraceableError(
                 "its record gives other values than it does: it may keep state, draw random "
                 "numbers, or look at the type of its arguments"

@@ -73,7 +73,7 @@ typedef struct {
  * contiguous and overlaps none. A test gives 0 or 1. In TIMES, 0 wins over infinity and NaN. */
 typedef void ncg_loop(char **operands, const ptrdiff_t *n, const ptrdiff_t *strides, void *unused);
 enum { NCG_ADD, NCG_SUBTRACT, NCG_MULTIPLY, NCG_DIVIDE, NCG_LESS, NCG_LESS_EQUAL, NCG_EQUAL,
-       NCG_TIMES, NCG_WHERE, NCG_SIN, NCG_COS, NCG_LOOPS };
+       NCG_TIMES, NCG_WHERE, NCG_SIN, NCG_COS, NCG_EXP, NCG_LOOPS };
 
 typedef struct {
     const char *name;

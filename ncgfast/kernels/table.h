@@ -32,7 +32,7 @@
 #include "losses.h"
 #include "bundles.h"
 #include "elementwise.h"
-#include "sines.h"
+#include "functions.h"
 
 const ncg_kernels TABLE = {
     NAME, all_finite, dot, largest, count_above, multiply, blend, turn, products,
@@ -42,5 +42,5 @@ const ncg_kernels TABLE = {
     {biweight_value, biweight_slope, biweight_curvature, biweight_terms, 2},
     {tukey_value, tukey_slope, tukey_curvature, tukey_terms, 6},
     {loop_ADD, loop_SUBTRACT, loop_MULTIPLY, loop_DIVIDE, loop_LESS, loop_LESS_EQUAL, loop_EQUAL,
-     loop_TIMES, loop_WHERE, loop_SIN, loop_COS},
+     loop_TIMES, loop_WHERE, loop_SIN, loop_COS, loop_EXP},
 };

@@ -141,6 +141,11 @@ def test_the_kernels_of_sine_and_cosine(size):
     assert_allclose([sines, slopes], [np.sin(x), np.cos(x)], rtol=6e-16)
 
 
+def test_the_kernel_of_the_exponential():
+    x = np.r_[np.linspace(-760, 715, 20001), 0, 1e-20, -1e300, 1e300, np.inf, -np.inf, np.nan]
+    assert_allclose(run(lambda x, a: np.exp(x + a), x, [0.0])[0], np.exp(x), 4e-16, 1e-323)
+
+
 def test_long_vectors_are_run_in_chunks():
     x = np.linspace(0, 5, 1000)
     decay = np.exp(-2 * x)

@@ -15,7 +15,7 @@ cdef enum:
 
 # These have loops among the kernels, in this order.
 OWN = ["add", "subtract", "multiply", "divide", "less", "less_equal", "equal", "times", "where",
-       "sin", "cos"]
+       "sin", "cos", "exp"]
 
 
 cdef void copy_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,

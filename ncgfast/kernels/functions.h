@@ -1,6 +1,9 @@
-/* Sines and cosines to about one unit in the last place. NumPy takes its own one at a time. */
+/* Sines, cosines and exponentials, to about one unit in the last place. NumPy takes the first two
+ * one at a time; and the last too, without AVX-512 or where it underflows. */
 
 #include <math.h>
+#include <stdint.h>
+#include <string.h>
 
 /* Up to this size, whole quarter turns times each of the first two parts of pi / 2 are exact.
  * Larger angles go to the C library, and so does 0, whose sign the reduction would lose. */
@@ -44,3 +47,36 @@ INLINE void sines(const int quarters, char **operands, ptrdiff_t n) {
         sines(quarters, operands, *n); \
     }
 SINES(SIN, 0) SINES(COS, 1)
+
+/* For a whole k of a normal number's exponents. */
+INLINE double two_to(double k) {
+    uint64_t bits;
+    k += 0x1p52 + 1023;
+    memcpy(&bits, &k, sizeof k);
+    bits <<= 52;
+    memcpy(&k, &bits, sizeof k);
+    return k;
+}
+
+INLINE double exponential(double x) {
+    const double is_not_zero = x < -746 ? 0.0 : 1.0;
+    x = x < -746 ? 0.0 : x;
+    x = x > 710 ? 710.0 : x;
+    const double k = nearest(x * 1.4426950408889634), half = nearest(k / 2);
+    const double r = x - k * 0x1.62e42feep-1 - k * 0x1.a39ef35793c76p-33, z = r * r;
+    double odd = 0, even = 0, factorial = 6227020800; /* of 13 */
+#pragma GCC unroll 6
+    for (int n = 13; n > 1; n -= 2) {
+        odd = (1 / factorial + odd) * z;
+        even = (n / factorial + even) * z;
+        factorial /= n * (n - 1);
+    }
+    return (1 + (r + (r * odd + even))) * is_not_zero * two_to(half) * two_to(k - half);
+}
+
+KERNEL void loop_EXP(char **operands, const ptrdiff_t *n, const ptrdiff_t *strides, void *unused) {
+    const double *x = (double *)operands[0];
+    double *__restrict out = (double *)operands[1];
+    (void)strides, (void)unused;
+    for (ptrdiff_t i = 0, count = *n; i < count; i++) out[i] = exponential(x[i]);
+}
