@@ -172,3 +172,10 @@ def test_an_outlier_at_a_steep_end_is_not_followed():
     robust = curve_fit_batch(decay, t, y, [110, 1.6, 5], loss="tukey")
     clean = curve_fit_batch(decay, t[1:], y[:, 1:], [100, 1.4, 5])
     assert np.mean((abs(robust.params - clean.params) < 3 * clean.stderr).all(axis=1)) > 0.92
+
+
+def test_a_model_that_misses_the_pattern_is_fitted_within_few_calls():
+    y = np.sin(3 * T) + 2
+    assert curve_fit(lambda t, a, b: a + b * t, T, y).nfev < 30
+    fit = curve_fit(lambda t, a, k: decay(t, a, k, 0), T, y, [2, 0.1], maxfev=40)
+    assert_allclose(fit.params, scipys(lambda t, a, k: decay(t, a, k, 0), T, y)[0], rtol=1e-4)

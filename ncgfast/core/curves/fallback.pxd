@@ -4,6 +4,9 @@ from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.method.loop cimport Run
 from ncgfast.core.method.stopping cimport Ending
 
+cdef enum:
+    FALLBACK_STEPS = 300    # a turn may take as many calls as so many steps would
+
 cdef enum Part:
     SCAN, RUN, MIRROR
 

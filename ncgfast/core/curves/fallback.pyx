@@ -13,7 +13,6 @@ from ncgfast.core.objectives.points cimport PointEvaluator
 cnp.import_array()
 
 cdef enum:
-    STEPS = 300     # it may take as many calls as so many steps would
     # A scan tries so many values of each parameter: between its bounds, or in so many octaves.
     VALUES = 24
     OCTAVES = 6
@@ -37,7 +36,7 @@ cdef class Fallback:
         memcpy(self.lowest, self.start, s.n * sizeof(double))
         self.part, self.asked, self.turns = SCAN, 0, self.turns + 1
         self.least, self.most = INFINITY, 0
-        self.last_call = self.curve.nfev + STEPS * (s.n + 1)
+        self.last_call = self.curve.nfev + FALLBACK_STEPS * (s.n + 1)
         return 0
 
     cdef int resume(self) except -1 nogil:

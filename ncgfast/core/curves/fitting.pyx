@@ -11,6 +11,7 @@ from libc.string cimport memcpy
 from ncgfast.core.curves.convergence cimport (
     CONVERGED, DIVERGING, DUE, FAR, STUCK, UNDEFINED, Stop, is_unbounded,
 )
+from ncgfast.core.curves.fallback cimport FALLBACK_STEPS
 from ncgfast.core.curves.plan cimport (
     BAD_START, CAUCHY, CONSTANT, FITTED, HUBER, NO_SIGNAL, NOT_CONVERGED, OUT_OF_CALLS, PLATEAU,
     ROUGH, RUNS_AWAY, SOFT_L1, SWAMPED, TUKEY, UNDETERMINED, Role,
@@ -246,12 +247,13 @@ cdef int examine(Fitting self) noexcept nogil:
         self.plan.loss in (HUBER, SOFT_L1) and DBL_EPSILON * s.f > SWAMPING * self.curve.variance)
     findings |= EMPTY * (self.curve.is_constant and is_level and (
         has_vanished(self) or is_singular))
-    if self.fallback.turns < MOST_TURNS and not self.errors.may_have_signal(self.curve):
+    if may_look_elsewhere(self) and not self.errors.may_have_signal(self.curve):
         findings |= FAILING * (self.errors.has_pattern(self.curve) and not has_run_off(self))
     if is_level and not is_singular:
         if is_central:      # forward differences had failed here, perhaps with reason
             return (findings | MINIMAL | RUN_OFF * (self.curve.is_stiff and has_run_off(self))
-                    | FAILING * (verdict == RUNNING and self.errors.has_pattern(self.curve)))
+                    | FAILING * (verdict == RUNNING and may_look_elsewhere(self)
+                                 and self.errors.has_pattern(self.curve)))
         return (findings | MINIMAL | SUSPECT * (self.proof == UNTESTED and calls_left > 0)
                 | IMPROVABLE * (self.proof == REFUTED and may_refine))
 
@@ -283,6 +285,15 @@ cdef int examine(Fitting self) noexcept nogil:
         # Alone, a model may just ignore a parameter: SciPy's users expect only a warning for that.
         | IDLE * (self.errors.is_flat and has_pattern and not (self.plan.is_alone and has_signal))
         | DRIFTING * self.loop.convergence.drifts_away())
+
+
+cdef bint may_look_elsewhere(Fitting self) noexcept nogil:
+    """For a better minimum. A linear model has none, and the search must not use up `maxfev`."""
+    cdef Py_ssize_t j, linear = 0, n = self.curve.state.n
+    for j in range(n):
+        linear += self.loop.steps.is_linear[j]
+    return linear < n and self.fallback.turns < MOST_TURNS and (
+        self.plan.most_calls - self.curve.nfev > 2 * FALLBACK_STEPS * (n + 1))
 
 
 cdef bint has_run_off(Fitting self) noexcept nogil:
