@@ -134,8 +134,9 @@ def _chance(numbers: list[np.ndarray], start: int, row: int) -> float:
         if len(gaps) and np.isfinite(gaps[0]):
             digit, near = _last_digit(column[row]), math.isqrt(len(gaps) - 1) + 1
             step = digit * max(1, math.gcd(*map(int, np.fmin(gaps[:99] / digit, 1e18).round())))
-            miss = abs(column[row] - np.nansum(column[:start]))
-            step = max(step, 2 * miss * (miss < ROUNDING * abs(column[row])))  # a sum of a sort
+            room = ROUNDING * abs(column[row])
+            if step < abs(column[row] - np.nansum(column[:start])) < room:  # only nearly the sum
+                step = 2 * room
             density = near * step / (2 * gaps[near - 1] + step)
             density *= min(1, (gaps[-1] - gaps[0] + step) / (gaps[0] + step))  # far outside
             # One tie is the statistic's own source, unless the row just repeats the last value.

@@ -73,7 +73,8 @@ def read_variables(text: bytes, layout: Layout, request: Request, note: Note) ->
     usual = min(proved, default="," if layout.delimiter == ";" else ".")
     values = [r.values(request.decimal or min(r.proofs, default=usual)) for r in first.values()]
     lines = columns[roles.response].lines
-    skipped = rows_to_skip(totals, lines, values, isinstance(text, Parquet), note)
+    is_all_data = isinstance(text, Parquet) or request.last_line is not None
+    skipped = rows_to_skip(totals, lines, values, is_all_data, note)
     if len(skipped):
         columns, first = {j: column.without(skipped) for j, column in columns.items()}, {}
     if not len(lines := columns[roles.response].lines):

@@ -161,8 +161,15 @@ def test_any_finite_numbers_survive_exactly(rows, style):
     rows = [(0.5, 0.25), *rows]
     delimiter, mark = style
     lines = [("y", "x"), *(map(repr, row) for row in rows)]
-    model, _ = read("\n".join(map(delimiter.join, lines)).replace(".", mark))
+    # A drawn last row can be the very sum of the others, so the end of the data is named.
+    text = "\n".join(map(delimiter.join, lines)).replace(".", mark)
+    model, _ = read(text, last_line=len(lines))
     assert list(zip(model.data.y, model.data.X[:, 0], strict=True)) == rows
+
+
+def test_a_last_row_that_is_only_near_a_sum_is_kept():
+    model, notes = read("y,x\n0.5,0.25\n0,1.53919e22\n0,0\n1,1.53913e22\n")
+    assert (len(model.lines), "kept line 5" in notes) == (4, True)
 
 
 def rewritten(text, *arguments):

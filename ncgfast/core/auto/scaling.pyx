@@ -145,7 +145,8 @@ cdef class Scaling(Workspace):
         cdef Py_ssize_t i
         for i in range(s.n if s.units == NULL else 0):
             self.units[i] = usable((fabs(s.x[i]) or 1) if self.by_axes else size)
-        memcpy(self.place, s.x, s.n * self.by_axes * sizeof(double))
+        if self.by_axes:
+            memcpy(self.place, s.x, s.n * sizeof(double))
         self.goes_far, self.shrinkage, self.nit = goes_far, 1, s.nit
         self.turn, self.turns = 0, 2 * s.n if self.by_axes else ROUNDS
         self.aim()
