@@ -114,11 +114,11 @@ test-oldest-frames: test-oldest $(filter test-no-avx2,$(MAKECMDGOALS))
 		-r tests/platforms/oldest-frames.txt
 	$(ONE_BLAS) .venv-oldest/bin/pytest $(IN_PARALLEL) $(FRAMES)
 
-# Nehalem has no AVX at all. Needs qemu-user.
+# Nehalem has no AVX at all, so OpenBLAS must choose its own kernels. Needs qemu-user.
+NEHALEM := env -u OPENBLAS_CORETYPE qemu-x86_64 -cpu Nehalem
 test-no-avx2: test-oldest
-	qemu-x86_64 -cpu Nehalem .venv-oldest/bin/python .venv-oldest/bin/ncgfast info \
-		| grep "kernels: generic"
-	qemu-x86_64 -cpu Nehalem .venv-oldest/bin/python .venv-oldest/bin/pytest tests/platforms
+	$(NEHALEM) .venv-oldest/bin/python .venv-oldest/bin/ncgfast info | grep "kernels: generic"
+	$(NEHALEM) .venv-oldest/bin/python .venv-oldest/bin/pytest tests/platforms
 
 # Needs qemu-user and gcc-aarch64-linux-gnu.
 test-kernels: build/check-kernels build/check-kernels-aarch64
@@ -128,7 +128,7 @@ test-kernels: build/check-kernels build/check-kernels-aarch64
 build/check-kernels-aarch64: override CC = aarch64-linux-gnu-gcc -static
 build/check-kernels build/check-kernels-aarch64: tests/kernels/check.c $(wildcard ncgfast/kernels/*)
 	mkdir -p build
-	$(CC) -O3 -ffp-contract=off -Wall -Incgfast/kernels $(filter %.c,$^) -lm -o $@
+	$(CC) -O3 -ffp-contract=off -fno-trapping-math -Wall -Incgfast/kernels $(filter %.c,$^) -lm -o $@
 
 clean:
 	rm -rf .venv .venv-dev .venv-newest .venv-oldest build dist wheelhouse *.egg-info

@@ -239,7 +239,7 @@ static void check_loops(ptrdiff_t n) {
     const double odd[] = {0, 1.5, -2, INFINITY, NAN};
     double in[3][SIDE], out[SIDE + 1];
     FOR(i, SIDE) in[0][i] = odd[(i + n) % 5], in[1][i] = odd[(i / 5 + n) % 5], in[2][i] = v[0][i];
-    FOR(operation, NCG_LOOPS) FOR(vectors, 8) {
+    FOR(operation, NCG_WHERE + 1) FOR(vectors, 8) {
         const ptrdiff_t s[3] = {vectors & 1, vectors >> 1 & 1, vectors >> 2};
         const ptrdiff_t strides[4] = {8 * s[0], 8 * s[1], operation == NCG_WHERE ? 8 * s[2] : 8, 8};
         char *operands[4] = {(char *)in[0], (char *)in[1],
@@ -254,6 +254,18 @@ static void check_loops(ptrdiff_t n) {
     }
 }
 
+static void check_function(int operation, double (*function)(double), ptrdiff_t n) {
+    const double odd[] = {0, -800, -INFINITY, NAN, -1e9};
+    const ptrdiff_t strides[2] = {8, 8};
+    double in[SIDE], out[SIDE + 1];
+    char *operands[2] = {(char *)in, (char *)out};
+    FOR(i, SIDE) in[i] = i % 7 == 6 ? odd[i / 7 % 5] : 50 * v[0][i];
+    out[n] = 7;
+    set->loops[operation](operands, &n, strides, NULL);
+    FOR(i, n) expect("functions", out[i], function(in[i]));
+    expect("functions, past the end", out[n], 7);
+}
+
 int main(void) {
     const int sizes[] = {1, 2, 3, 7, 8, 9, 16, 17, 24, 30, 60, SIDE}, count = sizeof sizes / sizeof *sizes;
     srand(1);
@@ -263,7 +275,12 @@ int main(void) {
         printf("checking %s\n", set->name);
         for (int n = NCG_PAD; n <= SIDE; n += NCG_PAD) check_vectors(n);
         FOR(i, count) check_finite(sizes[i]);
-        FOR(i, count) check_loops(sizes[i]);
+        FOR(i, count) {
+            check_loops(sizes[i]);
+            check_function(NCG_SIN, sin, sizes[i]);
+            check_function(NCG_COS, cos, sizes[i]);
+            check_function(NCG_EXP, exp, sizes[i]);
+        }
         FOR(i, count) if (sizes[i] + NCG_BUNDLE < SIDE) check_fits(sizes[i]);
         FOR(i, count) FOR(j, count) {
             check_score(sizes[i], sizes[j]);
