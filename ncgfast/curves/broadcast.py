@@ -127,16 +127,22 @@ class Broadcast:
         return values if self.is_tall else values.T
 
     def agree(self, values: Array, alone: Array) -> bool:
-        if values.tobytes() == alone.tobytes():
-            return True
-        finite = np.isfinite(alone)
-        sizes = np.abs(alone).max(axis=0, initial=0, where=finite)
-        is_near = np.abs(values - alone) <= min(ROUNDINGS * self.precision, 1e-4) * sizes
-        return bool(np.where(finite, is_near, ~np.isfinite(values)).all())
+        return are_close(values, alone, min(ROUNDINGS * self.precision, 1e-4))
 
     def compare(self, values: Array, alone: Array) -> None:
         if not self.agree(values, alone):
             raise DoesNotBroadcastError(MIXES)
+
+
+def are_close(values: Array, alone: Array, share: float) -> bool:
+    """Whether `values` are finite just where those of single calls are, and there differ by at
+    most that share of each curve's largest. The points run along the first axis."""
+    if values.tobytes() == alone.tobytes():
+        return True
+    finite = np.isfinite(alone)
+    sizes = np.abs(alone).max(axis=0, initial=0, where=finite)
+    is_near = np.abs(values - alone) <= share * sizes
+    return bool(np.where(finite, is_near, ~np.isfinite(values)).all())
 
 
 class _Columns(dict[Any, Any]):

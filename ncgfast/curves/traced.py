@@ -8,7 +8,7 @@ import numpy as np
 
 from ncgfast._checks import Array
 from ncgfast.core.tracing.machine import Machine
-from ncgfast.curves.broadcast import Trial, laid_out
+from ncgfast.curves.broadcast import Trial, are_close, laid_out
 from ncgfast.curves.cubes import Cubes
 from ncgfast.curves.model import Model
 from ncgfast.tracing.derivatives import differentiate
@@ -39,9 +39,7 @@ def check(program: Program, cubes: Cubes, trials: Iterable[Trial]) -> None:
         traced = machine.evaluate(params, rows_of(cubes, np.array([index])), len(values))
         if traced is None:  # a guard sends these parameters to the model itself
             continue
-        room = MOST_DIFFERENCE * np.abs(values).max(initial=0, where=np.isfinite(values))
-        agree = np.abs(traced[0] - values) <= room
-        if not agree[np.isfinite(traced[0]) | np.isfinite(values)].all():
+        if not are_close(traced[0], values, MOST_DIFFERENCE):
             raise UntraceableError(
                 "its record gives other values than it does: it may keep state, draw random "
                 "numbers, or look at the type of its arguments"
