@@ -5,6 +5,7 @@ cdef extern from "kernels.h" nogil:
         PAD "NCG_PAD"
         LOSS_PAD "NCG_LOSS_PAD"
         BUNDLE "NCG_BUNDLE"
+    const double TINY "NCG_TINY"
 
     ctypedef struct Sums "ncg_sums":
         double first, second
@@ -17,12 +18,24 @@ cdef extern from "kernels.h" nogil:
         const double *shift
         const double *weights
 
+    ctypedef struct Terms "ncg_terms":
+        Py_ssize_t length
+        double *residual
+        double *weights
+        double *bends
+        double *influence
+
+    ctypedef struct Columns "ncg_columns":
+        double *entries
+        Py_ssize_t count, length, stride
+
     ctypedef struct Loss "ncg_loss":
         Sums (*value)(const Line *, Py_ssize_t, Py_ssize_t, double, double *) noexcept nogil
         Sums (*slope)(const Line *, Py_ssize_t, Py_ssize_t, double, double *) noexcept nogil
         Sums (*curvature)(const Line *, Py_ssize_t, Py_ssize_t) noexcept nogil
         void (*terms)(Py_ssize_t, const double *, double, double *, double *,
                       double *) noexcept nogil
+        double (*weigh)(const Terms *, double) noexcept nogil
         double gain
 
     ctypedef struct Descent "ncg_descent":
@@ -60,6 +73,15 @@ cdef extern from "kernels.h" nogil:
                      double *) noexcept nogil
         void (*products)(Py_ssize_t, const double *, const double *, const double *,
                          Products *) noexcept nogil
+        void (*clear_padding)(Py_ssize_t, double *) noexcept nogil
+        void (*squares)(const Columns *, double *) noexcept nogil
+        void (*gram)(const Columns *, const double *, const double *, double *, double *,
+                     double *) noexcept nogil
+        bint (*cholesky)(double *, Py_ssize_t, const double *, const double *, double,
+                         const double *) noexcept nogil
+        void (*solve)(const double *, Py_ssize_t, double *) noexcept nogil
+        double (*reduction)(const double *, Py_ssize_t, const double *) noexcept nogil
+        double (*cauchy)(const Terms *, double) noexcept nogil
         void (*pack)(const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *,
                      Py_ssize_t) noexcept nogil
         void (*packed)(const double *, Py_ssize_t, Py_ssize_t, const double *,

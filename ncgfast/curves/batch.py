@@ -19,6 +19,7 @@ from ncgfast.core.curves.plan import Plan
 from ncgfast.core.curves.servers import BroadcastServer, SingleServer, TracedServer
 from ncgfast.core.method.evaluator import Server
 from ncgfast.core.runtime.watch import Watch
+from ncgfast.core.tracing.machine import with_padding
 from ncgfast.curves.broadcast import (
     SAMPLE,
     Broadcast,
@@ -274,7 +275,7 @@ class _Job:
         block = self.cubes.block(indexes, self.starts)
         self.checksums[indexes] = checksums_of(block, self.cubes)
         if self.program and self.program.inputs:
-            return block._replace(x=rows_of(self.cubes, indexes))
+            return block._replace(x=with_padding(rows_of(self.cubes, indexes)))
         return block
 
     def _survey(self) -> None:

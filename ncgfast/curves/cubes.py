@@ -44,7 +44,8 @@ class Cubes:
         return _floats(self.xdata[places])
 
     def block(self, indexes: NDArray[np.intp], p0: Array) -> Block:
-        places = np.unravel_index(indexes, self.shape)
+        """Its arrays may be views of the user's."""
+        places = _places(indexes, self.shape)
 
         def rows(array: Any) -> Any:
             return array if array is None else _floats(array[places] if array.ndim > 1 else array)
@@ -53,9 +54,17 @@ class Cubes:
         own = y.shape if self.is_per_curve else y.shape[-1:]
         for x in xdata if isinstance(xdata, tuple) else [xdata]:
             if (missing := missing_in(x, own) if self.gaps is None else self.gaps).any():
-                y[..., missing] = np.nan
+                y = np.where(missing, np.nan, y)
         low, high = self.limits or (None, None)
         return Block(indexes, y, rows(self.sigma), rows(p0), rows(low), rows(high))
+
+
+def _places(indexes: NDArray[np.intp], shape: tuple[int, ...]) -> Any:
+    """A run of curves along the last axis is a slice, which copies nothing."""
+    *outer, inner = places = np.unravel_index(indexes, shape)
+    if len(inner) > 1 and (np.diff(indexes) == 1).all() and inner[-1] - inner[0] == len(inner) - 1:
+        return *(axis[0] for axis in outer), slice(inner[0], inner[-1] + 1)
+    return places
 
 
 def _floats(array: NDArray[Any]) -> Array:

@@ -47,12 +47,13 @@ def check(program: Program, cubes: Cubes, trials: Iterable[Trial]) -> None:
 
 
 def rows_of(cubes: Cubes, indexes: Any) -> Array:
-    """For each of those curves, all the rows of its own x, end to end."""
+    """For each of those curves, all the rows of its own x."""
     if not cubes.is_per_curve:
         return np.empty((len(indexes), 0))
     xdata = cubes.xdata_of(indexes)
     parts = xdata if isinstance(xdata, tuple) else [xdata]
-    return np.hstack([np.moveaxis(part, -2, 0).reshape(len(indexes), -1) for part in parts])
+    m = cubes.y.shape[-1]
+    return np.hstack([np.moveaxis(part, -2, 0).reshape(len(indexes), -1, m) for part in parts])
 
 
 def _stand_ins(record: Record, xdata: Any) -> Any:

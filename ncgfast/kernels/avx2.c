@@ -25,6 +25,9 @@ typedef __m256d vec;
 #define lows(x, y, span) (span == 1 ? _mm256_unpacklo_pd(x, y) : _mm256_permute2f128_pd(x, y, 0x20))
 #define highs(x, y, span) (span == 1 ? _mm256_unpackhi_pd(x, y) : _mm256_permute2f128_pd(x, y, 0x31))
 
+#define fused __builtin_fma
+#define shifted(x) _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_castpd_si256(x), 52))
+
 #define FIRST(k) _mm256_cmpgt_epi64(_mm256_set1_epi64x(k), _mm256_setr_epi64x(0, 1, 2, 3))
 #define FIRST32(k) _mm_cmpgt_epi32(_mm_set1_epi32((int)(k)), _mm_setr_epi32(0, 1, 2, 3))
 #define load_part(p, k) _mm256_maskload_pd(p, FIRST(k))

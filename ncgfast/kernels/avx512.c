@@ -28,6 +28,8 @@ typedef __m512d vec;
 #define highs(x, y, span) (span == 1 ? _mm512_unpackhi_pd(x, y) \
     : span == 2 ? PICK(x, y, 15, 14, 7, 6, 11, 10, 3, 2) : PICK(x, y, 15, 14, 13, 12, 7, 6, 5, 4))
 #define total _mm512_reduce_add_pd
+#define fused __builtin_fma
+#define times_two_to _mm512_scalef_pd
 
 #define FIRST(k) ((1u << (k)) - 1)
 #define load_part(p, k) _mm512_maskz_loadu_pd(FIRST(k), p)

@@ -1,5 +1,6 @@
 /* The portable set: pairs of doubles in plain C, which compilers map to their baseline vectors. */
 #include <math.h>
+#include <stdint.h>
 
 #include "kernels.h"
 
@@ -26,5 +27,11 @@ static inline vec magnitude(vec x) { return pair(fabs(x.a), fabs(x.b)); }
 #define lows(x, y, span) pair((x).a, (y).a)
 #define highs(x, y, span) pair((x).b, (y).b)
 static inline double total(vec v) { return v.a + v.b; }
+#define fused(x, y, z) ((x) * (y) + (z))
+static inline vec shifted(vec x) {
+    union { vec lanes; uint64_t bits[2]; } both = {x};
+    both.bits[0] <<= 52, both.bits[1] <<= 52;
+    return both.lanes;
+}
 
 #include "table.h"

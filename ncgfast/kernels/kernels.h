@@ -16,6 +16,9 @@
 
 enum { NCG_PAD = 8, NCG_LOSS_PAD = 32, NCG_BUNDLE = 8 };
 
+/* The inverse of a smaller pivot may overflow. */
+#define NCG_TINY 1e-290
+
 /* Two sums, which come back in registers. */
 typedef struct { double first, second; } ncg_sums;
 
@@ -28,6 +31,12 @@ typedef struct { const double *residual, *shift, *weights; } ncg_line;
 typedef ncg_sums ncg_trial(const ncg_line *, ptrdiff_t first, ptrdiff_t last, double step,
                            double *influence);
 
+/* At each t = residual / width: rho'/t, rho'', and the first times the residual, which is clamped. */
+typedef struct { ptrdiff_t length; double *residual, *weights, *bends, *influence; } ncg_terms;
+
+/* The padded columns of a matrix J, which start `stride` apart. */
+typedef struct { double *entries; ptrdiff_t count, length, stride; } ncg_columns;
+
 /* Weighted sums over rows [first, last) of a loss rho(t) that rises from 0 to 1. `first` is a
  * multiple of NCG_LOSS_PAD. Derivatives come divided by `gain`, which is rho''(0). */
 typedef struct {
@@ -38,6 +47,8 @@ typedef struct {
     /* rho, rho'/t and rho'' at each t = factor residual, unweighted. `length` is padded. */
     void (*terms)(ptrdiff_t length, const double *residual, double factor, double *rho,
                   double *weights, double *bends);
+    /* Sets the terms, and returns the sum of rho. Its arrays are padded for the losses. */
+    double (*weigh)(const ncg_terms *, double width);
     double gain;
 } ncg_loss;
 
@@ -69,11 +80,12 @@ typedef struct {
     ptrdiff_t k, rows;
 } ncg_fits;
 
-/* An inner loop as NumPy has them, of doubles. An operand's stride is 8 or 0, and the result is
- * contiguous and overlaps none. A test gives 0 or 1. In TIMES, 0 wins over infinity and NaN. */
+/* An inner loop as NumPy has them, of doubles. n is 1 or padded. An operand's stride is 8 or 0,
+ * and the result is contiguous and overlaps none.
+ * A test gives 0 or 1. In TIMES, 0 wins over infinity and NaN. */
 typedef void ncg_loop(char **operands, const ptrdiff_t *n, const ptrdiff_t *strides, void *unused);
 enum { NCG_ADD, NCG_SUBTRACT, NCG_MULTIPLY, NCG_DIVIDE, NCG_LESS, NCG_LESS_EQUAL, NCG_EQUAL,
-       NCG_TIMES, NCG_WHERE, NCG_SIN, NCG_COS, NCG_EXP, NCG_LOOPS };
+       NCG_TIMES, NCG_WHERE, NCG_COPY, NCG_SIN, NCG_COS, NCG_EXP, NCG_LOOPS };
 
 typedef struct {
     const char *name;
@@ -94,6 +106,21 @@ typedef struct {
                      double *out);
     void (*products)(ptrdiff_t n, const double *g, const double *h, const double *d,
                      ncg_products *out);
+    void (*clear_padding)(ptrdiff_t n, double *x);
+
+    /* The square of each column's norm. `out` is padded. */
+    void (*squares)(const ncg_columns *, double *out);
+    /* J' diag(weights) J, and J' v. `weights` may be NULL, and `scratch` is as long as a column. */
+    void (*gram)(const ncg_columns *, const double *weights, const double *v, double *scratch,
+                 double *out, double *projection);
+    /* The triangle of gram + damping diag(metric). False if that has lost too many digits. */
+    int (*cholesky)(double *triangle, ptrdiff_t n, const double *gram, const double *gradient,
+                    double damping, const double *metric);
+    void (*solve)(const double *triangle, ptrdiff_t n, double *out);
+    /* Of half the triangle's sum of squares, from 0 to that step. */
+    double (*reduction)(const double *triangle, ptrdiff_t n, const double *step);
+    /* As a loss's `weigh`, for log(1 + t^2), whose gain is 2. */
+    double (*cauchy)(const ncg_terms *, double width);
 
     /* A packed matrix has padded rows of `columns` entries, and a padded number of rows. */
     /* Write the transpose of M into a packed matrix with rows of `tall` entries. */

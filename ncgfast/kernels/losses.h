@@ -1,4 +1,6 @@
-/* The two losses, each scaled to rise from 0 to 1. */
+/* The two losses, each scaled to rise from 0 to 1; and Cauchy's, with which curves start. */
+
+#include <math.h>
 
 /* rho is base times rest. The others are rho', rho'/t and rho'', each over rho''(0). Inlining
  * drops what a kernel does not use. */
@@ -75,6 +77,53 @@ INLINE void loss_terms(ptrdiff_t length, const double *residual, double factor, 
     }
 }
 
+/* In widths: a residual counts as no larger, so that a fill value overflows nothing. */
+INLINE vec clamp_residual(double *residual, double width) {
+    const vec r = at_least(splat(-1e30 * width), at_most(splat(1e30 * width), load(residual)));
+    store(residual, r);
+    return r;
+}
+
+INLINE double loss_weights(const ncg_terms *out, double width, formula *const rho) {
+    vec sum = splat(0);
+    for (ptrdiff_t i = 0; i < out->length; i += 4 * W) {
+        vec r[4], t[4];
+        EACH(k, 4) r[k] = clamp_residual(out->residual + i + k * W, width);
+        EACH(k, 4) t[k] = mul(splat(1 / width), r[k]);
+        EACH(k, 4) {
+            const terms z = rho(t, k);
+            sum = madd(z.base, z.rest, sum);
+            store(out->weights + i + k * W, z.weight);
+            store(out->bends + i + k * W, z.bend);
+            store(out->influence + i + k * W, mul(z.weight, r[k]));
+        }
+    }
+    return total(sum);
+}
+
+/* Cauchy's loss, log(1 + t^2), as the logarithm of products. Keeping each less 1 keeps its digits,
+ * and it is started afresh before it can overflow. */
+KERNEL double cauchy(const ncg_terms *out, double width) {
+    double sum = 0, excess = 0, lanes[W];
+    for (ptrdiff_t first = 0; first < out->length; first += 4 * W) {
+        vec product = splat(0);
+        for (ptrdiff_t i = first; i < first + 4 * W && i < out->length; i += W) {
+            const vec r = clamp_residual(out->residual + i, width), t = mul(splat(1 / width), r);
+            const vec z = mul(t, t), u = add(splat(1), z), weight = divide(splat(1), u);
+            product = madd(product, u, z);
+            store(out->weights + i, weight);
+            store(out->bends + i, mul(weight, madd(splat(2), weight, splat(-1))));
+            store(out->influence + i, mul(weight, r));
+        }
+        store(lanes, product);
+        EACH(k, W) {
+            if (excess > 1e60) sum += log1p(excess), excess = 0;
+            excess = fused(excess, 1 + lanes[k], lanes[k]);
+        }
+    }
+    return sum + (excess > 1 ? log(1 + excess) : log1p(excess));
+}
+
 #define SUMS(step, influence, rho, want) \
     return line->weights ? loss_sums(line, first, last, step, influence, rho, want, 1) \
                          : loss_sums(line, first, last, step, influence, rho, want, 0);
@@ -86,6 +135,9 @@ INLINE void loss_terms(ptrdiff_t length, const double *residual, double factor, 
     KERNEL void rho##_terms(ptrdiff_t length, const double *residual, double factor, \
                             double *values, double *weights, double *bends) { \
         loss_terms(length, residual, factor, values, weights, bends, rho); \
+    } \
+    KERNEL double rho##_weigh(const ncg_terms *out, double width) { \
+        return loss_weights(out, width, rho); \
     }
 LOSS(biweight)
 LOSS(tukey)

@@ -25,6 +25,8 @@ typedef float64x2_t vec;
 #define lows(x, y, span) vuzp1q_f64(x, y)
 #define highs(x, y, span) vuzp2q_f64(x, y)
 #define total vaddvq_f64
+#define fused __builtin_fma
+#define shifted(x) vreinterpretq_f64_u64(vshlq_n_u64(vreinterpretq_u64_f64(x), 52))
 
 #include "table.h"
 #endif

@@ -38,6 +38,14 @@ KERNEL void blend(ptrdiff_t n, double a, const double *x, double b, const double
         store(out + i, add(mul(splat(a), load(x + i)), mul(splat(b), load(y + i))));
 }
 
+/* By whole vectors: a load soon after the stores of single entries would have to wait. */
+KERNEL void clear_padding(ptrdiff_t n, double *x) {
+    if (n % NCG_PAD) EACH(k, NCG_PAD / W) {
+        const ptrdiff_t i = (n & -NCG_PAD) + k * W;
+        if (i + W > n) store(x + i, load_part(x + i, i < n ? n - i : 0));
+    }
+}
+
 KERNEL ncg_sums turn(ptrdiff_t n, double beta, const double *d, const double *z, const double *g,
                      double *out) {
     vec along = splat(0), square = splat(0);

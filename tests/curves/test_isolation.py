@@ -10,10 +10,12 @@ import sys
 import threading
 import warnings
 import weakref
+from functools import partial
 
 import jax
 import numpy as np
 import pytest
+from curve_jobs import JOBS
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ncgfast import CurveFits, CurveStatus, curve_fit_batch
@@ -294,3 +296,20 @@ def test_a_result_notices_that_its_model_has_changed():
     table["x"][4] += 0.01
     with pytest.raises(ValueError, match="model gives other values"):
         fits[0]
+
+
+@pytest.mark.parametrize("maxfev", [12, 18, 25, 40])
+def test_a_robust_fit_that_is_cut_short_leaves_nothing_to_the_next(maxfev):
+    job = JOBS["recovery"]
+    y = job.with_spikes(job.draw(600)[0], 0.25)[0]
+    fit = partial(curve_fit_batch, job.model(), job.x, loss="tukey", maxfev=maxfev)
+    forth, back = (fit(rows, [1000, 2, 1], threads=1) for rows in (y, y[::-1]))
+    assert forth.success.any() and not forth.success.all()
+    assert_array_equal(forth.r_squared, back.r_squared[::-1])
+
+
+def test_a_gap_in_x_is_not_written_into_the_curves():
+    job = JOBS["echo"]
+    y, x = job.draw(50)[0], np.where(job.x == job.x[3], np.nan, job.x)
+    fits = curve_fit_batch(job.model(), x, y, [1000, 70])
+    assert (fits.points_used == len(x) - 1).all() and np.isfinite(y).all()

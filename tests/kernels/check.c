@@ -150,6 +150,61 @@ static derivatives tukey(double t) {
     return (derivatives){1 - u * u * u, 6 * t * u * u, 6 * u * u - 24 * t * t * u};
 }
 
+static derivatives cauchy(double t) {
+    double u = 1 + t * t;
+    return (derivatives){log1p(t * t), 2 * t / u, (2 - 2 * t * t) / (u * u)};
+}
+
+static void check_weigh(double (*weigh)(const ncg_terms *, double), derivatives (*rho)(double),
+                        double gain) {
+    for (int length = NCG_PAD; length <= SIDE; length += NCG_PAD) FOR(is_wild, 2) {
+        double residual[SIDE] = {0}, weights[SIDE], bends[SIDE], influence[SIDE], sum = 0;
+        FOR(i, length) residual[i] = v[0][i] * (is_wild && i % 5 ? 1e200 : 1);
+        const double got = weigh(&(ncg_terms){length, residual, weights, bends, influence}, 0.7);
+        FOR(i, length) {
+            const derivatives there = rho(residual[i] / 0.7);
+            expect("weigh, residual", residual[i], is_wild && i % 5 ? copysign(7e29, v[0][i]) : v[0][i]);
+            expect("weigh, weight", gain * weights[i] * residual[i] / 0.7, there.slope);
+            expect("weigh, influence", gain * influence[i] / 0.7, there.slope);
+            expect("weigh, bend", gain * bends[i], there.bend);
+            sum += there.value;
+        }
+        expect("weigh", got, sum);
+    }
+}
+
+/* The step must solve the damped normal equations. */
+static void check_least_squares(int n, int length, const double *weights) {
+    static double gram[SIDE * SIDE], triangle[SIDE * (SIDE + 1)];
+    double squares[SIDE], gradient[SIDE], scratch[SIDE], step[SIDE], fall = 0;
+    const ncg_columns J = {M, n, length, STRIDE};
+    set->squares(&J, squares);
+    set->gram(&J, weights, v[0], scratch, gram, gradient);
+    FOR(j, n) {
+        const double *column = M + j * STRIDE;
+        expect("squares", squares[j], dot(length, column, column));
+        expect("gram, projection", gradient[j], dot(length, column, v[0]));
+        FOR(i, length) scratch[i] = column[i] * (weights ? weights[i] : 1);
+        FOR(k, n) expect("gram", gram[j * n + k], dot(length, scratch, M + k * STRIDE));
+    }
+    if (weights) return;
+    expect("cholesky, singular", set->cholesky(triangle, n, gram, gradient, 0, NULL), n <= length);
+    expect("cholesky", set->cholesky(triangle, n, gram, gradient, 0.5, squares), 1);
+    set->solve(triangle, n, step);
+    FOR(j, n) {
+        expect("solve", dot(n, gram + j * n, step) + 0.5 * squares[j] * step[j], -gradient[j]);
+        fall -= gradient[j] * step[j] / 2;
+    }
+    expect("reduction", set->reduction(triangle, n, step), fall);
+}
+
+static void check_padding(int n) {
+    double x[SIDE + 1];
+    FOR(i, SIDE + 1) x[i] = i < n ? v[0][i] : NAN;
+    set->clear_padding(n, x);
+    FOR(i, SIDE + 1) expect("clear_padding", x[i], i < n ? v[0][i] : i < padded(n) ? 0 : NAN);
+}
+
 static void check_loss(const ncg_loss *loss, derivatives (*rho)(double), const double *weights) {
     const double *shift = v[1], step = 0.6;
     double residual[SIDE], influence[SIDE], same[SIDE];
@@ -177,6 +232,7 @@ static void check_loss(const ncg_loss *loss, derivatives (*rho)(double), const d
         expect("term's weight", loss->gain * weights_of[i] * step * residual[i], there.slope);
         expect("term's bend", loss->gain * bends_of[i], there.bend);
     }
+    check_weigh(loss->weigh, rho, loss->gain);
     expect("value", values.first, value);
     expect("value with slope", slopes.first, value);
     expect("slope", loss->gain * slopes.second, slope);
@@ -231,7 +287,7 @@ static void check_score(int m, int k) {
 
 static double operate(int operation, double a, double b, double c) {
     const double all[NCG_LOOPS] = {a + b, a - b, a * b, a / b, a < b, a <= b, a == b,
-                                   a == 0 || b == 0 ? 0 : a * b, a != 0 ? b : c};
+                                   a == 0 || b == 0 ? 0 : a * b, a != 0 ? b : c, a};
     return all[operation];
 }
 
@@ -239,10 +295,10 @@ static void check_loops(ptrdiff_t n) {
     const double odd[] = {0, 1.5, -2, INFINITY, NAN};
     double in[3][SIDE], out[SIDE + 1];
     FOR(i, SIDE) in[0][i] = odd[(i + n) % 5], in[1][i] = odd[(i / 5 + n) % 5], in[2][i] = v[0][i];
-    FOR(operation, NCG_WHERE + 1) FOR(vectors, 8) {
+    FOR(operation, NCG_COPY + 1) FOR(vectors, 8) {
         const ptrdiff_t s[3] = {vectors & 1, vectors >> 1 & 1, vectors >> 2};
         const ptrdiff_t strides[4] = {8 * s[0], 8 * s[1], operation == NCG_WHERE ? 8 * s[2] : 8, 8};
-        char *operands[4] = {(char *)in[0], (char *)in[1],
+        char *operands[4] = {(char *)in[0], (char *)(operation == NCG_COPY ? out : in[1]),
                              (char *)(operation == NCG_WHERE ? in[2] : out), (char *)out};
         out[n] = 7;
         set->loops[operation](operands, &n, strides, NULL);
@@ -274,13 +330,18 @@ int main(void) {
     for (int rank = 0; (set = ncg_supported(rank)); rank++) {
         printf("checking %s\n", set->name);
         for (int n = NCG_PAD; n <= SIDE; n += NCG_PAD) check_vectors(n);
-        FOR(i, count) check_finite(sizes[i]);
         FOR(i, count) {
-            check_loops(sizes[i]);
-            check_function(NCG_SIN, sin, sizes[i]);
-            check_function(NCG_COS, cos, sizes[i]);
-            check_function(NCG_EXP, exp, sizes[i]);
+            const int n = sizes[i] == 1 ? 1 : padded(sizes[i]);
+            check_finite(sizes[i]);
+            check_padding(sizes[i]);
+            check_loops(n);
+            check_function(NCG_SIN, sin, n);
+            check_function(NCG_COS, cos, n);
+            check_function(NCG_EXP, exp, n);
+            FOR(columns, 10) FOR(weighted, 2)
+                check_least_squares(columns + 1, padded(sizes[i]), weighted ? v[2] : NULL);
         }
+        check_weigh(set->cauchy, cauchy, 2);
         FOR(i, count) if (sizes[i] + NCG_BUNDLE < SIDE) check_fits(sizes[i]);
         FOR(i, count) FOR(j, count) {
             check_score(sizes[i], sizes[j]);

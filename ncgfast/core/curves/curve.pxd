@@ -32,6 +32,7 @@ cdef class Curve(Evaluator):
     cdef Points points
     cdef Py_ssize_t *places         # of the points among those given
     cdef double *roots              # 1 / sigma
+    cdef bint is_plain              # all points are in use, and all those roots are 1
 
     # The loss of the present stage.
     cdef Kind loss
@@ -73,4 +74,6 @@ cdef class Curve(Evaluator):
     cdef const double *weighted(self, const double *vector) noexcept nogil
     # Of the misfit's residuals, for a fit of k parameters.
     cdef double s_scale(self, Py_ssize_t k, bint is_rough) noexcept nogil
+    # The square of the data about their mean, perhaps with the weights of the loss.
+    cdef double variation(self, bint is_weighted) noexcept nogil
     cdef Outcome take_data(self) noexcept nogil

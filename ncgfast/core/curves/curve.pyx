@@ -10,7 +10,7 @@ from ncgfast.core.curves.plan cimport (
     BAD_SIGMA, BAD_START, CONSTANT, FITTED, LINEAR, NEGATIVE_COUNT, NOT_FINITE, POISSON,
     TOO_FEW_POINTS,
 )
-from ncgfast.core.curves.triangle cimport add_row, cholesky
+from ncgfast.core.curves.triangle cimport add_row
 from ncgfast.core.kernels cimport PAD, padded
 from ncgfast.core.method.state cimport State, inside
 from ncgfast.core.robust.s_scale cimport S_CONSTANT, Sample, s_width
@@ -86,25 +86,16 @@ cdef class Curve(Evaluator):
 
     cdef Outcome take_data(self) noexcept nogil:
         cdef Points *points = &self.points
-        cdef double y, root, least = INFINITY, most = -INFINITY, total = 0, squares = 0
-        cdef Py_ssize_t i, m = 0
-        cdef bint is_pinned = False
-        for i in range(self.given):
-            root = 1 if self.row.sigma == NULL else 1 / fabs(self.row.sigma[i])
-            y = self.row.y[i] * root
-            is_pinned |= root == INFINITY and not isnan(self.row.y[i])
-            if root > 0 and not isnan(y):
-                points.y[m], self.roots[m], self.places[m] = y, root, i
-                least, most = min(least, self.row.y[i]), max(most, self.row.y[i])
-                total, m = total + y, m + 1
-        points.m, points.length = m, padded(m, PAD)
-        for i in range(m, points.length):
-            points.y[i] = points.values[i] = self.spare[i] = 0
-        self.is_constant, self.is_zero = least == most, least == most == 0
-        total /= m
+        cdef bint is_pinned = gather_points(self)
+        cdef Py_ssize_t i, m = points.m
+        cdef double first = self.row.y[self.places[0]] if m else NAN, squares = self.variation(False)
+        self.is_constant = m > 0
         for i in range(m):
-            squares += (points.y[i] - total) * (points.y[i] - total)
-        self.jacobian.spread = INFINITY if self.is_constant or squares == 0 else sqrt(squares)
+            if self.row.y[self.places[i]] != first:
+                self.is_constant = False
+                break
+        self.is_zero = self.is_constant and first == 0
+        self.jacobian.spread = sqrt(squares) if squares > 0 and not self.is_constant else INFINITY
         if is_pinned:
             return BAD_SIGMA
         if m < max(self.free + self.plan.finds_start, 1):
@@ -113,18 +104,35 @@ cdef class Curve(Evaluator):
             return NOT_FINITE
         if self.is_zero and not self.plan.is_alone:     # alone, f may return the residuals
             return CONSTANT
-        return NEGATIVE_COUNT if self.plan.loss == POISSON and least < 0 else FITTED
+        for i in range(m if self.plan.loss == POISSON else 0):
+            if points.y[i] < 0:
+                return NEGATIVE_COUNT
+        return FITTED
+
+    cdef double variation(self, bint is_weighted) noexcept nogil:
+        cdef Py_ssize_t length = self.points.length
+        cdef double *gaps = self.spare
+        cdef const double *roots = self.weighted(self.roots) if is_weighted else self.roots
+        cdef double mean = self.kernels.dot(length, roots, self.points.y) / self.kernels.dot(
+            length, roots, self.roots)
+        self.kernels.blend(length, 1, self.points.y, -mean, self.roots, gaps)
+        cdef double total = self.kernels.dot(
+            length, self.weighted(gaps) if is_weighted else gaps, gaps)
+        self.kernels.clear_padding(self.points.m, gaps)     # the mean may not be finite
+        return total
 
     cdef void receive(self, double *out, const char *values, Py_ssize_t stride) noexcept nogil:
         cdef const Py_ssize_t *places = self.places
         cdef const double *roots = self.roots
         cdef Py_ssize_t i, m = self.points.m
-        if m == self.given and self.row.sigma == NULL:
+        if not self.is_plain:
+            for i in range(m):
+                out[i] = (<const double *>(values + places[i] * stride))[0] * roots[i]
+        elif stride == sizeof(double):
+            memcpy(out, values, m * sizeof(double))
+        else:
             for i in range(m):
                 out[i] = (<const double *>(values + i * stride))[0]
-            return
-        for i in range(m):
-            out[i] = (<const double *>(values + places[i] * stride))[0] * roots[i]
 
     cdef void ask_values(self) noexcept nogil:
         self.wants_values, self.wants_columns = True, False
@@ -166,10 +174,12 @@ cdef class Curve(Evaluator):
         if not (self.has_jac or (self.central.resume() if self.is_central
                                  else self.jacobian.subtract())):
             return False
+        if self.is_central:
+            self.jacobian.add_squares()
         if self.has_jac or self.is_central:
             self.jacobian.measure()
         for j in range(n):
-            if not isfinite(self.jacobian.columns[j].square):
+            if not isfinite(self.jacobian.squares[j]):
                 self.jacobian.clear(j)
         self.wants_columns, self.fresh = False, True
         self.assemble(self.renews_scale)
@@ -198,7 +208,9 @@ cdef class Curve(Evaluator):
             self.scale = self.s_scale(self.free, True)
         if renews_cost:
             self.state.f = self.misfit.total(self.loss, self.constant * self.scale)
-        cdef const double *influence = self.misfit.weigh(self.loss, self.constant * self.scale)
+        cdef const double *influence = self.misfit.influence
+        if not (renews_cost and self.loss > POISSON and self.state.f < INFINITY):
+            influence = self.misfit.weigh(self.loss, self.constant * self.scale)
         if self.loss == LINEAR:
             squares = pulls = 2 * self.state.f
             self.energy = self.jacobian.square
@@ -222,39 +234,58 @@ cdef class Curve(Evaluator):
         self.jitter = size * (size + sqrt(squares / m))
 
     cdef const double *weighted(self, const double *vector) noexcept nogil:
-        cdef const double *weights = self.misfit.weights
-        cdef double *out = self.misfit.scratch
-        cdef Py_ssize_t i
         if self.loss == LINEAR:
             return vector
-        for i in range(self.points.length):
-            out[i] = weights[i] * vector[i]
-        return out
+        self.kernels.multiply(self.points.length, self.misfit.weights, vector, self.misfit.scratch)
+        return self.misfit.scratch
 
     cdef void factorise(self, const double *influence) noexcept nogil:
         """By Cholesky's method, which is quick; or else by rotations, row by row."""
         cdef Py_ssize_t i, j, n = self.state.n
         cdef const Column *columns = self.jacobian.columns
-        cdef const double *column
         cdef double *row = self.triangle + n * (n + 1)
         cdef double weight
-        self.jacobian.project(influence, self.state.gradient)
+        self.kernels.gram(
+            &self.jacobian.matrix, NULL if self.loss == LINEAR else self.misfit.weights, influence,
+            self.misfit.scratch, self.gram, self.state.gradient)
         for j in range(n):
-            column = self.weighted(columns[j].entries)
-            self.gram[j * n + j] = columns[j].square    # if there are no weights
-            for i in range(j if self.loss == LINEAR else j + 1):
-                self.gram[j * n + i] = self.gram[i * n + j] = self.kernels.dot(
-                    self.points.length, column, columns[i].entries)
             self.squared_errors[j] = self.gram[j * n + j] * min(
                 max(columns[j].error, LEAST_ERROR), 1) ** 2
-        self.is_stiff = not cholesky(self.triangle, n, self.gram, self.state.gradient, 0, NULL)
-        memset(self.triangle, 0, self.is_stiff * n * (n + 1) * sizeof(double))
-        for i in range(self.is_stiff * self.points.m):
+        self.is_stiff = not self.kernels.cholesky(
+            self.triangle, n, self.gram, self.state.gradient, 0, NULL)
+        if not self.is_stiff:
+            return
+        memset(self.triangle, 0, n * (n + 1) * sizeof(double))
+        for i in range(self.points.m):
             weight = 1 if self.loss == LINEAR else self.misfit.weights[i]
             for j in range(n):
                 row[j] = columns[j].entries[i]
             row[n] = -influence[i] / (weight or 1)
             add_row(self.triangle, n, row, 0, weight)
+
+
+cdef inline bint gather_points(Curve self) noexcept nogil:
+    """Those in use. True if one has a sigma of 0."""
+    cdef Points *points = &self.points
+    cdef Py_ssize_t i, m = 0
+    cdef double y, root
+    cdef bint is_pinned = False
+    # After a plain curve, the roots, the places and the padding can stand.
+    if self.is_plain and self.row.sigma == NULL and self.kernels.all_finite(self.given, self.row.y):
+        memcpy(points.y, self.row.y, self.given * sizeof(double))
+        return False
+    for i in range(self.given):
+        root = 1 if self.row.sigma == NULL else 1 / fabs(self.row.sigma[i])
+        y = self.row.y[i] * root
+        is_pinned |= root == INFINITY and not isnan(self.row.y[i])
+        if root > 0 and not isnan(y):
+            points.y[m], self.roots[m], self.places[m] = y, root, i
+            m += 1
+    points.m, points.length = m, padded(m, PAD)
+    self.is_plain = m == self.given and self.row.sigma == NULL
+    for i in range(m, points.length):
+        points.y[i] = points.values[i] = self.spare[i] = self.roots[i] = 0
+    return is_pinned
 
 
 cdef inline void ask_columns(Curve self) noexcept nogil:

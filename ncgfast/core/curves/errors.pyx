@@ -142,21 +142,11 @@ cdef class Errors(Workspace):
 
     cdef double explained(self, Curve curve) noexcept nogil:
         """R squared, with the weights of a robust loss: how much better than a constant."""
-        cdef const double *weights = curve.misfit.weights
         cdef const double *residual = curve.misfit.residual
-        cdef const double *y = curve.points.y
-        cdef const double *roots = curve.roots
         cdef bint is_robust = curve.loss not in (LINEAR, POISSON)
-        cdef double weight, gap, mean = 0, total = 0, spread = 0, rest = 0
-        cdef Py_ssize_t i
-        for i in range(curve.points.m):
-            weight = weights[i] * roots[i] if is_robust else roots[i]
-            mean, total = mean + weight * y[i], total + weight * roots[i]
-        mean /= total
-        for i in range(curve.points.m):
-            weight, gap = weights[i] if is_robust else 1, y[i] - mean * roots[i]
-            spread, rest = spread + weight * gap * gap, rest + weight * residual[i] * residual[i]
-        return 1 - rest / spread if spread > 0 else NAN
+        cdef double spread = curve.variation(is_robust), rest = curve.kernels.dot(
+            curve.points.length, curve.weighted(residual) if is_robust else residual, residual)
+        return 1 - rest / spread if spread > 0 and not curve.is_constant else NAN
 
     cdef bint may_have_signal(self, Curve curve) noexcept nogil:
         """An unfinished fit may yet improve, so on a short curve this asks for less than the F test

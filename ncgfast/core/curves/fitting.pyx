@@ -120,6 +120,8 @@ cdef class Fitting(Task):
             self.leverage, self.best = Leverage(curve), self.start + curve.state.n
 
     cdef void begin(self, Py_ssize_t index, const char *start, Py_ssize_t stride) noexcept nogil:
+        if self.plan.finds_start:
+            self.leverage.restore()     # the last fit may have ended during a second look
         self.curve.load(index, start, stride)
         memcpy(self.start, self.curve.state.x, self.curve.state.n * sizeof(double))
         self.fallback.verdict, self.fallback.turns, self.refinements = RUNNING, 0, 0

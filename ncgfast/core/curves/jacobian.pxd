@@ -1,7 +1,7 @@
 cimport cython
 
 from ncgfast.core.curves.misfit cimport Points
-from ncgfast.core.kernels cimport Kernels
+from ncgfast.core.kernels cimport Columns, Kernels
 from ncgfast.core.method.state cimport State
 from ncgfast.core.runtime.workspace cimport Workspace
 
@@ -19,7 +19,7 @@ cdef struct Column:
     double *entries
     double probe, step  # its value in the probe, and how far that is from the point
     double size         # the largest that the parameter has had
-    double norm, square     # of the entries, when they were last measured
+    double norm         # of the entries, when they were last measured
     double short_norm, short_error      # before a long probe
     double error        # at most, as a share of the column
     double lost_step    # the last whose difference was lost in rounding, at this point; or 0
@@ -33,6 +33,8 @@ cdef class Jacobian(Workspace):
     cdef const Points *points
     cdef const double *point        # the parameters at which it is taken
     cdef Column *columns
+    cdef Columns matrix             # the entries of them all
+    cdef double *squares            # of their norms
     cdef double precision           # of the model's values, as a share of them
     cdef double root                # of that, or of a coarser one that is to set the steps
     cdef double magnitude           # the norm of the numbers that the model is made of
@@ -48,7 +50,8 @@ cdef class Jacobian(Workspace):
     cdef void aim(self) noexcept nogil                      # choose probes for a new point
     # Once their columns hold the model's values. False if some probes must be made again.
     cdef bint subtract(self) noexcept nogil
-    cdef void measure(self) noexcept nogil                  # once the columns hold derivatives
+    cdef void add_squares(self) noexcept nogil              # once the columns hold derivatives
+    cdef void measure(self) noexcept nogil                  # after that
     cdef void clear(self, Py_ssize_t j) noexcept nogil
     cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil
     cdef void project(self, const double *vector, double *out) noexcept nogil       # J' vector

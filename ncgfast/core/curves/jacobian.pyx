@@ -5,7 +5,7 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memset
 
-from ncgfast.core.kernels cimport active
+from ncgfast.core.kernels cimport PAD, active
 from ncgfast.core.method.state cimport inside
 
 cdef enum:
@@ -28,8 +28,10 @@ cdef double MARGIN = 10, EXACT = 1e-13
 cdef class Jacobian(Workspace):
     def __init__(self, Py_ssize_t n, Py_ssize_t length):
         cdef Py_ssize_t j
-        cdef double *entries = self.take(n * (length + 1 + sizeof(Column) // sizeof(double)))
-        self.kernels, self.columns = active(), <Column *>(entries + n * length)
+        cdef double *entries = self.take(n * (length + 2 + sizeof(Column) // sizeof(double)) + PAD)
+        self.kernels, self.matrix = active(), Columns(entries, n, length, length)
+        self.squares = entries + n * length
+        self.columns = <Column *>(self.squares + n + PAD)
         self.probes = <Py_ssize_t *>(self.columns + n)
         for j in range(n):
             self.columns[j].entries = entries + j * length
@@ -37,7 +39,7 @@ cdef class Jacobian(Workspace):
     cdef void reset(self) noexcept nogil:
         cdef Column *column
         cdef Py_ssize_t j
-        self.is_first, self.magnitude = True, 0
+        self.is_first, self.magnitude, self.matrix.length = True, 0, self.points.length
         for j in range(self.state.n):
             column = &self.columns[j]
             column.size, column.step, column.course = fabs(self.state.x[j]), 0, UNKNOWN
@@ -45,7 +47,7 @@ cdef class Jacobian(Workspace):
             self.clear(j)
 
     cdef void clear(self, Py_ssize_t j) noexcept nogil:
-        self.columns[j].norm = self.columns[j].square = 0
+        self.columns[j].norm = self.squares[j] = 0
         memset(self.columns[j].entries, 0, self.points.length * sizeof(double))
 
     cdef bint is_fixed(self, Py_ssize_t j) noexcept nogil:
@@ -99,6 +101,7 @@ cdef class Jacobian(Workspace):
             entries, inverse = column.entries, 1 / column.step
             for i in range(length):
                 entries[i] = (entries[i] - values[i]) * inverse
+        self.add_squares()
         self.measure()
         self.count, self.tries = 0, self.tries + 1
         for k in range(count):
@@ -166,6 +169,9 @@ cdef class Jacobian(Workspace):
             changed += column.entries[i] != 0
         return 10 * changed < self.points.m or fabs(column.step) > column.size > 0
 
+    cdef void add_squares(self) noexcept nogil:
+        self.kernels.squares(&self.matrix, self.squares)
+
     cdef void measure(self) noexcept nogil:
         """Terms that cancel, as in a polynomial of years, still bring their rounding."""
         cdef Py_ssize_t j, length = self.points.length
@@ -173,8 +179,7 @@ cdef class Jacobian(Workspace):
         cdef Column *column
         total = self.square = self.kernels.dot(length, self.points.values, self.points.values)
         for j in range(self.state.n):
-            column = &self.columns[j]
-            square = column.square = self.kernels.dot(length, column.entries, column.entries)
+            column, square = &self.columns[j], self.squares[j]
             column.norm, column.size = sqrt(square), max(column.size, fabs(self.point[j]))
             if column.course == ON_TRIAL:
                 square = column.short_norm * column.short_norm

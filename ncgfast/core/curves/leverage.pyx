@@ -5,6 +5,10 @@ That point then has a high leverage: it alone settles its own fitted value.
 """
 
 cimport cython
+from libc.string cimport memset
+
+from ncgfast.core.curves.jacobian cimport Column
+from ncgfast.core.kernels cimport Kernels
 
 # Leverages sum to n, so fewer than 2 n exceed this.
 cdef double HIGH = 0.5
@@ -22,11 +26,12 @@ cdef class Leverage(Workspace):
         """Without outliers, only a point that the others would not have predicted."""
         cdef double *y = self.curve.points.y
         cdef double *roots = self.curve.roots
+        cdef const double *leverages = self.measure(inverse)
         cdef double leverage, bar = 0 if has_outliers else SURPRISE * self.curve.scale
         cdef Py_ssize_t i
         self.count = 0
         for i in range(self.curve.points.m):
-            leverage = self.of(i, inverse)
+            leverage = leverages[i]
             if leverage > HIGH and self.count < 2 * self.curve.state.n and (
                     self.curve.misfit.residual[i] ** 2 >= bar * bar * (1 - leverage)):
                 self.hidden[self.count], y[i], roots[i] = Hidden(i, y[i], roots[i]), 0, 0
@@ -40,11 +45,17 @@ cdef class Leverage(Workspace):
             point = self.hidden[self.count]
             self.curve.points.y[point.place], self.curve.roots[point.place] = point.y, point.root
 
-    cdef double of(self, Py_ssize_t i, const double *inverse) noexcept nogil:
-        cdef Py_ssize_t j, k, n = self.curve.state.n
-        cdef double total = 0
+    cdef const double *measure(self, const double *inverse) noexcept nogil:
+        """The diagonal of J inverse J' W."""
+        cdef const Kernels *kernels = self.curve.kernels
+        cdef const Column *columns = self.curve.jacobian.columns
+        cdef Py_ssize_t j, k, n = self.curve.state.n, length = self.curve.points.length
+        cdef double *total = self.curve.spare
+        cdef double *term = self.curve.misfit.scratch
+        memset(total, 0, length * sizeof(double))
         for j in range(n):
-            for k in range(n):
-                total += inverse[j * n + k] * self.curve.jacobian.columns[j].entries[i] * (
-                    self.curve.jacobian.columns[k].entries[i])
-        return total * self.curve.misfit.weights[i]
+            for k in range(j + 1):
+                kernels.multiply(length, columns[j].entries, columns[k].entries, term)
+                kernels.blend(length, 1, total, inverse[j * n + k] * (1 + (k < j)), term, total)
+        kernels.clear_padding(self.curve.points.m, total)
+        return self.curve.weighted(total)

@@ -27,7 +27,7 @@ cdef class Misfit(Workspace):
     cdef double *zeros
 
     cdef void place(self, const Points *points) noexcept nogil
-    # The sum of the losses, each of which is r^2 / 2 near 0.
+    # The sum of the losses, each of which is r^2 / 2 near 0. A robust loss also weighs.
     cdef double total(self, Kind loss, double width) noexcept nogil
     cdef const double *weigh(self, Kind loss, double width) noexcept nogil      # returns the slopes
 

@@ -1,11 +1,11 @@
-"""The losses of a curve. Tukey's and the biweight are the kernels' own."""
+"""The losses of a curve. Tukey's, Cauchy's and the biweight are the kernels' own."""
 
 cimport cython
 from libc.math cimport INFINITY, atan, fabs, log, log1p, sqrt
 from libc.string cimport memset
 
 from ncgfast.core.curves.plan cimport BIWEIGHT, CAUCHY, HUBER, LINEAR, POISSON, SOFT_L1, TUKEY, Plan
-from ncgfast.core.kernels cimport LOSS_PAD, Loss, active, padded
+from ncgfast.core.kernels cimport LOSS_PAD, PAD, Loss, Terms, active, padded
 from ncgfast.core.runtime.arrays cimport copy_vector
 
 # An expected count below this weighs no more, so that the weights stay finite.
@@ -13,39 +13,23 @@ cdef double LEAST_COUNT = 1e-100
 # Within this share of a count, log1p keeps the digits that the faster log would lose.
 cdef double NEAR_COUNT = 1e-3
 # In widths: a residual counts as no larger, so that a fill value overflows nothing.
-cdef double MOST_RESIDUAL = 1e30, MOST_PRODUCT = 1e200
+cdef double MOST_RESIDUAL = 1e30
 
 
-cdef struct Terms:
+cdef struct Term:
     double rho, weight, bend
 
 
-cdef inline Terms scipy_terms(Kind loss, double z, bint sums) noexcept nogil:
-    """SciPy's rho(z) of a squared residual z, and rho'(z), and rho'(z) + 2 z rho''(z).
-    Cauchy's rho is left to `sum_of_logs`."""
+cdef inline Term scipy_term(Kind loss, double z, bint sums) noexcept nogil:
+    """SciPy's rho(z) of a squared residual z, and rho'(z), and rho'(z) + 2 z rho''(z)."""
     cdef double w
-    if loss == CAUCHY:
-        w = 1 / (1 + z)
-        return Terms(0, w, w * (2 * w - 1))
     if loss == HUBER:
-        return Terms(z, 1, 1) if z <= 1 else Terms(2 * sqrt(z) - 1, 1 / sqrt(z), 0)
+        return Term(z, 1, 1) if z <= 1 else Term(2 * sqrt(z) - 1, 1 / sqrt(z), 0)
     if loss == SOFT_L1:
         w = 1 / sqrt(1 + z)
-        return Terms(2 * z * w / (1 + w), w, w * w * w)
+        return Term(2 * z * w / (1 + w), w, w * w * w)
     w = 1 / (1 + z * z)
-    return Terms(atan(z) if sums else 0, w, w * (4 * w - 3))
-
-
-cdef double sum_of_logs(const double *residual, Py_ssize_t m, double inverse) noexcept nogil:
-    """Cauchy's loss, as the logarithm of products. Keeping each less 1 keeps its digits."""
-    cdef double z, excess = 0, total = 0
-    cdef Py_ssize_t i
-    for i in range(m):
-        z = (residual[i] * inverse) ** 2
-        excess = excess * (1 + z) + z
-        if excess > MOST_PRODUCT:
-            total, excess = total + log1p(excess), 0
-    return total + log1p(excess)
+    return Term(atan(z) if sums else 0, w, w * (4 * w - 3))
 
 
 cdef inline double half_deviance(double count, double expected, double wall) noexcept nogil:
@@ -82,50 +66,46 @@ cdef class Misfit(Workspace):
         return self.compute(loss, width, True)
 
     cdef const double *weigh(self, Kind loss, double width) noexcept nogil:
-        cdef Py_ssize_t i
         if loss == LINEAR:
             return self.residual
         self.compute(loss, width, False)
-        for i in range(self.m):
-            self.influence[i] = self.weights[i] * self.residual[i]
-        for i in range(self.m, self.length):
-            self.influence[i] = self.weights[i] = self.bends[i] = 0
         return self.influence
 
     cdef double compute(self, Kind loss, double width, bint sums) noexcept nogil:
         cdef const Loss *own = &self.kernels.tukey if loss == TUKEY else &self.kernels.biweight
-        cdef double t, total = 0, inverse = 1 / width, most = MOST_RESIDUAL * width
-        cdef Terms terms
+        cdef Terms terms = Terms(
+            self.length, self.residual, self.weights, self.bends, self.influence)
+        if loss == TUKEY or loss == BIWEIGHT:
+            return own.weigh(&terms, width) * width * width / own.gain
+        if loss == CAUCHY:
+            return self.kernels.cauchy(&terms, width) * width * width / 2
+        cdef double total = 0, inverse = 1 / width, most = MOST_RESIDUAL * width
+        cdef Term term
         cdef Py_ssize_t i
-        if loss == POISSON:
-            for i in range(self.m if sums else 0):
+        if loss == POISSON and sums:
+            for i in range(self.m):
                 total += half_deviance(self.y[i], self.values[i], self.m)
-            for i in range(0 if sums else self.m):      # Fisher's scoring
+            return total
+        if loss == POISSON:
+            for i in range(self.m):     # Fisher's scoring
                 self.weights[i] = self.bends[i] = (self.m if self.values[i] < 0 else 1) / max(
                     fabs(self.values[i]), LEAST_COUNT)
-            return total
-        for i in range(self.m):
-            self.residual[i] = min(max(self.residual[i], -most), most)
-        if loss == TUKEY or loss == BIWEIGHT:
-            own.terms(padded(self.m, LOSS_PAD), self.residual, inverse, self.scratch, self.weights,
-                      self.bends)
-            for i in range(self.m if sums else 0):
-                total += self.scratch[i]
-            return total * width * width / own.gain
-        if loss == CAUCHY and sums:
-            return sum_of_logs(self.residual, self.m, inverse) * width * width / 2
-        for i in range(self.m):
-            t = self.residual[i] * inverse
-            terms = scipy_terms(loss, t * t, sums)
-            self.weights[i], self.bends[i], total = terms.weight, terms.bend, total + terms.rho
-        return total * width * width / 2
+        else:
+            for i in range(self.m):
+                self.residual[i] = min(max(self.residual[i], -most), most)
+                term = scipy_term(loss, (self.residual[i] * inverse) ** 2, sums)
+                self.weights[i], self.bends[i] = term.weight, term.bend
+                total += term.rho * width * width / 2
+        self.kernels.clear_padding(self.m, self.weights)
+        self.kernels.multiply(self.length, self.weights, self.residual, self.influence)
+        return total
 
 
 def robust_weights(const double[:] residuals, Plan plan not None, double scale):
     """How much each point counts, from 0 to 1, under a robust loss."""
     cdef Misfit misfit = Misfit(len(residuals))
     cdef Py_ssize_t i
-    misfit.m = len(residuals)
+    misfit.m, misfit.length = len(residuals), padded(len(residuals), PAD)
     for i in range(misfit.m):
         misfit.residual[i] = residuals[i]
     misfit.compute(plan.loss, plan.constant * (plan.f_scale or scale), False)

@@ -5,11 +5,12 @@ import numpy as np
 from ncgfast.core.objectives.functions import is_from_math
 
 cimport numpy as cnp
-from libc.math cimport NAN
+from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy
 
 from ncgfast.core.curves.curve cimport Curve
 from ncgfast.core.curves.jacobian cimport Column
+from ncgfast.core.kernels cimport PAD, padded
 from ncgfast.core.method.evaluator cimport Server
 from ncgfast.core.runtime.arrays cimport is_float64
 from ncgfast.core.runtime.watch cimport Watch, tick
@@ -71,6 +72,7 @@ cdef class SingleServer(Server):
             for j in range(curve.state.n):
                 curve.receive(
                     columns[j].entries, <const char *>&derivatives[0, j], derivatives.strides[0])
+            curve.jacobian.add_squares()
         return 0
 
     cdef int call(self, list arguments, Curve curve, double *out) except -1:
@@ -105,11 +107,12 @@ cdef class TracedServer(SingleServer):
     cdef Machine machine
     cdef double *spare      # for outputs that are not wanted, or must first be weighted
     cdef Py_ssize_t rows    # of x
+    cdef bint holds_values  # the machine has last made the values at the point, and no more
 
     def __init__(self, model, Watch watch not None, record, program):
         SingleServer.__init__(self, model, watch, record)
         self.machine, self.rows = Machine(program), program.inputs
-        self.spare = self.take(self.machine.output_count * model.shape[0])
+        self.spare = self.take(self.machine.output_count * padded(model.shape[0], PAD))
 
     cdef int serve(self, void **evaluators, Py_ssize_t count) except -1 nogil:
         if not self.run(<Curve>evaluators[0]):
@@ -122,9 +125,10 @@ cdef class TracedServer(SingleServer):
         cdef const Column *column
         cdef bint derives = curve.wants_columns and curve.has_jac
         for k in range(self.rows):
-            self.machine.inputs[k] = <double *>curve.row.x + k * curve.given
+            self.machine.inputs[k] = <double *>curve.row.x + k * padded(curve.given, PAD)
         memcpy(self.machine.parameters, curve.point, curve.state.n * sizeof(double))
-        if derives and not self.evaluate(curve, curve.points.values, True):
+        if derives and not (
+                self.complete(curve) or self.evaluate(curve, curve.points.values, True)):
             curve.has_jac = derives = False     # differences serve this curve from here on
             curve.jacobian.aim()
         if curve.wants_values and not (derives or self.evaluate(curve, curve.points.values, False)):
@@ -136,32 +140,56 @@ cdef class TracedServer(SingleServer):
             if not self.evaluate(curve, column.entries, False):
                 return False
             self.machine.parameters[j] = curve.point[j]
-        curve.has_value = True
+        curve.has_value, self.holds_values = True, curve.has_jac and not derives
         return True
+
+    cdef bint complete(self, Curve curve) noexcept nogil:
+        """The derivatives after a trial that has succeeded, from what its values left behind."""
+        cdef Py_ssize_t j
+        if curve.wants_values or not self.holds_values or not self.machine.complete(
+                curve.given, self.machine.output_count):
+            return False
+        for j in range(curve.state.n):
+            curve.receive(curve.jacobian.columns[j].entries,
+                          <const char *>self.machine.outputs[j + 1], sizeof(double))
+        curve.nfev += 1
+        return has_finite_columns(curve)
 
     cdef bint evaluate(self, Curve curve, double *values, bint derives) noexcept nogil:
         """False if a guard fails, or if the derivatives are not finite where the values are."""
         cdef Py_ssize_t k, m = curve.given, count = self.machine.output_count if derives else 1
-        cdef bint is_careful, is_finite, is_plain = curve.points.m == m and curve.row.sigma == NULL
-        cdef Py_ssize_t length = curve.points.length
+        cdef bint is_careful, is_plain = curve.is_plain
+        cdef Py_ssize_t room = padded(m, PAD)
         cdef double *out
+        self.holds_values = False
         if not self.machine.prepare():
             return False
         curve.nfev += 1
+        for k in range(self.machine.output_count):
+            out = curve.jacobian.columns[k - 1].entries if k else values
+            self.machine.outputs[k] = out if is_plain and k < count else self.spare + k * room
         for is_careful in range(2):
-            for k in range(self.machine.output_count):
-                out = curve.jacobian.columns[k - 1].entries if k else values
-                self.machine.outputs[k] = out if is_plain and k < count else self.spare + k * m
             self.machine.run(m, count, is_careful)
-            is_finite = True
             for k in range(count):
-                out = curve.jacobian.columns[k - 1].entries if k else values
-                if not is_plain:
-                    curve.receive(out, <const char *>self.machine.outputs[k], sizeof(double))
-                is_finite = is_finite and (k == 0 or curve.kernels.all_finite(length, out))
-            if is_finite or not curve.kernels.all_finite(length, values):
+                if is_plain:
+                    curve.kernels.clear_padding(m, self.machine.outputs[k])
+                else:
+                    curve.receive(curve.jacobian.columns[k - 1].entries if k else values,
+                                  <const char *>self.machine.outputs[k], sizeof(double))
+            if not derives or has_finite_columns(curve) or not curve.kernels.all_finite(
+                    curve.points.m, values):
                 return True
         return False
+
+
+cdef inline bint has_finite_columns(Curve curve) noexcept nogil:
+    cdef Py_ssize_t j
+    curve.jacobian.add_squares()
+    for j in range(curve.state.n):
+        if not (isfinite(curve.jacobian.squares[j])
+                or curve.kernels.all_finite(curve.points.m, curve.jacobian.columns[j].entries)):
+            return False
+    return True
 
 
 cdef class BroadcastServer(Server):

@@ -6,9 +6,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.curves.jacobian cimport STRAIGHT
-from ncgfast.core.curves.triangle cimport (
-    add_row, cholesky, divide, hold, orthogonal_move, reduction, solve,
-)
+from ncgfast.core.curves.triangle cimport add_row, divide, hold, orthogonal_move
 from ncgfast.core.method.state cimport inward
 
 # In sizes of a parameter: the longest step towards 0, and away from it.
@@ -66,7 +64,8 @@ cdef class Steps(Workspace):
                 self.scratch[j] = 1
                 add_row(self.triangle, n, self.scratch, j, damping * self.metric[j])
         else:
-            cholesky(self.triangle, n, self.curve.gram, self.state.gradient, damping, self.metric)
+            self.curve.kernels.cholesky(
+                self.triangle, n, self.curve.gram, self.state.gradient, damping, self.metric)
         hold_pressed(self)
         return solve_within_limits(self, True, self.damped)
 
@@ -112,7 +111,7 @@ cdef class Steps(Workspace):
         hold_pressed(self)
         for j in range(n):
             self.triangle[j * (n + 1) + n] = effect / sqrt(self.triangle[j * (n + 2)] or INFINITY)
-        solve(self.triangle, n, self.undamped)
+        self.curve.kernels.solve(self.triangle, n, self.undamped)
 
 
 cdef inline void copy_triangle(Steps self) noexcept nogil:
@@ -145,9 +144,11 @@ cdef double solve_within_limits(Steps self, bint is_limited, double *step) noexc
     cdef Py_ssize_t j, first, _count, n = self.state.n
     cdef double *taken = self.scratch
     cdef double share, least, room, stop = 0
-    solve(self.triangle, n, step)
+    self.curve.kernels.solve(self.triangle, n, step)
+    if is_clear(self, step, is_limited):
+        return self.curve.kernels.reduction(self.curve.triangle, n, step)
     memset(taken, 0, n * sizeof(double))
-    for _count in range(n if is_limited or self.state.low != NULL else 0):
+    for _count in range(n):
         first, least = -1, INFINITY
         for j in range(n):
             room = room_of(self, j, step[j], is_limited)
@@ -160,8 +161,20 @@ cdef double solve_within_limits(Steps self, bint is_limited, double *step) noexc
         for j in range(n):
             taken[j] += least * (step[j] - taken[j])
         hold(self.triangle, n, first, stop)
-        solve(self.triangle, n, step)
-    return reduction(self.curve.triangle, n, step)
+        self.curve.kernels.solve(self.triangle, n, step)
+    return self.curve.kernels.reduction(self.curve.triangle, n, step)
+
+
+cdef inline bint is_clear(Steps self, const double *step, bint is_limited) noexcept nogil:
+    """Of every limit, as most steps are. Their signs are random, so no branch turns on them."""
+    cdef const State *s = self.state
+    cdef Py_ssize_t j
+    cdef bint is_within = True
+    for j in range(s.n if is_limited else 0):
+        is_within &= fabs(step[j]) <= INWARD * size_of(self, j)
+    for j in range(0 if s.low == NULL else s.n):
+        is_within &= (s.low[j] - s.x[j] <= step[j]) & (step[j] <= s.high[j] - s.x[j])
+    return is_within
 
 
 cdef inline double size_of(Steps self, Py_ssize_t j) noexcept nogil:

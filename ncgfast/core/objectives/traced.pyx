@@ -59,12 +59,8 @@ cdef class TracedLoss(Workspace):
 
     cdef bint complete(self, const Line *line, Py_ssize_t m, double *influence) noexcept nogil:
         cdef Py_ssize_t size = padded(m, PAD)
-        if m > PIECE:
+        if m > PIECE or not self.machine.complete(size, SLOPE + 1):
             return False
-        # The registers still hold the value's parts, so the program goes on from its end.
-        self.machine.ends += 1
-        self.machine.run(size, 1, False)
-        self.machine.ends -= 1
         self.kernels.multiply(size, self.slopes, weights_of(self, line, 0, m), influence)
         return self.kernels.all_finite(size, influence)
 

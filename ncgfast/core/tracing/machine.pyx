@@ -4,9 +4,8 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.string cimport memcpy
 
-from ncgfast.core.kernels cimport active
+from ncgfast.core.kernels cimport PAD, active, padded
 
 cnp.import_array()
 
@@ -15,29 +14,26 @@ cdef enum:
 
 # These have loops among the kernels, in this order.
 OWN = ["add", "subtract", "multiply", "divide", "less", "less_equal", "equal", "times", "where",
-       "sin", "cos", "exp"]
+       "positive", "sin", "cos", "exp"]
 
 
-cdef void copy_loop(char **operands, const Py_ssize_t *count, const Py_ssize_t *strides,
-                    void *data) noexcept nogil:
-    cdef double value = (<double *>operands[0])[0]
-    cdef double *out = <double *>operands[1]
-    cdef Py_ssize_t i
-    memcpy(out, operands[0], count[0] * strides[0])
-    for i in range(0 if strides[0] else count[0]):
-        out[i] = value
+def with_padding(rows):
+    """A copy, as a machine's inputs must be. The padding repeats the last point, so it is tame."""
+    cdef Py_ssize_t m = rows.shape[rows.ndim - 1]
+    out = np.empty((*rows.shape[:rows.ndim - 1], padded(m, PAD)))
+    out[..., :m], out[..., m:] = rows, rows[..., max(m - 1, 0):]
+    return out
 
 
 cdef int choose_loop(Instruction *instruction, operation) except -1:
     cdef str name = operation.__name__
     cdef Py_ssize_t k
+    instruction.pads = name in OWN
     if name in OWN:
         k = OWN.index("multiply" if name == "times" else name)
         instruction.loop = <Loop>active().loops[k]
         k = OWN.index(name)
         instruction.careful_loop = <Loop>active().loops[k]
-    elif name == "positive":
-        instruction.loop = instruction.careful_loop = copy_loop
     else:
         k = operation.types.index("d" * operation.nin + "->d")
         ufunc = <cnp.ufunc?>operation
@@ -64,8 +60,9 @@ cdef class Machine(Workspace):
         self.parameters = self.take(scalars + 1)
         for k in range(scalars):
             self.parameters[k], self.slots[k] = program.scalars[k], self.parameters + k
+        self.constants = [with_padding(each) for each in program.constants]
         for k in range(scalars, first_input):
-            self.slots[k] = <double *>cnp.PyArray_DATA(program.constants[k - scalars])
+            self.slots[k] = <double *>cnp.PyArray_DATA(self.constants[k - scalars])
         self.ends = <int *>self.take(self.output_count + 1 + self.guard_count)
         self.guards = self.ends + self.output_count + 1
         for k, number in enumerate([*program.ends, *sum(program.guards, ())]):
@@ -79,7 +76,7 @@ cdef class Machine(Workspace):
 
     cdef bint prepare(self) noexcept nogil:
         cdef int k
-        execute(self, 0, self.ends[0], 1, True)
+        execute(self, 0, self.ends[0], 1, 1, True)
         for k in range(self.guard_count):
             if (self.parameters[self.guards[2 * k]] != 0) != self.guards[2 * k + 1]:
                 return False
@@ -88,40 +85,48 @@ cdef class Machine(Workspace):
     cdef void run(self, Py_ssize_t m, int count, bint is_careful) noexcept nogil:
         cdef Py_ssize_t done = 0
         while m - done > CHUNK:
-            execute(self, self.ends[0], self.ends[count], CHUNK, is_careful)
+            execute(self, self.ends[0], self.ends[count], CHUNK, CHUNK, is_careful)
             advance(self, CHUNK)
             done += CHUNK
-        execute(self, self.ends[0], self.ends[count], m - done, is_careful)
+        execute(self, self.ends[0], self.ends[count], m - done, padded(m - done, PAD), is_careful)
         if done:
             advance(self, -done)
+
+    cdef bint complete(self, Py_ssize_t m, int count) noexcept nogil:
+        if m <= CHUNK:
+            execute(self, self.ends[1], self.ends[count], m, padded(m, PAD), False)
+        return m <= CHUNK
 
     def evaluate(self, parameters, inputs, Py_ssize_t m):
         """A row for each output; or None if a guard fails."""
         cdef Py_ssize_t k
-        rows = np.ascontiguousarray(inputs, float).reshape(self.program.inputs, m)
-        outputs = np.empty((self.output_count, m))
+        cdef Py_ssize_t room = padded(m, PAD)
+        rows = with_padding(np.reshape(inputs, (self.program.inputs, m)))
+        outputs = np.zeros((self.output_count, room))
         for k in range(self.program.parameters):
             self.parameters[k] = parameters[k]
         for k in range(len(rows)):
-            self.inputs[k] = <double *>cnp.PyArray_DATA(rows) + k * m
+            self.inputs[k] = <double *>cnp.PyArray_DATA(rows) + k * room
         for k in range(self.output_count):
-            self.outputs[k] = <double *>cnp.PyArray_DATA(outputs) + k * m
+            self.outputs[k] = <double *>cnp.PyArray_DATA(outputs) + k * room
         if not self.prepare():
             return None
         self.run(m, self.output_count, True)
-        return outputs
+        return outputs[:, :m]
 
 
-cdef inline void execute(Machine self, int first, int end, Py_ssize_t count,
+cdef inline void execute(Machine self, int first, int end, Py_ssize_t count, Py_ssize_t room,
                          bint is_careful) noexcept nogil:
     cdef const Instruction *step
     cdef char *operands[4]
+    cdef Py_ssize_t[2] counts = [count, room]
     cdef int j, k
     for k in range(first, end):
         step = self.code + k
         for j in range(4):
             operands[j] = <char *>self.slots[step.slots[j]]
-        (step.careful_loop if is_careful else step.loop)(operands, &count, step.strides, step.data)
+        (step.careful_loop if is_careful else step.loop)(
+            operands, counts + step.pads, step.strides, step.data)
 
 
 cdef inline void advance(Machine self, Py_ssize_t points) noexcept nogil:
