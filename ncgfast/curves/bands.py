@@ -13,20 +13,27 @@ from ncgfast.curves.record import CurveRecord
 LEAST_SHARE = 1e-11
 
 
-def spread(fit: CurveRecord, slopes: Array) -> tuple[Array, Any]:
+def propagated(slopes: Array, covariance: Array) -> tuple[Array, Any]:
+    """The variances, and which have lost their digits."""
+    variances = np.sum(slopes @ covariance * slopes, axis=-1)
+    terms = np.sum(np.abs(slopes) @ np.abs(covariance) * np.abs(slopes), axis=-1)
+    return variances, variances < LEAST_SHARE * terms
+
+
+def spread(fit: CurveRecord, slopes: Array, is_curve: bool = True) -> tuple[Array, Any]:
     """The variance of the curve where it has these slopes; and, for counts, how much that variance
-    grows with the curve, which is its third cumulant over itself."""
+    grows with the curve, which is its third cumulant over itself. Any other quantity has units of
+    its own, so that no slope is too small to count."""
     covariance = fit.whole_covariance
     if not np.isfinite(covariance).all():
         return np.full(slopes.shape[:-1], np.inf), 0
-    variances = np.sum(slopes @ covariance * slopes, axis=-1)
-    terms = np.sum(np.abs(slopes) @ np.abs(covariance) * np.abs(slopes), axis=-1)
-    is_lost = variances < LEAST_SHARE * terms
+    variances, is_lost = propagated(slopes, covariance)
     if not (fit.is_singular or fit.loss == "poisson" or is_lost.any()):
         return variances, 0
 
     jacobian, roots, rounding = _weighted_jacobian(fit)
-    is_free, flat = _undetermined(fit, jacobian, rounding, slopes * np.median(roots[roots > 0]))
+    weighted = slopes * np.median(roots[roots > 0])
+    is_free, flat = _undetermined(fit, jacobian, rounding, weighted, float(is_curve))
     norms = np.where(jacobian.any(axis=0), np.linalg.norm(jacobian, axis=0), np.inf)
     u, sizes, vt = np.linalg.svd(jacobian / norms, full_matrices=False)
     rank = min(np.count_nonzero(sizes), np.count_nonzero(fit.steps) - flat)
@@ -57,7 +64,7 @@ def _weighted_jacobian(fit: CurveRecord) -> tuple[Array, Array, Array]:
 
 
 def _undetermined(
-    fit: CurveRecord, jacobian: Array, rounding: Array, slopes: Array
+    fit: CurveRecord, jacobian: Array, rounding: Array, slopes: Array, least_move: float
 ) -> tuple[Any, int]:
     """Where the curve moves along a direction that moves no point; and how many there are."""
     lost, accuracy = fit.undetermined, fit.precision ** (1 / 3)
@@ -67,5 +74,5 @@ def _undetermined(
     squares, directions = np.linalg.eigh(columns.T @ columns)
     flat = directions[:, squares < (10 * accuracy) ** 2]
     moves = slopes[..., lost] / norms
-    least = 10 * accuracy * np.maximum(np.linalg.norm(moves, axis=-1), 1)
+    least = 10 * accuracy * np.maximum(np.linalg.norm(moves, axis=-1), least_move)
     return np.linalg.norm(moves @ flat, axis=-1) > least, flat.shape[1]

@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import Array
+from ncgfast.core.runtime.checksum import add_checksums
 from ncgfast.curves.driver import Block
 from ncgfast.curves.inputs import Probe, as_xdata, in_unit, missing_in, owned, unit_of
 from ncgfast.curves.points import refuse_sigma
 from ncgfast.fits.axes import as_axis, as_numbers
+
+Indexes = NDArray[np.intp]  # of curves, counted along the flattened axes of the batch
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,19 @@ class Cubes:
                 y = np.where(missing, np.nan, y)
         low, high = self.limits or (None, None)
         return Block(indexes, y, rows(self.sigma), rows(p0), rows(low), rows(high))
+
+
+def checksums_of(block: Block, cubes: Cubes) -> NDArray[np.uint64]:
+    """For each curve, over all its arrays that a result may only refer to."""
+    sums, shared = np.zeros(len(block.y), np.uint64), np.zeros(1, np.uint64)
+    xdata = cubes.xdata_of(block.indexes) if cubes.is_per_curve else ()
+    xdata = xdata if isinstance(xdata, tuple) else (xdata,)
+    for array in block.y, block.sigma, block.low, block.high, *xdata:
+        if array is not None and array.size:
+            own = shared if array.ndim == 1 else sums
+            for rows in array.view(np.uint64).reshape(-1, len(own), array.shape[-1]):
+                add_checksums(own, rows)
+    return sums + shared
 
 
 def _places(indexes: NDArray[np.intp], shape: tuple[int, ...]) -> Any:

@@ -151,10 +151,13 @@ def check_order(name: str, value: Any, axes: list[tuple[Any, Any]]) -> None:
         )
 
 
-def reconcile(xdata: Any, ydata: Any, sigma: Any, p0: Any, bounds: Any, where: Any = None) -> Any:
-    """ydata, sigma, p0 and bounds without units; and the units of xdata and ydata."""
+def reconcile(
+    xdata: Any, ydata: Any, sigma: Any, values: tuple[Any, ...], where: Any = None
+) -> Any:
+    """ydata, sigma and the `values` of p0, bounds and fixed, without units; and the units of xdata
+    and ydata."""
     if is_plain(xdata) and is_plain(ydata):
-        return ydata, sigma, p0, bounds, (None, None)
+        return ydata, sigma, values, (None, None)
     x_unit, unit = unit_of(xdata), unit_of(ydata)
     while isinstance(unit, dict):
         unit = next(iter(unit.values()))
@@ -164,8 +167,8 @@ def reconcile(xdata: Any, ydata: Any, sigma: Any, p0: Any, bounds: Any, where: A
         if hasattr(sigma, "dims") and set(sigma.dims) <= set(dict(axes)):
             sigma = sigma.expand_dims([dim for dim, _ in axes if dim not in sigma.dims])
             sigma = sigma.transpose(*ydata.dims)
-        given = {"xdata": xdata, "sigma": sigma, "p0": p0, "bounds": bounds, "where": where}
-        for name, value in given.items():
+        names = "xdata", "sigma", "p0", "bounds", "fixed", "where"
+        for name, value in zip(names, (xdata, sigma, *values, where), strict=True):
             check_order(name, value, axes)
     is_covariance = unit is not None and getattr(sigma, "ndim", 0) == 2 * getattr(ydata, "ndim", 1)
 
@@ -176,7 +179,7 @@ def reconcile(xdata: Any, ydata: Any, sigma: Any, p0: Any, bounds: Any, where: A
         return in_unit("p0", value, own) if own and own in known else _mapped(value, bare)
 
     ydata, sigma = in_unit("ydata", ydata, unit), as_spread(sigma, unit, 1 + is_covariance)
-    return ydata, sigma, bare(p0), bare(bounds), (x_unit, unit)
+    return ydata, sigma, tuple(map(bare, values)), (x_unit, unit)
 
 
 def as_xdata(xdata: Any, probe: Probe | None = None) -> Any:

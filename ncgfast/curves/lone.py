@@ -11,15 +11,13 @@ from scipy.optimize import OptimizeWarning
 from typing_extensions import Unpack
 
 from ncgfast._checks import Array, require_finite
-from ncgfast.core.curves.batch import CurveBatch
 from ncgfast.core.curves.plan import Role
-from ncgfast.core.curves.servers import SingleServer
-from ncgfast.core.runtime.watch import Watch
-from ncgfast.curves.driver import Block, Figures, make_runs
+from ncgfast.curves.driver import Figures, Solver
 from ncgfast.curves.inputs import axes_of, reconcile
+from ncgfast.curves.lone_search import LoneSearch
 from ncgfast.curves.model import Model, differentiate
 from ncgfast.curves.options import compile_options
-from ncgfast.curves.parameters import UNBOUNDED, CountError, as_limits, as_starts, usual_start
+from ncgfast.curves.parameters import UNBOUNDED, CountError, as_parameters
 from ncgfast.curves.points import as_points, restricted, transformed
 from ncgfast.curves.result import CurveFit, make_fit
 from ncgfast.curves.scipy_options import (
@@ -30,12 +28,11 @@ from ncgfast.curves.scipy_options import (
     reporting,
     under_loss,
 )
-from ncgfast.curves.status import MESSAGES, CurveStatus
+from ncgfast.curves.search import Brief, wants_search
+from ncgfast.curves.status import MESSAGES, TOLERATED, UNUSABLE, CurveStatus
+from ncgfast.curves.subject import lone_subject
 
-# A fit that ends so has found the least cost, as SciPy would. It warns, and does not raise.
-_TOLERATED = (CurveStatus.FITTED, CurveStatus.CONSTANT)
 _BAD_INPUT = (CurveStatus.NOT_FINITE, CurveStatus.BAD_START, CurveStatus.NEGATIVE_COUNT)
-_FIRST = np.zeros(1, np.intp)
 
 
 def curve_fit(
@@ -55,6 +52,9 @@ def curve_fit(
     loss: Any = "linear",
     f_scale: float | None = None,
     efficiency: float | None = None,
+    fixed: Any = None,
+    search: bool | None = None,
+    progress: bool = False,
     **tolerances: Unpack[ScipyOptions],
 ) -> CurveFit:
     """Fit ``ydata = f(xdata, *params) + noise``. It stands in for `scipy.optimize.curve_fit`.
@@ -67,16 +67,17 @@ def curve_fit(
         The independent variable.
     ydata : array_like
         The measured values.
-    p0 : array_like of shape (n,), optional
-        The start, in any units. By default it is all ones, or lies within the bounds.
+    p0 : array_like of shape (n,), or a mapping, optional
+        The start, in any units. A mapping gives it by name, and may leave parameters out.
     sigma : float or array_like, optional
         The standard deviation of each point, or their covariance matrix.
     absolute_sigma : bool
         Take `sigma` as it is. By default only its ratios count, and the residuals give its size.
     check_finite : bool, optional
         Refuse NaN and inf in `xdata` and `ydata`. By default, unless `nan_policy` is given.
-    bounds : (lower, upper) or scipy.optimize.Bounds
-        Each has one value for all parameters, or one for each. Equal bounds fix a parameter.
+    bounds : (lower, upper), scipy.optimize.Bounds, or a mapping
+        Each side has one value for all parameters, or one for each. A mapping has a pair for some
+        names, with None for no bound. Equal bounds fix a parameter.
     method : "lm", "trf" or "dogbox", optional
         It is checked as SciPy checks it, but all three name the same method here.
     jac : callable, optional
@@ -94,6 +95,13 @@ def curve_fit(
         For SciPy's losses: the residual at which they start to level off, 1 by default.
     efficiency : float, optional
         Of "tukey" and "biweight" under normal noise: 0.95 by default.
+    fixed : mapping, optional
+        Values at which to hold some parameters, by name.
+    search : bool, optional
+        Whether to search for a start. By default, if a parameter has none, and the fit from
+        SciPy's is not clearly good. That is all ones, or lies within the bounds.
+    progress : bool
+        Count the calls of a search on standard error.
     **tolerances
         `ftol`, the share of the cost that may be left to gain: 1e-8 by default. `xtol`, `gtol`,
         `maxfev`, `max_nfev`, `epsfcn`, `diff_step`, `col_deriv` and `callback` are as in SciPy.
@@ -124,16 +132,15 @@ def curve_fit(
     >>> params.round()
     array([100.,   5.])
     >>> y[7] = 500
-    >>> fit = ncgfast.curve_fit(decay, t, y, [80, 4], loss="tukey")
+    >>> fit = ncgfast.curve_fit(decay, t, y, loss="tukey")
     >>> fit.params.round(), fit.outliers
     (array([100.,   5.]), array([7]))
     """
     axes = None if type(ydata) is np.ndarray else axes_of(ydata)
-    ydata, sigma, p0, bounds, units = reconcile(xdata, ydata, sigma, p0, bounds)
-    start, names = as_starts(f, p0, ())
-    n, limits = len(names), as_limits(bounds, names)
-    start = usual_start(n, limits) if start is None else _checked_start(start, names, limits)
-    is_lm = means_lm(method, limits is not None, loss)
+    ydata, sigma, values, units = reconcile(xdata, ydata, sigma, (p0, bounds, fixed))
+    names, start, lacks_start, limits, has_bounds = as_parameters(f, *values)
+    n, start = len(names), _checked_start(start, names, limits)
+    is_lm = means_lm(method, has_bounds, loss)
     given: dict[str, Any] = dict(tolerances)
     jac = as_jac(jac, given.pop("col_deriv", False))
     callback, rho = given.pop("callback", None), loss if callable(loss) else None
@@ -153,6 +160,7 @@ def curve_fit(
     solved, m = white_model, len(y)
     if rho:
         solved = under_loss(solved, y, deviations, rho, options.f_scale)
+    judged = solved
     if callback is not None:
         solved = reporting(solved, y, deviations, callback)
     # As in SciPy, only "lm" needs a point for each parameter. The core gets blank ones.
@@ -167,19 +175,26 @@ def curve_fit(
             None if deviations is None else np.pad(deviations, (0, spare), "edge"),
         )
 
-    figures = Figures.empty(1, n)
-    low, high = map(np.ascontiguousarray, limits) if limits else (None, None)
-    blocks = [None, Block(_FIRST, y, deviations, np.ascontiguousarray(start), low, high)]
-    runs = make_runs(1, n, len(y), plan, is_bounded=bool(limits), has_jac=bool(jac), is_eager=False)
+    solver = Solver(solved, y, deviations, limits, options, plan, bool(jac))
+    notes: list[str] = []
+    searches = wants_search(search, lacks_start) and spare <= 0
     with np.errstate(all="ignore"):  # a trial step may be too long
-        CurveBatch(blocks.pop, figures, True).work(runs, SingleServer(solved, Watch()))
-        if figures.counts.item(0) not in _TOLERATED:
-            raise _failure(figures, names)
+        if searches:
+            brief = Brief.of(lacks_start, n, search, given.get("maxfev"), trace=True)
+            # A search cannot run the user's own loss, which is most likely a robust one.
+            ways = compile_options(n, "tukey", None, None, False)[0] if rho else options
+            subject = lone_subject(f, points, limits, start, ways)
+            figures = LoneSearch(solver, judged, subject, names, brief, progress, notes=notes).fit()
+        else:
+            figures = solver.fit(start)
+        if figures.counts.item(0) not in TOLERATED:
+            raise _failure(figures, names, searches)
         if spare > 0:
             _discount(figures, m, options.knows_variance)
             y, deviations = y[:m], None if deviations is None else deviations[:m]
         fitted = model.values(0, figures.params[0])
         fit = make_fit(f, names, options, figures, points, fitted, limits)
+        fit.search_notes, fit.has_own_loss = notes, bool(rho)
         if full_output:
             fit.details = _details(fit, partial(white_model.values, 0), y, deviations)
     if fit.is_singular:
@@ -212,18 +227,21 @@ def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] |
     return start
 
 
-def _failure(figures: Figures, names: list[str]) -> Exception:
+def _failure(figures: Figures, names: list[str], has_searched: bool) -> Exception:
     status, calls, used, _ = figures.counts[0].tolist()
     if status == CurveStatus.TOO_FEW_POINTS:
         return CountError(
             f"The number of func parameters={len(names)} must not exceed the number of data "
             f"points={used}, and a robust loss needs more points than parameters"
         )
+    reason, advice = MESSAGES[status].removesuffix(", or search=True"), ""
+    if not has_searched and status not in UNUSABLE:
+        advice = " With search=True, a better start is searched for."
     if status in _BAD_INPUT:
-        return ValueError(MESSAGES[status])
+        return ValueError(reason + f".{advice}" * bool(advice))
     ended = ", ".join(f"{n} = {p:.6g}" for n, p in zip(names, figures.params[0], strict=True))
     error = RuntimeError(
-        f"Optimal parameters not found: {MESSAGES[status]}. After {calls} calls, {ended}."
+        f"Optimal parameters not found: {reason}. After {calls} calls, {ended}.{advice}"
     )
     vars(error)["params"] = figures.params[0]
     return error

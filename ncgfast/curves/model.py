@@ -26,10 +26,11 @@ def differentiate(
     """Central differences within the bounds, along a last axis. A step of 0 gives zeros."""
     low, high = limits or (-np.inf, np.inf)
     columns = []
-    for j, shift in enumerate(np.diag(steps)):
-        below, above = np.clip(params - shift, low, high), np.clip(params + shift, low, high)
+    for j, unit in enumerate(np.eye(params.shape[-1])):
+        below, above = (np.clip(params + sign * unit * steps, low, high) for sign in (-1, 1))
         upper = values_at(above).copy()  # the model may use its array again
-        columns.append((upper - values_at(below)) / ((above - below)[j] or 1))
+        width = (above - below)[..., j]
+        columns.append((upper - values_at(below)) / np.where(width == 0, 1, width))
     return np.stack(columns, axis=-1)
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
+from ncgfast._checks import Array
 from ncgfast._text import counted, listed
 from ncgfast.core.curves.plan import Role
 from ncgfast.curves.record import CurveRecord
+from ncgfast.curves.status import Origin
 from ncgfast.fits.estimates import has_few_rows
 
 MOST_CORRELATION = 0.999
@@ -15,11 +17,27 @@ MOST_CORRELATION = 0.999
 MOST_SCATTER, SCATTER_LEVEL = 1.2, 1e-3
 # In its own standard errors: a correlation of the noise with the signal that chance rarely gives.
 MOST_GROWTH = 2
+NO_ROOM = "maxfev left no room to search for a start, and this fit may not be the best"
 
 
 def write_notes(fit: CurveRecord) -> list[str]:
     """That on undetermined parameters, if there is one, comes first."""
-    return [*_on_parameters(fit), *_on_points(fit)]
+    return [*_on_parameters(fit), *fit.search_notes, *_on_points(fit)]
+
+
+def on_origin(origin: int) -> str:
+    doubt = (
+        ", but the residuals have a pattern: the model may not suit the data, or a better fit was "
+        "missed"
+    )
+    return "the start was searched for" + doubt * (origin == Origin.UNSETTLED)
+
+
+def on_rival(names: list[str], params: Array, is_better: bool) -> str:
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, params, strict=True))
+    if is_better:
+        return f"the cost is lower where no minimum was found, at {values}: give bounds"
+    return f"another fit is nearly as good: {values}. To choose, give p0 or bounds"
 
 
 def _on_parameters(fit: CurveRecord) -> Iterator[str]:

@@ -3,16 +3,19 @@
 import inspect
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from ncgfast._checks import Array
 from ncgfast._text import counted
+from ncgfast.curves.by_name import as_mapping, count_needed, placed, sides_of
 from ncgfast.curves.inputs import as_floats, axes_of, is_plain
 from ncgfast.objectives.bounds import Box, check_box
 
+Shape = tuple[int, ...]
 UNBOUNDED = (-np.inf, np.inf)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -53,10 +56,54 @@ class CountError(ValueError, TypeError):
     """Of parameters or of points. It is a TypeError too, as that is what SciPy's callers get."""
 
 
-def as_starts(f: Callable[..., Any], p0: Any, shape: tuple[int, ...]) -> tuple[Any, list[str]]:
-    """p0, if it is given, and the names of the parameters."""
-    if p0 is None:
-        return None, name_parameters(f, None)
+class Parameters(NamedTuple):
+    """Each array is one row, or in a batch perhaps has a row for each curve."""
+
+    names: list[str]
+    starts: Array  # SciPy's, where none is given
+    lacks_start: NDArray[np.bool_] | None  # None if each has one, or is fixed
+    limits: tuple[Array, Array] | None
+    has_bounds: bool  # other than those that `fixed` sets
+
+
+def as_parameters(
+    f: Callable[..., Any], p0: Any, bounds: Any, fixed: Any, shape: Shape = (), where: Any = True
+) -> Parameters:
+    is_whole = type(p0) in (list, tuple, np.ndarray)
+    if is_whole and bounds is UNBOUNDED and fixed is None:  # the usual case, which must be quick
+        starts, names = _as_starts(f, p0, shape)
+        return Parameters(names, starts, None, None, False)
+    own, required, takes_more = _signature(f)
+    given = {} if p0 is None else as_mapping(p0, own, required)
+    pairs, held = (
+        as_mapping(bounds, own, 0),
+        {} if fixed is None else as_mapping(fixed, own, len(own) + 1),
+    )
+    if held is None:
+        raise TypeError(f"fixed must map the names of parameters, {own}, to their values")
+    if given is None:
+        starts, names = _as_starts(f, p0, shape)
+    else:
+        # As with a short list, the parameters after a whole p0 keep their defaults.
+        n = count_needed(own, takes_more, given, pairs, held)
+        is_short = max(required, 1) <= len(given) == n
+        names = name_parameters(f, n if is_short or n > len(own) else None)
+    sides = _as_sides(bounds if pairs is None else sides_of(pairs), names, shape)
+    limits = _checked(sides, names, shape, where)
+    has_bounds = limits is not None
+    if held:
+        limits = _checked(_holding(held, limits, names, shape, where), names, shape, where)
+    if given is None:
+        return Parameters(names, starts, None, limits, has_bounds)
+    starts = placed("p0", given, names, shape, usual_start(len(names), limits))
+    lacks = np.array([given.get(name) is None for name in names])
+    if limits is not None:
+        lacks &= np.any(limits[0] < limits[1], axis=tuple(range(np.broadcast(*limits).ndim - 1)))
+    return Parameters(names, starts, lacks if lacks.any() else None, limits, has_bounds)
+
+
+def _as_starts(f: Callable[..., Any], p0: Any, shape: Shape) -> tuple[Array, list[str]]:
+    """From a whole p0. Also the names of the parameters."""
     if type(p0) not in (list, tuple, np.ndarray):
         p0 = _by_name("p0", p0, _signature(f)[0])
     if not shape and (is_plain(p0) or np.ndim(p0) > 1):  # SciPy flattens it
@@ -94,12 +141,11 @@ def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None)
 
     In a batch they may also come parameter by parameter, as in ``(cube.max(axis=-1), 80)``.
     """
-    if (
-        value is None
-        or isinstance(value, dict)
-        or (type(value) in (list, tuple) and any(part is None for part in value))
-    ):
-        raise TypeError(f"{name} must be numbers, in the order of f's parameters; inf is no bound")
+    if value is None or (type(value) in (list, tuple) and any(part is None for part in value)):
+        raise TypeError(
+            f"{name} must be numbers, in the order of f's parameters, or a mapping by their names; "
+            "inf is no bound"
+        )
     if shape and isinstance(value, (list, tuple)):
         shapes = {np.shape(part) for part in value} - {()}
         if shapes == {shape}:
@@ -125,10 +171,8 @@ def as_rows(name: str, value: Any, shape: tuple[int, ...], n: int | None = None)
         raise ValueError(f"{name} must have shape {wanted[-1:]}{each}, not {rows.shape}") from None
 
 
-def as_limits(
-    bounds: Any, names: list[str], shape: tuple[int, ...] = (), where: Any = True
-) -> tuple[Array, Array] | None:
-    """The lower and the upper bounds, or None if there are none."""
+def _as_sides(bounds: Any, names: list[str], shape: Shape) -> tuple[Array, Array] | None:
+    """The lower and the upper bounds."""
     if bounds is None or bounds is UNBOUNDED:
         return None
     if isinstance(bounds, Bounds):
@@ -136,11 +180,37 @@ def as_limits(
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError(
             "bounds must be (lower, upper), each with a value for all parameters or for each; "
-            "for a pair for each parameter, pass np.transpose(bounds)"
+            "for a pair for each parameter, pass np.transpose(bounds), or a mapping by their names"
         )
-    low, high = (_by_name("bounds", bounds[side], names) for side in (0, 1))
-    low = as_rows("the lower bounds", low, shape, len(names))
-    high = as_rows("the upper bounds", high, shape, len(names))
+
+    def side(which: str, value: Any, none: float) -> Array:
+        if (mapping := as_mapping(value, names, 0)) is not None:
+            return placed("bounds", mapping, names, shape, none)
+        return as_rows(f"the {which} bounds", _by_name("bounds", value, names), shape, len(names))
+
+    return side("lower", bounds[0], -np.inf), side("upper", bounds[1], np.inf)
+
+
+def _holding(
+    fixed: dict[Any, Any], limits: Any, names: list[str], shape: Shape, where: Any
+) -> tuple[Array, Array]:
+    """Equal bounds for those that are fixed."""
+    low, high = limits or UNBOUNDED
+    lower, upper = (placed("fixed", fixed, names, shape, side) for side in (low, high))
+    is_out = (lower < low) | (upper > high)
+    is_out = is_out[where].any(axis=0) if is_out.ndim > 1 else is_out
+    for j in np.flatnonzero(is_out):
+        raise ValueError(f"{names[j]!r} is fixed at a value outside its bounds")
+    return lower, upper
+
+
+def _checked(
+    sides: tuple[Array, Array] | None, names: list[str], shape: Shape, where: Any
+) -> tuple[Array, Array] | None:
+    """None if no bound is finite."""
+    if sides is None:
+        return None
+    low, high = sides
     is_shared = low.ndim == high.ndim == 1
     rows = (side[None if is_shared else where] for side in np.broadcast_arrays(low, high))
 

@@ -1,14 +1,14 @@
 """What the fit of a curve holds. Its notes and its plot are made from this."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import fdtrc
+from scipy.special import fdtrc, gammaln, xlogy
 
 from ncgfast._checks import Array
 from ncgfast.core.curves.misfit import robust_weights
@@ -35,6 +35,9 @@ class CurveEstimates(Estimates):
     points_used: Any
     outlier_count: Any
     r_squared: Any
+    cost: Any
+    precision: Any
+    has_own_loss = False
     _noun, _format = "parameter", 2  # format 1 has no units
 
     def __getstate__(self: Any) -> dict[str, Any]:
@@ -92,12 +95,64 @@ class CurveEstimates(Estimates):
         return (terms > 0) & (chance > SIGNAL_LEVEL) & (self.r_squared < CLEAR_SHARE)
 
     @property
+    def steps(self) -> Array:
+        """For differences: far less than a standard error, but more than rounding."""
+        errors = np.sqrt(np.diagonal(self.whole_covariance, axis1=-2, axis2=-1))
+        sizes, precision = np.abs(self.params), np.expand_dims(self.precision, -1)
+        steps = precision**0.2 * np.where(np.isfinite(errors), errors, 0)
+        steps = np.where(steps > 1e4 * precision * sizes, steps, precision**0.5 * sizes)
+        return np.where(steps > 0, steps, precision**0.5) * (self.roles != Role.FIXED)
+
+    @property
+    def chi2(self) -> Any:
+        """The sum of the squared residuals over `sigma`; for counts, the deviance."""
+        return 2 * self.cost if self._is_likelihood else self._sums[0]
+
+    @property
+    def aic(self) -> Any:
+        """Akaike's criterion. The noise's variance counts as a parameter, unless it is known."""
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> Any:
+        """Schwarz's criterion, likewise."""
+        return self._criterion(np.log(np.maximum(self.points_used, 1)))
+
+    def _criterion(self, price: Any) -> Any:
+        if not self._is_likelihood:
+            return self.cost * np.nan
+        chi2, norms = self.chi2, self._sums[1]
+        if self.options.knows_variance:
+            return chi2 + norms + price * self._free
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fit = self.points_used * (np.log(np.divide(chi2, self.points_used)) + 1)
+        return fit + norms + price * (self._free + 1)
+
+    @property
+    def _sums(self) -> tuple[Any, Any]:
+        """Of the squared residuals over sigma, at least under a robust loss; and `log_norms`."""
+        raise NotImplementedError
+
+    @property
+    def _is_likelihood(self) -> bool:
+        return not (self.options.is_robust or self.has_own_loss)
+
+    @property
     def _free(self) -> Any:
         return np.count_nonzero(self.roles != Role.FIXED, axis=-1)
 
     @property
     def _freedom(self) -> Any:
         return ENDLESS if self.options.knows_variance else np.maximum(super()._freedom, 1)
+
+
+def log_norms(options: FitOptions, y: Array, sigma: Array | None) -> Any:
+    """What minus twice the log-likelihood has beside `chi2`, along the last axis. NaN is a gap."""
+    if options.loss == "poisson":
+        terms = gammaln(y + 1) + y - xlogy(y, y)
+    else:
+        terms = np.log(np.sqrt(2 * np.pi) * np.abs(1 if sigma is None else sigma))
+    return 2 * np.where(np.isnan(y + terms) | np.isinf(terms), 0, terms).sum(axis=-1)
 
 
 def _marked(values: Array, on_bound: NDArray[np.bool_], undetermined: NDArray[np.bool_]) -> Array:
@@ -128,6 +183,9 @@ class CurveRecord(CurveEstimates, OneFit):
     residuals: Array
     details: dict[str, Any] | None = None  # for `full_output`
     units: tuple[Any, Any] | None = None  # of xdata and ydata, if they are known
+    search_notes: Sequence[str] = ()
+    has_own_loss: bool = False  # the user's function, whose roots were fitted by least squares
+    log_correlation: float = 0  # of the determinant of the points' correlations
 
     @property
     def is_singular(self) -> bool:
@@ -158,10 +216,9 @@ class CurveRecord(CurveEstimates, OneFit):
         return np.flatnonzero(np.abs(self.weighted_residuals) >= reach)
 
     @property
-    def steps(self) -> Array:
-        """For differences: far less than a standard error, but more than rounding."""
-        errors = np.sqrt(np.diag(self.whole_covariance))
-        sizes = np.abs(self.params)
-        steps = self.precision**0.2 * np.where(np.isfinite(errors), errors, 0)
-        steps = np.where(steps > 1e4 * self.precision * sizes, steps, self.precision**0.5 * sizes)
-        return np.where(steps > 0, steps, self.precision**0.5) * (self.roles != Role.FIXED)
+    def _sums(self) -> tuple[Any, Any]:
+        used = ~np.isnan(self.residuals)
+        y, sigma = (self.fitted + self.residuals)[used], self.sigma
+        y = np.maximum(y, 0) if self.loss == "poisson" else y  # a count of 0, but for rounding
+        norms = log_norms(self.options, y, None if sigma is None else sigma[used])
+        return np.sum(self.weighted_residuals[used] ** 2), norms + self.log_correlation

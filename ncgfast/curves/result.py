@@ -8,6 +8,7 @@ import numpy as np
 
 from ncgfast._checks import Array
 from ncgfast.curves.bands import spread
+from ncgfast.curves.derived import of_parameters
 from ncgfast.curves.driver import Figures
 from ncgfast.curves.inputs import as_floats, as_spread, like_xdata, unit_of
 from ncgfast.curves.model import as_values, differentiate
@@ -35,6 +36,10 @@ class CurveFit(CurveRecord):
         The standard deviation of the noise, over `sigma`. For counts it should be near 1.
     cost : float
         The sum of the losses: half the sum of squares, or half the deviance of counts.
+    chi2 : float
+        The sum of the squared residuals over `sigma`; for counts, the deviance.
+    aic, bic : float
+        Akaike's and Schwarz's criteria, as R gives them. NaN under a robust loss.
     r_squared : float
         The share of the variation that the model explains.
     lacks_signal : bool
@@ -111,6 +116,27 @@ class CurveFit(CurveRecord):
         band[..., 1] += 0.5 * (kind == "prediction")  # counts are whole numbers
         return np.where(np.isinf(band) | (centres < 0)[..., None], band, np.maximum(band, 0))
 
+    def derive(self, function: Callable[..., Any]) -> tuple[Any, Any]:
+        """A function of the parameters, and its standard error by the delta method.
+
+        Its arguments name the parameters. The error is inf if the quantity depends on what the
+        data do not determine, and NaN if on a parameter that is on its bound.
+
+        Examples
+        --------
+        >>> import ncgfast
+        >>> fit = ncgfast.curve_fit(lambda x, a, b: a + b * x, [0, 1, 2, 3], [-4, -2.1, 0.1, 2])
+        >>> print("the line crosses 0 at %.2f +- %.2f" % fit.derive(lambda a, b: -a / b))
+        the line crosses 0 at 2.00 +- 0.03
+        """
+        quantity = of_parameters(function, self.names)
+        value = quantity(self.params)
+        with np.errstate(all="ignore"):
+            slopes = differentiate(quantity, self.params, self.steps, self.bounds)
+            variances = spread(self, slopes, is_curve=False)[0]
+        variances = np.where(slopes[..., self.on_bound].any(axis=-1), np.nan, variances)
+        return value[()], np.sqrt(np.where(slopes.any(axis=-1), variances, 0))[()]
+
     def plot(self, figure: Any = None) -> Any:
         """Draw the data, the curve, its band and the residuals, and return the figure."""
         figure = figure or require("matplotlib.pyplot", "plot").figure(**SIZE)
@@ -178,8 +204,9 @@ def make_fit(
     """From the first row of `figures`. `fitted` is flat, and for the points that were used."""
     scale, cost, r_squared, precision = figures.measures[0].tolist()
     _, nfev, points_used, outlier_count = figures.counts[0].tolist()
-    sigma = points.sigma
+    sigma, log_correlation = points.sigma, 0
     if sigma is not None and sigma.ndim == 2:
+        log_correlation = np.linalg.slogdet(sigma)[1] - np.log(sigma.diagonal()).sum()
         sigma, r_squared = np.sqrt(sigma.diagonal()), np.nan
     return CurveFit(
         model=f,
@@ -201,4 +228,5 @@ def make_fit(
         fitted=points.spread(fitted.copy()),  # the model may use its array again
         residuals=points.spread(points.y.ravel() - fitted),
         units=points.units,
+        log_correlation=log_correlation,
     )

@@ -3,43 +3,36 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ncgfast._checks import Array
-from ncgfast.core.runtime.checksum import add_checksums
-from ncgfast.curves.cubes import Cubes
+from ncgfast.curves.bands import propagated
+from ncgfast.curves.cubes import Cubes, Indexes, checksums_of
+from ncgfast.curves.derived import for_many, of_parameters
 from ncgfast.curves.driver import Block, Figures
-from ncgfast.curves.model import Model
+from ncgfast.curves.job import BLOCK_VALUES
+from ncgfast.curves.model import Model, differentiate
+from ncgfast.curves.notes import on_origin
 from ncgfast.curves.options import FitOptions
 from ncgfast.curves.points import Points
-from ncgfast.curves.record import CurveEstimates
+from ncgfast.curves.record import CurveEstimates, log_norms
 from ncgfast.curves.result import CurveFit, make_fit
-from ncgfast.curves.status import MESSAGES, CurveStatus
+from ncgfast.curves.status import MESSAGES, CurveStatus, Origin
+from ncgfast.fits.axes import shares
 from ncgfast.fits.many import ManyFits
 
 _REMARKS = [
     "fitted, but hardly better than by a constant: there may be nothing to fit",
     "fitted, but the data do not determine some parameter",
     "fitted, but a parameter is on its bound, and has no standard error",
+    "fitted from a start that was searched for, but the residuals have a pattern",
 ]
 # Of its largest value: a model that differs by more has changed, and not just its processor.
 MOST_DRIFT = 1e-5
-
-
-def checksums_of(block: Block, cubes: Cubes) -> NDArray[np.uint64]:
-    """For each curve, over all its arrays that a result may only refer to."""
-    sums, shared = np.zeros(len(block.y), np.uint64), np.zeros(1, np.uint64)
-    xdata = cubes.xdata_of(block.indexes) if cubes.is_per_curve else ()
-    xdata = xdata if isinstance(xdata, tuple) else (xdata,)
-    for array in block.y, block.sigma, block.low, block.high, *xdata:
-        if array is not None and array.size:
-            own = shared if array.ndim == 1 else sums
-            for rows in array.view(np.uint64).reshape(-1, len(own), array.shape[-1]):
-                add_checksums(own, rows)
-    return sums + shared
 
 
 @dataclass(eq=False, repr=False)
@@ -62,6 +55,8 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
         Of each fit's parameters.
     scale, cost, r_squared, lacks_signal, nfev, points_used, outlier_count : ndarray of shape (...)
         By fit, as in `CurveFit`.
+    chi2, aic, bic : ndarray of shape (...)
+        Likewise. With `sigma`, counts or a robust loss, the first use may read the data again.
     success, status, message : ndarray of shape (...)
         A status is the number of a `CurveStatus`. A message quotes the model's exception, if any.
     evaluation : "traced", "broadcast" or "single"
@@ -88,13 +83,14 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
     specimen: tuple[Array, int, Array] | None = None  # parameters, a curve, and the model's values
     evaluation: str | None = None
     not_traced: str | None = None
+    origins: NDArray[np.int8] | None = None  # after a search: the `Origin` of each, by flat index
     _format = 2
     _messages = np.array([*(MESSAGES[status] for status in sorted(CurveStatus)), *_REMARKS], object)
 
     def __post_init__(self) -> None:
         parts: Any = (rows.reshape(self.cubes.shape + rows.shape[1:]) for rows in self.figures)
         self.params, self.whole_covariance, self.roles, measures, counts = parts
-        self.scale, self.cost, self.r_squared, _ = np.moveaxis(measures, -1, 0)
+        self.scale, self.cost, self.r_squared, self.precision = np.moveaxis(measures, -1, 0)
         self.status, self.nfev, self.points_used, self.outlier_count = np.moveaxis(counts, -1, 0)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -108,6 +104,27 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
             messages.flat[i] = f"{MESSAGES[CurveStatus.MODEL_RAISED]}: {text}"
         return messages
 
+    def derive(self, function: Callable[..., Any]) -> tuple[Array, Array]:
+        """As `CurveFit.derive`, with a value and an error for each fit."""
+        value, error = np.full((2, *self.shape), np.nan)
+        params, covariance = self.params[self.success], self.whole_covariance[self.success]
+        if not len(params):
+            return value, error
+        quantity = for_many(of_parameters(function, self.names), params)
+        limits = self.cubes.limits and tuple(
+            np.broadcast_to(side, self.params.shape)[self.success] for side in self.cubes.limits
+        )
+        with np.errstate(all="ignore"):
+            value[self.success] = quantity(params)
+            slopes = differentiate(quantity, params, self.steps[self.success], limits)
+            variances, is_lost = propagated(slopes[:, None], covariance)
+            is_held = (self.on_bound[self.success] & (slopes != 0)).any(axis=1)
+            error[self.success] = np.where(is_held, np.nan, np.sqrt(variances[:, 0]))
+        is_subtle = is_lost[:, 0] | (self.undetermined[self.success] & (slopes != 0)).any(axis=1)
+        for index in map(tuple, np.argwhere(self.success)[is_subtle]):
+            error[index] = self._whole(index).derive(function)[1]
+        return value, error
+
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each fit. Its index has a level for each axis."""
         own = "scale", "r_squared", "points_used", "outlier_count", "nfev", "success", "message"
@@ -118,6 +135,8 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
 
     def _endings(self) -> NDArray[Any]:
         remarks = [self.lacks_signal, self.undetermined.any(axis=-1), self.on_bound.any(axis=-1)]
+        if self.origins is not None:
+            remarks.append(self.success & (self.origins.reshape(self.shape) == Origin.UNSETTLED))
         return np.select(remarks, len(CurveStatus) + np.arange(len(remarks)), self.status)
 
     def _whole(self, index: tuple[int, ...]) -> CurveFit:
@@ -128,31 +147,58 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
             text = f": {self.faults[i]}" if self.faults and i in self.faults else ""
             raise ValueError(f"fit {label} failed: {MESSAGES[status]}{text}")
         figures = Figures._make(rows[i : i + 1].copy() for rows in self.figures)
-        block = self.cubes.block(np.array([i]), figures.params[0])
-        if self.checksums is not None and checksums_of(block, self.cubes)[0] != self.checksums[i]:
-            raise ValueError(
-                f"the data of fit {label} have changed since the batch, which does not copy them: "
-                "fit them again, or give the batch a copy"
-            )
+        block = self._read(np.array([i]))
         y, sigma = block.y[0], None if block.sigma is None else block.sigma.ravel()
         kept = ~np.isnan(y) if sigma is None else ~np.isnan(y) & (sigma < np.inf)
         xdata = (
             copy.deepcopy(self.cubes.xdata_of(i)) if self.cubes.is_per_curve else self.cubes.xdata
         )
         points = Points(xdata, y[kept], None if sigma is None else sigma[kept], kept)
-        points.units = units = self.cubes.units
-        model = Model(self.model, self.cubes.xdata_of, y.shape, unit=units and units[1])
+        points.units = self.cubes.units
         with np.errstate(all="ignore"):
-            self._require_same(model)
-            fitted = model.values(i, figures.params[0])
+            fitted = self._same_model().values(i, figures.params[0])
         limits = None
         if block.low is not None and block.high is not None:
             limits = block.low.flatten(), block.high.flatten()
-        return make_fit(self.model, self.names, self.options, figures, points, fitted[kept], limits)
+        fit = make_fit(self.model, self.names, self.options, figures, points, fitted[kept], limits)
+        if self.origins is not None and self.origins[i]:
+            fit.search_notes = [on_origin(int(self.origins[i]))]
+        return fit
 
-    def _require_same(self, model: Model) -> None:
+    @cached_property
+    def _sums(self) -> tuple[Array, Array]:
+        """They need the points again, so they wait until they are wanted."""
+        sums, m = np.full((2, len(self)), np.nan), self.cubes.y.shape[-1]
+        if self.options.loss == "linear" and self.cubes.sigma is None:
+            return 2 * self.cost, self.points_used * np.log(2 * np.pi)
+        with np.errstate(all="ignore"):
+            model = self._same_model() if self.options.is_robust else None
+            for indexes in shares(self.success, 1 + BLOCK_VALUES // max(m, 1)):
+                _, y, sigma, *_ = self._read(indexes)
+                sums[1, indexes] = log_norms(self.options, y, sigma)
+                if model:
+                    fitted = [model.values(i, self.figures.params[i]).copy() for i in indexes]
+                    sums[0, indexes] = np.nansum(
+                        ((y - fitted) / (1 if sigma is None else sigma)) ** 2, 1
+                    )
+        return sums[0].reshape(self.shape), sums[1].reshape(self.shape)
+
+    def _read(self, indexes: Indexes) -> Block:
+        block = self.cubes.block(indexes, self.figures.params[0])
+        if self.checksums is not None:
+            for i in indexes[checksums_of(block, self.cubes) != self.checksums[indexes]]:
+                label = ", ".join(map(str, np.unravel_index(i, self.shape)))
+                raise ValueError(
+                    f"the data of fit {label} have changed since the batch, which does not copy "
+                    "them: fit them again, or give the batch a copy"
+                )
+        return block
+
+    def _same_model(self) -> Model:
+        unit = self.cubes.units and self.cubes.units[1]
+        model = Model(self.model, self.cubes.xdata_of, self.cubes.y.shape[-1:], unit=unit)
         if self.specimen is None:
-            return
+            return model
         params, index, then = self.specimen
         now = model.values(index, params).copy()
         room = MOST_DRIFT * np.abs(then).max(initial=0, where=np.isfinite(then))
@@ -165,3 +211,4 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
                 "the model gives other values than in the batch: xdata, or something else that it "
                 "reads, has changed since"
             )
+        return model

@@ -34,9 +34,26 @@ class CurveStatus(IntEnum):
     MODEL_RAISED = int(Outcome.MODEL_RAISED)
 
 
+class Origin(IntEnum):
+    """Of the start of a fit."""
+
+    GIVEN = 0  # by the user, or SciPy's
+    SEARCHED = 1
+    UNSETTLED = 2  # it was searched for, but the residuals have a pattern
+
+
+# A lone fit that ends so has found the least cost, as SciPy would. It warns, and does not raise.
+TOLERATED = CurveStatus.FITTED, CurveStatus.CONSTANT
+# No start mends these.
+UNUSABLE = (
+    CurveStatus.TOO_FEW_POINTS,
+    CurveStatus.NOT_FINITE,
+    CurveStatus.NEGATIVE_COUNT,
+    CurveStatus.BAD_SIGMA,
+)
 MESSAGES = {
     CurveStatus.FITTED: "fitted",
-    CurveStatus.NOT_CONVERGED: "not converged: try another p0, or bounds",
+    CurveStatus.NOT_CONVERGED: "not converged: try another p0, or bounds, or search=True",
     CurveStatus.TOO_FEW_POINTS: "too few points that are not NaN for so many parameters",
     CurveStatus.NOT_FINITE: "a point is infinite",
     CurveStatus.BAD_START: (
@@ -46,7 +63,9 @@ MESSAGES = {
     CurveStatus.CONSTANT: "nothing to fit: the data are constant",
     CurveStatus.NO_SIGNAL: "nothing to fit: the data look like noise about a constant",
     CurveStatus.RUNS_AWAY: "a parameter runs away, as the data do not determine it: give bounds",
-    CurveStatus.PLATEAU: "a parameter has no effect where the fit ended: try another p0",
+    CurveStatus.PLATEAU: (
+        "a parameter has no effect where the fit ended: try another p0, or search=True"
+    ),
     CurveStatus.SWAMPED: 'a far point swamps all others under this loss: use loss="tukey"',
     CurveStatus.OUT_OF_CALLS: "the calls of the model have reached maxfev",
     CurveStatus.SKIPPED: "skipped, as `where` is false there",

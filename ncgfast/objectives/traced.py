@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ncgfast._checks import Array
-from ncgfast.core.tracing.machine import Machine
+from ncgfast.core.tracing.machine import Machine, with_padding
 from ncgfast.tracing.derivatives import differentiate
 from ncgfast.tracing.programs import Program, assemble, record_call
 from ncgfast.tracing.recording import Record, StandIn, UntraceableError
@@ -108,7 +108,9 @@ def compile_loss(steps: Steps) -> LossProgram:
 
 
 def _at(residuals: Array, *outputs: StandIn) -> Any:
-    return Machine(assemble(list(outputs))).evaluate((), residuals, len(residuals))
+    machine, m = Machine(assemble(list(outputs))), len(residuals)
+    rows = with_padding(residuals[None, None])
+    return machine.evaluate(np.empty((1, 0)), rows, m, len(outputs))[0][0, :, :m]
 
 
 def _largest(array: Array) -> Any:

@@ -4,7 +4,8 @@ import contextvars
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,15 +81,25 @@ class Progress(NamedTuple):
     done: Callable[[], int]
 
 
+@contextmanager
+def progress_bar(is_shown: bool, total: int | None, unit: str) -> Iterator[Callable[[int], Any]]:
+    """On standard error. It gives a function that takes how much is done."""
+    if not is_shown:
+        yield lambda _: None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit=unit) as bar:
+        yield lambda done: bar.update(done - bar.n)
+
+
 def run_threads(work: Callable[[Watch], None], workers: int, progress: Progress | None) -> None:
     """Run `work` on this thread, and on further ones in copies of its context. An exception, Ctrl-C
     too, stops them all."""
     if progress is None:
         return _run(work, workers, None)
-    from tqdm.auto import tqdm
-
-    with tqdm(total=progress.total, unit=progress.unit) as bar:
-        return _run(work, workers, lambda: bar.update(progress.done() - bar.n))
+    with progress_bar(True, progress.total, progress.unit) as show:
+        return _run(work, workers, lambda: show(progress.done()))
 
 
 def _run(work: Callable[[Watch], None], workers: int, report: Callable[[], object] | None) -> None:

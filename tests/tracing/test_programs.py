@@ -21,7 +21,10 @@ def run(f, x, params, traced_at=None):
     variables = [record.parameter(value) for value in (params if traced_at is None else traced_at)]
     result = record_call(f, record, x, *variables)
     program = assemble([result, *differentiate(result, variables)])
-    return Machine(program).evaluate(params, [], len(x))
+    outputs, fails = Machine(program).evaluate(
+        np.array([params], float), None, len(x), len(program.ends) - 1
+    )
+    return None if fails[0] else outputs[0, :, : len(x)]
 
 
 # NumPy continues each of these to complex numbers.

@@ -16,7 +16,7 @@ def make_fittings(
     n: int,
     m: int,
     plan: Plan,
-    make_fallback: Callable[[Any], Run],
+    make_fallback: Callable[[Any, int], Run],
     is_bounded: bool,
     has_jac: bool,
     is_eager: bool,

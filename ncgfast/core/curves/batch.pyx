@@ -40,6 +40,7 @@ cdef class CurveBatch(InStep):
 
     cdef object next_block, block, figures
     cdef const Py_ssize_t *indexes
+    cdef const Py_ssize_t *places
     cdef Rows y, sigma, p0, low, high, x
     cdef double *params
     cdef double *covariances
@@ -63,7 +64,8 @@ cdef class CurveBatch(InStep):
         if self.block is None:
             self.next_block = None
             return False
-        indexes, y, sigma, p0, low, high, x = self.block
+        indexes, y, sigma, p0, low, high, x, places = self.block
+        self.places = <const Py_ssize_t *>cnp.PyArray_DATA(indexes if places is None else places)
         self.indexes = <const Py_ssize_t *>cnp.PyArray_DATA(indexes)
         self.y, self.sigma, self.p0 = rows_of(y), rows_of(sigma), rows_of(p0)
         self.low, self.high, self.x = rows_of(low), rows_of(high), rows_of(x)
@@ -79,7 +81,8 @@ cdef class CurveBatch(InStep):
         cdef Py_ssize_t k = share.next
         share.next += 1
         (<Curve>run.evaluator).row = Row(
-            row(self.y, k), row(self.sigma, k), row(self.low, k), row(self.high, k), row(self.x, k))
+            row(self.y, k), row(self.sigma, k), row(self.low, k), row(self.high, k), row(self.x, k),
+            self.places[k])
         run.begin(self.indexes[k], <const char *>row(self.p0, k), sizeof(double))
         return True
 
@@ -88,7 +91,7 @@ cdef class CurveBatch(InStep):
         self.done += 1
 
     cdef void write(self, Fitting fit, Curve curve, Errors errors) noexcept nogil:
-        cdef Py_ssize_t j, i = curve.index, n = curve.state.n
+        cdef Py_ssize_t j, i = curve.row.place, n = curve.state.n
         cdef cnp.int32_t *counts = self.counts + 4 * i
         cdef double *measures = self.measures + 4 * i
         counts[0], counts[1], counts[2] = fit.outcome, curve.nfev, curve.points.m

@@ -5,7 +5,7 @@ ends where curvature no longer counts, but still spans any jumps of a solver, a 
 """
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from ncgfast.core.curves.jacobian cimport Column
@@ -83,8 +83,9 @@ cdef void next_column(Central self) noexcept nogil:
     if self.seeks_steps:
         column.step, column.error = FIRST_STEP * size, INFINITY
         if column.norm > 0 and spread < INFINITY:
-            column.step = min(max(column.step, LEAST_EFFECT * spread / column.norm),
-                              MOST_STEP * size)
+            # A start far too large says nothing of how far the model is straight here.
+            column.step = min(max(FIRST_STEP * fabs(self.jacobian.point[self.column]),
+                                  LEAST_EFFECT * spread / column.norm), MOST_STEP * size)
     self.step = column.step
     memset(self.best, 0, self.jacobian.points.length * sizeof(double))
     ask(self, 1)

@@ -14,6 +14,7 @@ cdef struct Row:
     const double *low
     const double *high
     const double *x     # rows of the curve's own, for a traced model
+    Py_ssize_t place    # of its figures
 
 
 @cython.final

@@ -88,7 +88,8 @@ cdef class Curve(Evaluator):
         cdef Points *points = &self.points
         cdef bint is_pinned = gather_points(self)
         cdef Py_ssize_t i, m = points.m
-        cdef double first = self.row.y[self.places[0]] if m else NAN, squares = self.variation(False)
+        cdef double first = self.row.y[self.places[0]] if m else NAN
+        cdef double squares = self.variation(False)
         self.is_constant = m > 0
         for i in range(m):
             if self.row.y[self.places[i]] != first:

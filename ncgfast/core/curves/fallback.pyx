@@ -24,7 +24,7 @@ cdef double TIE = 1e-3
 @cython.final
 cdef class Fallback:
     def __init__(self, Curve curve not None, make_run):
-        """`make_run(limits)` gives a run of that method."""
+        """`make_run(limits, calls so far)` gives a run of that method."""
         self.curve, self.make_run, self.lowest = curve, make_run, curve.take(curve.state.n)
 
     cdef int begin(self) except -1 nogil:
@@ -32,7 +32,7 @@ cdef class Fallback:
         cdef State *s = &self.curve.state
         if self.run is None:
             with gil:
-                self.run = self.make_run(view_of_bounds(s))
+                self.run = self.make_run(view_of_bounds(s), self.curve.nfev)
         memcpy(self.lowest, self.start, s.n * sizeof(double))
         self.part, self.asked, self.turns = SCAN, 0, self.turns + 1
         self.least, self.most = INFINITY, 0

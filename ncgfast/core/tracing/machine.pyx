@@ -97,22 +97,27 @@ cdef class Machine(Workspace):
             execute(self, self.ends[1], self.ends[count], m, padded(m, PAD), False)
         return m <= CHUNK
 
-    def evaluate(self, parameters, inputs, Py_ssize_t m):
-        """A row for each output; or None if a guard fails."""
-        cdef Py_ssize_t k
-        cdef Py_ssize_t room = padded(m, PAD)
-        rows = with_padding(np.reshape(inputs, (self.program.inputs, m)))
-        outputs = np.zeros((self.output_count, room))
-        for k in range(self.program.parameters):
-            self.parameters[k] = parameters[k]
-        for k in range(len(rows)):
-            self.inputs[k] = <double *>cnp.PyArray_DATA(rows) + k * room
-        for k in range(self.output_count):
-            self.outputs[k] = <double *>cnp.PyArray_DATA(outputs) + k * room
-        if not self.prepare():
-            return None
-        self.run(m, self.output_count, True)
-        return outputs[:, :m]
+    def evaluate(self, const double[:, ::1] parameters, const double[:, :, ::1] inputs,
+                 Py_ssize_t m, int count):
+        """For each row of parameters and of padded inputs: the first `count` outputs, padded with
+        zeros; and whether a guard fails."""
+        cdef Py_ssize_t i, k, rows = self.program.inputs
+        cdef double[:, :, ::1] outputs = np.empty((len(parameters), count, padded(m, PAD)))
+        cdef double[:, ::1] spare = np.empty((self.output_count, padded(m, PAD)))
+        cdef unsigned char[::1] fails = np.zeros(len(parameters), np.uint8)
+        with nogil:
+            for i in range(parameters.shape[0]):
+                for k in range(parameters.shape[1]):
+                    self.parameters[k] = parameters[i, k]
+                for k in range(rows):
+                    self.inputs[k] = <double *>&inputs[i, k, 0]
+                for k in range(self.output_count):
+                    self.outputs[k] = &outputs[i, k, 0] if k < count else &spare[k, 0]
+                fails[i] = not self.prepare()
+                self.run(m, count, True)
+                for k in range(count):
+                    active().clear_padding(m, self.outputs[k])
+        return outputs.base, fails.base.view(bool)
 
 
 cdef inline void execute(Machine self, int first, int end, Py_ssize_t count, Py_ssize_t room,

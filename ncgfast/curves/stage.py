@@ -1,0 +1,104 @@
+"""Some curves of a batch that is searched, with the best fit that each has had so far."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ncgfast._checks import Array
+from ncgfast.core.curves.plan import Role
+from ncgfast.curves.candidates import CLEAR_GAIN, NO_FIT, Candidates, Mask, Verdict
+from ncgfast.curves.cubes import Indexes
+from ncgfast.curves.driver import Figures
+from ncgfast.curves.job import BLOCK_VALUES
+from ncgfast.curves.linear import Slopes
+from ncgfast.curves.status import UNUSABLE, CurveStatus, Origin
+from ncgfast.fits.axes import shares
+from ncgfast.runtime.threads import run_threads
+
+# In variances: what a fit that has failed, or leaves a parameter undetermined, counts as worse.
+HANDICAP = 4
+MOST_CURVES = 2048  # that are screened at a time
+
+
+class Stage:
+    """`rows` are places among its curves."""
+
+    def __init__(self, slopes: Slopes, indexes: Indexes) -> None:
+        self.slopes, self.job, self.indexes = slopes, slopes.job, indexes
+        self.all = np.arange(len(indexes))
+        self.figures = Figures.skipped(len(indexes), self.job.starts.shape[-1])
+        self.verdict = Verdict._make(np.full(len(indexes), each) for each in NO_FIT)
+        self.origins = np.zeros(len(indexes), np.int8)
+
+    @property
+    def status(self) -> Any:
+        return self.figures.counts[:, 0]
+
+    @property
+    def is_usable(self) -> Mask:
+        return ~np.isin(self.status, (*UNUSABLE, CurveStatus.CONSTANT))
+
+    @property
+    def is_regular(self) -> Mask:
+        return _is_regular(self.figures)
+
+    def own_starts(self, rows: Indexes) -> Array:
+        starts, n = self.job.starts, self.job.starts.shape[-1]
+        if starts.ndim == 1:
+            return np.tile(starts, (len(rows), 1))
+        return starts[np.unravel_index(self.indexes[rows], starts.shape[:-1])].reshape(-1, n)
+
+    def in_blocks(self, rows: Indexes, task: Callable[[Candidates, Indexes], Any]) -> list[Any]:
+        """The task gets some curves and their places among `rows`, and returns arrays. They are
+        joined."""
+        size = min(1 + 4 * BLOCK_VALUES // self.job.model.shape[0], MOST_CURVES)
+        parts = list(shares(np.ones(len(rows), bool), size))
+        waiting, results = enumerate(parts), [None] * len(parts)
+
+        def work(watch: Any) -> None:
+            for k, part in waiting:
+                if not watch.cancelled:
+                    results[k] = task(Candidates(self.slopes, self.indexes[rows[part]]), part)
+
+        needs_no_model = self.job.program and not self.job.program.guards
+        run_threads(work, min(self.job.threads if needs_no_model else 1, len(parts)), None)
+        return [np.concatenate(arrays) for arrays in zip(*results, strict=True)]
+
+    def offer(
+        self, rows: Indexes, starts: Array, origin: Origin, margin: float = CLEAR_GAIN
+    ) -> int:
+        """Fit those curves from those starts. Returns how many have gained that margin."""
+        if not len(rows):
+            return 0
+        new = self.job.fit(self.indexes[rows], starts, self.job.options)
+        params = np.where(np.isfinite(new.params), new.params, starts)
+        verdict = Verdict(
+            *self.in_blocks(rows, lambda curves, part: curves.judge(curves.curves(params[part])))
+        )
+        handicap = HANDICAP * (self.is_regular[rows].astype(int) - _is_regular(new))
+        is_better = verdict.beats(self.verdict.at(rows), margin + handicap)
+        is_better |= self.status[rows] == CurveStatus.SKIPPED
+        new.counts[:, 1] += self.figures.counts[rows, 1]
+        self.figures.counts[rows, 1] = new.counts[:, 1]
+        kept, chosen = rows[is_better], slice(None) if is_better.all() else is_better
+        pairs: Any = zip((*self.figures, *self.verdict), (*new, *verdict), strict=True)
+        for old, better in pairs:
+            old[kept] = better[chosen]
+        self.origins[kept] = origin
+        return len(kept)
+
+    def write(self, figures: Figures) -> None:
+        """As in any batch, a fit that has failed keeps only its counts."""
+        failed = self.status != CurveStatus.FITTED
+        for rows in self.figures.params, self.figures.covariance, self.figures.measures:
+            rows[failed] = np.nan
+        self.figures.roles[failed] = self.figures.counts[failed, 3] = 0
+        pairs: Any = zip(figures, self.figures, strict=True)
+        for whole, own in pairs:
+            whole[self.indexes] = own
+
+
+def _is_regular(figures: Figures) -> Mask:
+    is_fitted = figures.counts[:, 0] == CurveStatus.FITTED
+    return is_fitted & ~(figures.roles == Role.UNDETERMINED).any(axis=1)
