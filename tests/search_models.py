@@ -235,3 +235,67 @@ def log_dose(x, bottom, top, log_ec50, slope):
 )
 def timed_pulse(t, height, when, width, level):
     return height / np.cosh((t - when) / width) + level
+
+
+@given(
+    lambda X, Y: (
+        X * even(99, 101, 150),
+        (1, 3, Y),
+        (99.6, 100.4, X),
+        (0.05, 0.2, X),
+        (-3, 3, 1),
+        (0, 3, Y),
+    )
+)
+def fano(x, height, centre, width, asymmetry, offset):
+    detuning = (x - centre) / width
+    return height * (asymmetry + detuning) ** 2 / (1 + detuning**2) + offset
+
+
+@given(lambda X, Y: (X * even(0, 1, 250), (1, 3, Y), (3, 8, 1 / X), (5, 25, X**-2), (-3, 3, 1)))
+def chirp(t, amplitude, frequency, sweep, phase):
+    return amplitude * np.sin(2 * np.pi * (frequency * t + sweep * t * t / 2) + phase)
+
+
+@given(lambda X, Y: (X * even(0, 1, 120), (0.3, 0.5, 1), (30, 90, 1 / X), (0.3, 1, X), (1, 3, Y)))
+def rabi(t, contrast, omega, coherence, counts):
+    return counts * (0.5 - contrast * np.cos(omega * t) * np.exp(-((t / coherence) ** 2)))
+
+
+@given(
+    lambda X, Y: (
+        X * even(0, 1, 150),
+        (1, 3, Y),
+        (0.15, 0.35, X),
+        (0.6, 0.85, X),
+        (0.01, 0.04, X),
+        (0, 2, Y),
+    )
+)
+def plateau(x, height, left, right, blur, offset):
+    return height / 2 * (np.tanh((x - left) / blur) - np.tanh((x - right) / blur)) + offset
+
+
+@given(
+    lambda X, Y: (
+        X * np.array([np.tile(spaced(0.1, 10, 8), 4), np.repeat([0, 1e-3, 3e-3, 1e-2], 8)]),
+        (1, 3, Y),
+        (0.5, 2, X),
+        (1e-3, 3e-3, X),
+    )
+)
+def competition(amounts, top, half, inhibitor):
+    return top * amounts[0] / (half * (1 + amounts[1] / inhibitor) + amounts[0])
+
+
+@given(
+    lambda X, Y: (
+        X * np.sort(np.random.default_rng(1).random(60)),
+        (1, 3, Y),
+        (0.01, 0.2, X),
+        (-3, 3, 1),
+        (-3, 3, Y),
+    )
+)
+def orbit(t, speed, period, phase, drift):
+    return speed * np.cos(2 * np.pi * t / period + phase) + drift

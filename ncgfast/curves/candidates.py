@@ -75,14 +75,15 @@ class Candidates:
         return 1e-20 * np.nansum(y * y, axis=1) * (not self.job.options.is_robust)
 
     @property
-    def smoothness(self) -> Array:
-        """The correlation of each curve's neighbouring points, which a signal raises."""
+    def structure(self) -> Array:
+        """How strongly each curve's points are correlated with the next two, as noise is not."""
         y = np.take_along_axis(self.y, self.order, axis=1)
         is_used = np.isfinite(y)
         y = np.where(
             is_used, y - y.sum(1, keepdims=True, where=is_used) / is_used.sum(1)[:, None], 0
         )
-        return np.sum(y[:, 1:] * y[:, :-1], axis=1) / np.sum(y * y, axis=1)
+        sums = [np.abs(np.sum(y[:, lag:] * y[:, :-lag], axis=1)) for lag in (1, 2)]
+        return (sums[0] + sums[1]) / np.sum(y * y, axis=1)
 
     def project(self, rows: Array, only_best: bool = False) -> tuple[Array, Array]:
         """Variable projection. `rows` has axes for the curves, the candidates and the parameters.

@@ -83,7 +83,9 @@ def _waves(random: Generator, x: Array, misses: Array, count: int) -> Array:
     if not span > 0:
         return np.empty(0)
     sums = np.bincount(((x - x.min()) / span * (cells // 4) + 0.5).astype(np.intp), misses, cells)
-    power = np.abs(rfft(sums)[1 : 2 * len(x)]) ** 2  # up to Nyquist's frequency
+    # Up to Nyquist's frequency for the narrower gaps, as uneven points have no exact aliases.
+    gaps = np.sort(np.diff(np.unique(x)))
+    power = np.abs(rfft(sums)[1 : 1 + int(min(2 * span / gaps[len(gaps) // 5], cells))]) ** 2
     frequency = (1 + _by_weight(random, power**2, count)) / span * (cells // 4) / cells
     frequency *= random.choice(_TURNS, count)
     return np.where(random.random(count) < 0.6, frequency, 1 / frequency)

@@ -15,7 +15,8 @@ ALIKE = 2e-3
 # An alias or a huge phase gives the same curve, but one that hangs on more digits of its
 # parameters. So a fit pays so many variances for each factor of e in its response to a nudge.
 DELICACY, NUDGE = 0.3, 1e-9
-FINALISTS = 3
+NEGATIVE = 0.02  # in variances, for each negative parameter: it only breaks ties
+FINALISTS, NEAR = 3, 4  # the second in standard errors
 
 
 def distinct(costs: Array) -> Indexes:
@@ -44,7 +45,9 @@ class Fits:
         if not len(starts):
             return False
         one, before, (count, n) = self.one, self.verdicts.score[:1], starts.shape
-        params, _, roles, _, counts = one.job.fit(one.indexes.repeat(count), starts, options)
+        params, covariance, roles, _, counts = one.job.fit(
+            one.indexes.repeat(count), starts, options
+        )
         nudged = np.clip(params[:, None] * self.nudges, one.low, one.high).reshape(-1, n)
         curves = one.curves(nudged).reshape(count, len(self.nudges), -1)
         verdicts = one.judge(curves[:, 0].copy())
@@ -52,6 +55,7 @@ class Fits:
         response = np.abs(curves - curves[:, :1]).max(axis=2).sum(axis=1)
         response /= NUDGE * np.ptp(curves[:, 0], axis=1)
         penalty = DELICACY * np.log1p(np.nan_to_num(response, nan=0, posinf=1 / NUDGE))
+        penalty += NEGATIVE * np.sum(params < 0, axis=1)
         has_ended = counts[:, 0] != CurveStatus.OUT_OF_CALLS
         is_regular = (counts[:, 0] == CurveStatus.FITTED) & (roles < Role.UNDETERMINED).all(axis=1)
 
@@ -60,6 +64,8 @@ class Fits:
         order = np.argsort(score + variance.min() * figures[:, 4], kind="stable")
         order = order[np.isfinite(score[order])]
         self.figures, self.params = figures[order], np.vstack([self.params, params])[order]
+        if len(order) and order[0] >= len(self.curves):
+            self.covariance = covariance[order[0] - len(self.curves)]
         self.curves = np.vstack([self.curves, curves[:, 0]])[order]
         has_gained = len(order) and not (before <= score[order[0]] + variance[order[0]]).any()
         return bool(has_gained)
@@ -72,6 +78,14 @@ class Fits:
     def unfinished(self) -> Array:
         """The leader, if its steps were cut short."""
         return self.params[:1][self.figures[:1, 5] == 0]
+
+    def near(self, random: np.random.Generator, count: int) -> Array:
+        """Starts within a few standard errors of the leader."""
+        if not (len(self.params) and np.isfinite(self.covariance).all()):
+            return self.params[:0]
+        errors = np.sqrt(np.abs(self.covariance.diagonal()))
+        shifts = NEAR * errors * random.normal(size=(count, len(errors)))
+        return np.clip(self.params[0] + shifts, self.one.low, self.one.high)
 
     def curve(self) -> Array | None:
         return self.curves[0] if len(self.curves) else None

@@ -136,7 +136,7 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
     def _endings(self) -> NDArray[Any]:
         remarks = [self.lacks_signal, self.undetermined.any(axis=-1), self.on_bound.any(axis=-1)]
         if self.origins is not None:
-            remarks.append(self.success & (self.origins.reshape(self.shape) == Origin.UNSETTLED))
+            remarks.append(self.origins.reshape(self.shape) == Origin.UNSETTLED)
         return np.select(remarks, len(CurveStatus) + np.arange(len(remarks)), self.status)
 
     def _whole(self, index: tuple[int, ...]) -> CurveFit:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncgfast._checks import Array
-from ncgfast.curves.candidates import Candidates, Mask
+from ncgfast.curves.candidates import STRONG_PATTERN, Candidates, Mask
 from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.job import Job
 from ncgfast.curves.leaders import Fits, distinct
@@ -18,8 +18,9 @@ from ncgfast.curves.symmetries import Symmetries
 # Evaluations of the model, for each nonlinear parameter and one more.
 BUDGETS = {"traced": 50_000, "broadcast": 20_000, "single": 3_000}
 # For each parameter that is drawn, up to four, a round draws, breeds and fits so many candidates.
-DRAWN, CHILDREN, FITTED = 150, 75, 3
+DRAWN, CHILDREN, FITTED = 150, 75, 4
 GENERATIONS, PARENTS = 2, 16
+GROWTH = 1.4  # of a round, after one that has gained nothing and left a pattern
 LEAST_ROUNDS = 5  # that a small budget is spread over
 STEPS, FTOL = 30, 1e-6  # of a candidate's fit
 RELATIVES = 255
@@ -116,28 +117,40 @@ class _Rounds:
         options = replace(self.job.options, ftol=FTOL, xtol=0, maxfev=fit_calls)
         counts = np.array([DRAWN, CHILDREN, FITTED]) * min(k, 4) + [0, 0, FITTED]
         prices = np.array([each, GENERATIONS * each, fit_calls + 2 + k])
-        effort = min((budget - self.calls) / LEAST_ROUNDS / (counts @ prices), 1)
-        drawn, children, fitted = counts = np.ceil(max(effort, 0) * counts).astype(int)
-        idle = 0
-        while self.calls + counts @ prices + PARENTS * each <= budget:
-            # Every other idle round starts afresh, so that one basin cannot hold all parents.
-            elders = self.fits.best(PARENTS // 4 * (idle % 2 == 0))
-            first = self.subject.start[None][: len(self.fits.params) == 0]
-            rows, costs = self._project(np.vstack([elders, first, self._draw(drawn)]))
-            for _ in range(GENERATIONS * bool(k)):
-                young = self._project(self._breed(rows[distinct(costs)[:PARENTS]], children))
-                rows, costs = np.vstack([rows, young[0]]), np.concatenate([costs, young[1]])
-            chosen = distinct(costs)
-            starts = np.vstack([self.fits.unfinished(), rows[chosen[chosen >= len(elders)]]])
-            idle = 0 if self.fits.add(starts[:fitted], options) else idle + 1
-            self.job.calls += 2  # for the roughness
-            self.show(self.calls)
-            if not k or idle >= (1 + k // 3 if self.fits.is_good() else 4 + 2 * k):
+        effort, idle = min((budget - self.calls) / LEAST_ROUNDS / (counts @ prices), 1), 0
+        while effort > 0:
+            sizes = np.ceil(effort * counts).astype(int)
+            if self.calls + sizes @ prices + PARENTS * each > budget:
                 return
+            # Every other idle round starts afresh, so that one basin cannot hold all parents.
+            starts = self._starts(self.fits.best(PARENTS // 4 * (idle % 2 == 0)), *sizes)
+            idle = 0 if self.fits.add(starts, options) else idle + 1
+            self.job.calls += 2  # for the leader's roughness
+            self.show(self.calls)
+            if not k or idle >= (max(k - 1, 1) if self.fits.is_good() else 4 + 2 * k):
+                return
+            if idle and (np.abs(self.fits.verdicts.pattern[:1]) > STRONG_PATTERN).all():
+                spare = (budget - self.calls) / 2 / (counts @ prices)
+                effort = max(min(effort * GROWTH, spare), min(effort, 1))
             curve = None if idle % 2 else self.fits.curve()
             self._fill_pools(
                 self.features if curve is None else self.subject.features(self.random, curve)
             )
+
+    def _starts(self, elders: Array, drawn: int, children: int, count: int) -> Array:
+        """The best that are drawn or bred; some that are merely fair, for variety; and some near
+        the leader, since a kink makes many small basins."""
+        first = self.subject.start[None][: len(self.fits.params) == 0]
+        rows, costs = self._project(np.vstack([elders, first, self._draw(drawn)]))
+        fair = distinct(costs)[: 1 + drawn // 5]
+        for _ in range(GENERATIONS * bool(len(self.drawn))):
+            young = self._project(self._breed(rows[distinct(costs)[:PARENTS]], children))
+            rows, costs = np.vstack([rows, young[0]]), np.concatenate([costs, young[1]])
+        fair = self.random.permutation(fair)[: count // 3]
+        chosen = distinct(costs)
+        chosen = chosen[(chosen >= len(elders)) & ~np.isin(chosen, fair)]
+        near = self.fits.near(self.random, count // 4)
+        return np.vstack([self.fits.unfinished(), near, rows[fair], rows[chosen]])[:count]
 
     def _fill_pools(self, features: Array) -> None:
         """Values up to ten times off the user's own start take half of its pool."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncgfast._checks import Array
 from ncgfast.core.curves.plan import Role
-from ncgfast.curves.candidates import CLEAR_GAIN, NO_FIT, Candidates, Mask, Verdict
+from ncgfast.curves.candidates import CLEAR_GAIN, NO_FIT, SIGNAL, Candidates, Mask, Verdict
 from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.driver import Figures
 from ncgfast.curves.job import BLOCK_VALUES
@@ -19,6 +19,11 @@ from ncgfast.runtime.threads import run_threads
 # In variances: what a fit that has failed, or leaves a parameter undetermined, counts as worse.
 HANDICAP = 4
 MOST_CURVES = 2048  # that are screened at a time
+
+
+def spread(indexes: Indexes, count: int) -> Indexes:
+    """Up to so many, at random: a stride could follow one column of an image."""
+    return np.sort(np.random.default_rng(0).choice(indexes, min(count, len(indexes)), False))
 
 
 class Stage:
@@ -43,6 +48,10 @@ class Stage:
     def is_regular(self) -> Mask:
         return _is_regular(self.figures)
 
+    @property
+    def is_sound(self) -> Mask:
+        return self.is_regular & (self.verdict.signal > SIGNAL)
+
     def own_starts(self, rows: Indexes) -> Array:
         starts, n = self.job.starts, self.job.starts.shape[-1]
         if starts.ndim == 1:
@@ -65,10 +74,18 @@ class Stage:
         run_threads(work, min(self.job.threads if needs_no_model else 1, len(parts)), None)
         return [np.concatenate(arrays) for arrays in zip(*results, strict=True)]
 
+    def offer_own(self, rows: Indexes) -> None:
+        self.offer(rows, self.own_starts(rows), origin=Origin.GIVEN)
+
     def offer(
-        self, rows: Indexes, starts: Array, origin: Origin, margin: float = CLEAR_GAIN
+        self,
+        rows: Indexes,
+        starts: Array,
+        margin: float = CLEAR_GAIN,
+        origin: Origin = Origin.SEARCHED,
     ) -> int:
-        """Fit those curves from those starts. Returns how many have gained that margin."""
+        """Fit those curves from those starts, and keep the fits that gain that margin. Returns how
+        many do."""
         if not len(rows):
             return 0
         new = self.job.fit(self.indexes[rows], starts, self.job.options)
@@ -78,6 +95,10 @@ class Stage:
         )
         handicap = HANDICAP * (self.is_regular[rows].astype(int) - _is_regular(new))
         is_better = verdict.beats(self.verdict.at(rows), margin + handicap)
+        has_own_fit = (self.status[rows] == CurveStatus.FITTED) & (
+            self.origins[rows] == Origin.GIVEN
+        )
+        is_better &= (new.counts[:, 0] == CurveStatus.FITTED) | ~has_own_fit
         is_better |= self.status[rows] == CurveStatus.SKIPPED
         new.counts[:, 1] += self.figures.counts[rows, 1]
         self.figures.counts[rows, 1] = new.counts[:, 1]

@@ -41,6 +41,7 @@ cdef class Fitting(Task):
 
     cdef Leverage leverage      # only for a loss that is flat far out
     cdef int looks              # second looks that are left
+    cdef int rescalings         # likewise, returns to the S step
     cdef double least_scale     # of the S steps so far
     cdef double *best           # the M-estimate that came of that
     cdef double best_cost

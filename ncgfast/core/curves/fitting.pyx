@@ -70,6 +70,7 @@ cdef enum:
     SLOW = 100              # then the fallback has its turn
     MOST_IDLE = 100         # after that turn: steps with no significant fall
     MOST_LOOKS = 2
+    MOST_RESCALINGS = 3
     MOST_TURNS = 2          # of the fallback
     MOST_REFINEMENTS = 2
     REFINING_CALLS = 60     # for each parameter: those that `maxfev` must leave for one
@@ -78,6 +79,8 @@ cdef enum:
 cdef double APPROACH_FTOL = 6e-3, S_FTOL = 2e-3
 # A second look has found another fit if it has brought the scale below this share.
 cdef double LOWER_SCALE = 0.99
+# The scale is found again if that of an M-estimate's own residuals is below this share of it.
+cdef double STALE_SCALE = 0.8
 # In variances: the rounding of a cost that is swamped, and what is left of a fit nearly done.
 cdef double SWAMPING = 1e-3, NEARLY = 0.02
 # In variances: the most that slopes may promise at a minimum where no step finds a lower point;
@@ -127,6 +130,7 @@ cdef class Fitting(Task):
         self.fallback.verdict, self.fallback.turns, self.refinements = RUNNING, 0, 0
         self.curve.scale, self.least_scale = self.plan.f_scale or 1, INFINITY
         self.looks = MOST_LOOKS * self.plan.finds_start
+        self.rescalings = MOST_RESCALINGS * (self.plan.finds_start and not self.plan.f_scale)
         if self.curve.fault != FITTED:
             self.stage = finish(self, self.curve.fault)
         else:
@@ -180,6 +184,10 @@ cdef Stage after_steps(Fitting self) except RAISED nogil:
         self.leverage.restore()
         self.curve.visit(NULL)
         return RETURN
+    if self.rescalings and has_outgrown_scale(self):
+        memcpy(self.best, s.x, s.n * sizeof(double))
+        self.rescalings -= 1
+        return enter(self, S_STEP)
     self.errors.estimate(self.curve)
     if self.looks and self.leverage.hide(self.errors.inverse, self.errors.outliers):
         memcpy(self.best, s.x, s.n * sizeof(double))
@@ -187,6 +195,12 @@ cdef Stage after_steps(Fitting self) except RAISED nogil:
         return enter_afresh(self, SECOND_LOOK)
     self.proof = BORNE_OUT if self.curve.is_steady and not self.plan.is_alone else UNTESTED
     return judge(self)
+
+
+cdef bint has_outgrown_scale(Fitting self) noexcept nogil:
+    """The S step may have ended far from where the M step or the fallback has led since."""
+    self.curve.misfit.place(&self.curve.points)
+    return self.curve.s_scale(self.curve.free, True) < STALE_SCALE * self.least_scale
 
 
 cdef Stage after_return(Fitting self) noexcept nogil:
