@@ -32,9 +32,12 @@ def spread(fit: CurveRecord, slopes: Array, is_curve: bool = True) -> tuple[Arra
         return variances, 0
 
     jacobian, roots, rounding = _weighted_jacobian(fit)
+    if not np.isfinite(jacobian).all():
+        return np.full(slopes.shape[:-1], np.inf), 0
     weighted = slopes * np.median(roots[roots > 0])
     is_free, flat = _undetermined(fit, jacobian, rounding, weighted, float(is_curve))
-    norms = np.where(jacobian.any(axis=0), np.linalg.norm(jacobian, axis=0), np.inf)
+    norms = np.linalg.norm(jacobian, axis=0)
+    norms[norms == 0] = np.inf
     u, sizes, vt = np.linalg.svd(jacobian / norms, full_matrices=False)
     rank = min(np.count_nonzero(sizes), np.count_nonzero(fit.steps) - flat)
     u, root = u[:, :rank], vt[:rank].T / sizes[:rank] / norms[:, None]

@@ -31,8 +31,8 @@ STAGES = {"traced": 2**15, "broadcast": 2**12, "single": 2**8}
 QUICK = 15  # steps: own starts serve the whole batch if they need no more
 CROSSED = 64, 64, 128, 256, 512, 1024, 1024, 1024  # the crossed starts of each round
 RETRIES = 3  # each from another part of the library
-# As a multiple of the usual variance: one that is suspect.
-WIDE = 2
+# As a multiple of the variance that few good fits exceed: one that is suspect.
+WIDE = 1.4
 # In variances: what a start from the library seldom gains on a fit of noise.
 PROMISING = 12
 FUTILE = 3  # searches in a row that may gain nothing
@@ -139,7 +139,7 @@ class _Batch:
         rows = np.flatnonzero(stage.is_sound)
         good = rows[stage.verdict.is_plain[rows]]
         if len(rows := good if 4 * len(good) >= len(rows) else rows):  # the model may suit none
-            self.variance = np.quantile(stage.verdict.variance[rows], 0.7)
+            self.variance = np.quantile(stage.verdict.variance[rows], 0.95)
             self.library.add_fits(stage, rows, most)
 
     def _borrow(self, stage: Stage, is_first: bool) -> None:

@@ -69,8 +69,9 @@ class LoneSearch:
     notes: list[str] = field(default_factory=list)
 
     def fit(self) -> Figures:
-        """The search takes the place of the fallback, unless it finds nothing sound."""
-        own = self._from(self.subject.start, is_hasty=True)
+        """The search takes the place of the fallback, unless it finds nothing sound. With
+        `maxfev` it comes after, so as to take no calls that the fallback would have needed."""
+        own = self._from(self.subject.start, is_hasty=self.brief.most_calls == np.inf)
         if own.status in UNUSABLE or (not self.brief.is_forced and self._stands(own)):
             return own.figures
         found = self._search()

@@ -1,6 +1,7 @@
 """Some curves of a batch that is searched, with the best fit that each has had so far."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ncgfast.runtime.threads import run_threads
 
 # In variances: what a fit that has failed, or leaves a parameter undetermined, counts as worse.
 HANDICAP = 4
+TRIAL_STEPS = 50
 MOST_CURVES = 2048  # that are screened at a time
 
 
@@ -34,6 +36,7 @@ class Stage:
         self.all = np.arange(len(indexes))
         self.figures = Figures.skipped(len(indexes), self.job.starts.shape[-1])
         self.verdict = Verdict._make(np.full(len(indexes), each) for each in NO_FIT)
+        self.has_start: Any = np.isfinite(self.own_starts(self.all)).all(axis=1)
         self.origins = np.zeros(len(indexes), np.int8)
 
     @property
@@ -42,7 +45,7 @@ class Stage:
 
     @property
     def is_usable(self) -> Mask:
-        return ~np.isin(self.status, (*UNUSABLE, CurveStatus.CONSTANT))
+        return self.has_start & ~np.isin(self.status, (*UNUSABLE, CurveStatus.CONSTANT))
 
     @property
     def is_regular(self) -> Mask:
@@ -88,11 +91,9 @@ class Stage:
         many do."""
         if not len(rows):
             return 0
-        new = self.job.fit(self.indexes[rows], starts, self.job.options)
-        params = np.where(np.isfinite(new.params), new.params, starts)
-        verdict = Verdict(
-            *self.in_blocks(rows, lambda curves, part: curves.judge(curves.curves(params[part])))
-        )
+        starts = np.where(self.has_start[rows, None], starts, np.nan)
+        new = self._fit(rows, starts)
+        verdict = self._judge(rows, np.where(np.isfinite(new.params), new.params, starts))
         handicap = HANDICAP * (self.is_regular[rows].astype(int) - _is_regular(new))
         is_better = verdict.beats(self.verdict.at(rows), margin + handicap)
         has_own_fit = (self.status[rows] == CurveStatus.FITTED) & (
@@ -103,11 +104,30 @@ class Stage:
         new.counts[:, 1] += self.figures.counts[rows, 1]
         self.figures.counts[rows, 1] = new.counts[:, 1]
         kept, chosen = rows[is_better], slice(None) if is_better.all() else is_better
-        pairs: Any = zip((*self.figures, *self.verdict), (*new, *verdict), strict=True)
-        for old, better in pairs:
-            old[kept] = better[chosen]
+        _put((*self.figures, *self.verdict), kept, (*new, *verdict), chosen)
         self.origins[kept] = origin
         return len(kept)
+
+    def _fit(self, rows: Indexes, starts: Array) -> Figures:
+        """A second opinion is cut short, unless by then it is ahead."""
+        job, options = self.job, self.job.options
+        if (self.status[rows] == CurveStatus.SKIPPED).any():
+            return job.fit(self.indexes[rows], starts, options)
+        brief = replace(options, maxfev=min(options.maxfev, TRIAL_STEPS * job.calls_a_step))
+        new = job.fit(self.indexes[rows], starts, brief)
+        if len(cut := np.flatnonzero(new.counts[:, 0] == CurveStatus.OUT_OF_CALLS)):
+            is_ahead = self._judge(rows[cut], new.params[cut]).beats(self.verdict.at(rows[cut]))
+            cut = cut[is_ahead]
+            further = job.fit(self.indexes[rows[cut]], new.params[cut], options)
+            further.counts[:, 1] += new.counts[cut, 1]
+            _put(new, cut, further)
+        return new
+
+    def _judge(self, rows: Indexes, params: Array) -> Verdict:
+        def task(curves: Candidates, part: Indexes) -> Verdict:
+            return curves.judge(curves.curves(params[part]))
+
+        return Verdict(*self.in_blocks(rows, task))
 
     def write(self, figures: Figures) -> None:
         """As in any batch, a fit that has failed keeps only its counts."""
@@ -115,9 +135,13 @@ class Stage:
         for rows in self.figures.params, self.figures.covariance, self.figures.measures:
             rows[failed] = np.nan
         self.figures.roles[failed] = self.figures.counts[failed, 3] = 0
-        pairs: Any = zip(figures, self.figures, strict=True)
-        for whole, own in pairs:
-            whole[self.indexes] = own
+        _put(figures, self.indexes, self.figures)
+
+
+def _put(whole: Any, rows: Indexes, part: Any, chosen: Any = slice(None)) -> None:
+    """Into each array of a tuple."""
+    for old, new in zip(whole, part, strict=True):
+        old[rows] = new[chosen]
 
 
 def _is_regular(figures: Figures) -> Mask:

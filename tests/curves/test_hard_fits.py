@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import search_models
 from curve_jobs import JOBS
 from numpy.testing import assert_allclose
 from scipy.optimize import OptimizeWarning
@@ -203,3 +204,12 @@ def test_noise_ends_soon_and_says_so(name, is_bounded):
     fits = curve_fit_batch(job.model(), job.x, y, job.starts(y), bounds=bounds)
     assert np.mean(~fits.success | fits.lacks_signal) >= 0.97
     assert fits.nfev.mean() < 25 * (1 + len(job.ranges))
+
+
+def test_a_parameter_that_ends_far_below_its_start():
+    f, x, y, truth = search_models.draw("verhulst", 19)
+    fit, (params, covariance) = (
+        curve_fit(f, x, y, [1, 1, 1]),
+        scipy.optimize.curve_fit(f, x, y, truth),
+    )
+    assert_allclose([fit.params, fit.stderr], [params, np.sqrt(covariance.diagonal())], 1e-3)

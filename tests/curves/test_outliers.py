@@ -6,6 +6,7 @@ import numpy as np
 import public_curves
 import pytest
 import scipy.optimize
+import search_models
 from curve_jobs import JOBS
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -125,3 +126,10 @@ def test_an_exact_fit_says_so():
     assert_allclose(fit.params, truth, rtol=1e-9)
     assert_array_equal(fit.outliers, range(5, 64, 10))
     assert fit.notes[0].startswith("exact fit")
+
+
+@pytest.mark.parametrize("name, seed", [("lognormal", 111), ("weibull", 124), ("edge", 116)])
+def test_the_scale_is_that_of_the_end_even_from_a_far_start(name, seed):
+    f, x, y, truth = search_models.draw(name, seed, outliers=0.1)
+    far, near = (curve_fit(f, x, y, p0, loss="tukey") for p0 in (np.ones(len(truth)), truth))
+    assert far.scale == pytest.approx(near.scale, rel=0.05)

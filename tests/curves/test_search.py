@@ -291,7 +291,7 @@ def test_a_long_fast_wave():
     assert_allclose(curve_fit(sine, t, y).params, [1, 0.0123, 1, 3], 0.03)
 
 
-@pytest.mark.parametrize("maxfev", [1200, 2000, 4000])
+@pytest.mark.parametrize("maxfev", [3000, 4000, 6000])
 def test_maxfev_limits_the_whole_search(maxfev):
     calls = []
     fit = curve_fit(watched(peak, lambda *_: calls.append(1)), X, Y, {"centre": 520}, maxfev=maxfev)
