@@ -120,6 +120,7 @@ class _Batch:
                 self._offer_seeds(stage)
             self._learn(stage, SIZE // RETRIES if is_first else SIZE)
             self._borrow(stage, is_first)
+            stage.finish()
             self._search_doubtful(stage)
             if is_first or not has_seeds:
                 self._learn(stage, SIZE)

@@ -80,6 +80,11 @@ class Stage:
     def offer_own(self, rows: Indexes) -> None:
         self.offer(rows, self.own_starts(rows), origin=Origin.GIVEN)
 
+    def finish(self) -> None:
+        """The first fits that were cut short, and that nothing has bettered."""
+        is_cut = (self.status == CurveStatus.OUT_OF_CALLS) & (self.origins != Origin.GIVEN)
+        self.offer(np.flatnonzero(is_cut), self.figures.params[is_cut], -np.inf)
+
     def offer(
         self,
         rows: Indexes,
@@ -92,7 +97,10 @@ class Stage:
         if not len(rows):
             return 0
         starts = np.where(self.has_start[rows, None], starts, np.nan)
-        new = self._fit(rows, starts)
+        if origin == Origin.GIVEN or margin == -np.inf:
+            new = self.job.fit(self.indexes[rows], starts, self.job.options)
+        else:
+            new = self._try(rows, starts)
         verdict = self._judge(rows, np.where(np.isfinite(new.params), new.params, starts))
         handicap = HANDICAP * (self.is_regular[rows].astype(int) - _is_regular(new))
         is_better = verdict.beats(self.verdict.at(rows), margin + handicap)
@@ -108,14 +116,13 @@ class Stage:
         self.origins[kept] = origin
         return len(kept)
 
-    def _fit(self, rows: Indexes, starts: Array) -> Figures:
-        """A second opinion is cut short, unless by then it is ahead."""
+    def _try(self, rows: Indexes, starts: Array) -> Figures:
+        """These fits are cut short, unless by then they are ahead of an earlier one."""
         job, options = self.job, self.job.options
-        if (self.status[rows] == CurveStatus.SKIPPED).any():
-            return job.fit(self.indexes[rows], starts, options)
         brief = replace(options, maxfev=min(options.maxfev, TRIAL_STEPS * job.calls_a_step))
         new = job.fit(self.indexes[rows], starts, brief)
-        if len(cut := np.flatnonzero(new.counts[:, 0] == CurveStatus.OUT_OF_CALLS)):
+        is_cut = new.counts[:, 0] == CurveStatus.OUT_OF_CALLS
+        if len(cut := np.flatnonzero(is_cut & (self.status[rows] != CurveStatus.SKIPPED))):
             is_ahead = self._judge(rows[cut], new.params[cut]).beats(self.verdict.at(rows[cut]))
             cut = cut[is_ahead]
             further = job.fit(self.indexes[rows[cut]], new.params[cut], options)

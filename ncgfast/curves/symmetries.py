@@ -16,14 +16,19 @@ SAME = 1e-5
 # As shares of a curve's variation: how far it strays from the chords between its points if it may
 # be an alias; and how far no wave does below Nyquist's frequency.
 ROUGH, ALIASED = 0.1, 0.6
+OFF_GRID = 0.05  # as a share of its step
 MOST_PARAMETERS = 30  # nonlinear ones, of which pairs are tried
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 def roughness(model: Model, params: Array) -> float:
-    """How far the curve strays from the chords between its points. 0 if that cannot be told."""
+    """How far the curve strays from the chords between its points. 0 if that cannot be told, or if
+    they lie on no grid: only that has aliases."""
     x = model.xdata_of(0)
     if not (isinstance(x, np.ndarray) and x.dtype == float and x.ndim == 1 and len(x) > 2):
+        return 0.0
+    gaps = np.diff(np.unique(x))
+    if not (len(gaps) and np.abs((gaps / gaps.min() + 0.5) % 1 - 0.5).max() < OFF_GRID):
         return 0.0
     shares, order = np.arange(len(x)) * _GOLDEN % 1, x.argsort()
     shares[-1] = 0

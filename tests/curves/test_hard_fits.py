@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.optimize
 import search_models
 from curve_jobs import JOBS
 from numpy.testing import assert_allclose
