@@ -62,6 +62,7 @@ nav:
       - restarted-method.md
       - default-method.md
       - curve-method.md
+      - curve-search.md
       - tracing.md
       - robust-method.md
   - Benchmarks:

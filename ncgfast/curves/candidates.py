@@ -93,6 +93,8 @@ class Candidates:
         rows[..., linear] = self.base[:, None]
         owners = self.indexes if self.job.cubes.is_per_curve or len(rows) > 1 else self.indexes[:1]
         each = len(owners) * (len(linear) + 1) * self.y.shape[1]
+        # Only a robust loss needs to know neighbours, and to gather points takes time.
+        order = self.order if self.job.options.is_robust else np.arange(self.y.shape[1])[None]
         found, width = [], 1 + BLOCK_VALUES // each
         for first in range(0, rows.shape[1], width):
             part = rows[:, first : first + width]
@@ -101,7 +103,7 @@ class Candidates:
             steps = self.steps.repeat(len(tried) // len(self.steps), axis=0)
             curves = self.slopes.at(owners.repeat(count), tried, steps)
             curves = curves.reshape(len(owners), count, len(linear) + 1, -1)
-            found.append(self.screen.project(self.y, self.sigma, self.order, curves, self.room))
+            found.append(self.screen.project(self.y, self.sigma, order, curves, self.room))
         shifts, costs = (np.hstack(parts) for parts in zip(*found, strict=True))
 
         rows = np.broadcast_to(rows, (*costs.shape, rows.shape[-1]))

@@ -4,11 +4,11 @@ import numpy as np
 
 from ncgfast._checks import Array
 from ncgfast.core.curves.plan import Role
+from ncgfast.curves.aliases import ROUGH, Chords
 from ncgfast.curves.candidates import Candidates, Verdict
 from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.options import FitOptions
 from ncgfast.curves.status import CurveStatus
-from ncgfast.curves.symmetries import ROUGH, roughness
 
 # Candidates are alike if their costs differ by less than this share.
 ALIKE = 2e-3
@@ -31,6 +31,7 @@ class Fits:
 
     def __init__(self, one: Candidates, nonlinear: Indexes) -> None:
         self.one, n = one, one.low.shape[1]
+        self.chords = Chords(one.job.model)
         self.nudges = 1 + NUDGE * np.eye(n + 1, n, -1)[[0, *nonlinear + 1]]
         self.params, self.curves = np.empty((0, n)), np.empty((0, one.y.shape[1]))
         # A `Verdict`; the penalty for delicacy; and whether the fit has ended, and ended well.
@@ -95,7 +96,7 @@ class Fits:
             len(self.params)
             and self.figures[0, 6]
             and self.verdicts.at(0).is_plain
-            and roughness(self.one.job.model, self.params[0]) < ROUGH
+            and self.chords.roughness(self.params[0]) < ROUGH
         )
 
     def finalists(self) -> Array:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ncgfast._checks import Array
+from ncgfast.curves.aliases import ALIASED, Chords
 from ncgfast.curves.candidates import Candidates
 from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.model import Model
 from ncgfast.curves.search import Brief, Found
 from ncgfast.curves.stage import Stage, spread
-from ncgfast.curves.symmetries import ALIASED, Symmetries, roughness
+from ncgfast.curves.symmetries import Symmetries
 
 SIZE, MOST_SEEDS = 192, 48
 # A seed serves a curve if its cost lies within this share of the way from the best to the worst.
@@ -28,7 +29,8 @@ class Library:
 
     def add_found(self, found: Found, model: Model) -> None:
         self.symmetries = self.symmetries or found.symmetries
-        self.model, self.roughest = model, max(ALIASED, roughness(model, found.starts[0]))
+        self.chords = Chords(model)
+        self.roughest = max(ALIASED, self.chords.roughness(found.starts[0]))
         self.relatives = self._as_seeds(found.relatives)
         self.seeds = self.seeds if len(self.seeds) else self.relatives
         self.answers = np.vstack([found.starts[:1], self.answers])[:SIZE]
@@ -91,7 +93,7 @@ class Library:
 
     def _as_seeds(self, rows: Array) -> Array:
         """Fits take after their seeds, so these are simple, and no aliases."""
-        rows = rows[[roughness(self.model, row) <= self.roughest for row in rows]]
+        rows = rows[[self.chords.roughness(row) <= self.roughest for row in rows]]
         return self.symmetries.simplified(rows, are_seeds=True) if self.symmetries else rows
 
     def _tried(self, stage: Stage, rows: Indexes, seeds: Array) -> Array:

@@ -9,6 +9,7 @@ from ncgfast._checks import Array
 from ncgfast.core.curves.plan import Role
 from ncgfast.core.curves.screen import Screen
 from ncgfast.core.tracing.machine import with_padding
+from ncgfast.curves.aliases import ROUGH, Chords
 from ncgfast.curves.candidates import CLEAR_GAIN, NO_FIT, SIGNAL, SLIGHT, STRONG_PATTERN, Verdict
 from ncgfast.curves.driver import Figures, Solver, StalledError
 from ncgfast.curves.faults import Faults
@@ -18,7 +19,6 @@ from ncgfast.curves.notes import NO_ROOM, on_origin, on_rival
 from ncgfast.curves.search import Brief, Found, search
 from ncgfast.curves.status import TOLERATED, UNUSABLE, Origin
 from ncgfast.curves.subject import Subject, quietly
-from ncgfast.curves.symmetries import ROUGH, roughness
 from ncgfast.runtime.threads import progress_bar
 
 # A clearly good fit explains so many variances for each point.
@@ -199,7 +199,7 @@ class LoneSearch:
 
     def _roughness(self, ending: Ending) -> float:
         self.calls += 2
-        return roughness(self.subject.model, ending.params)
+        return Chords(self.subject.model).roughness(ending.params)
 
 
 def _rival(chosen: Ending, endings: list[Ending]) -> Ending | None:

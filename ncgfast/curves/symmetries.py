@@ -6,44 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncgfast._checks import Array
+from ncgfast.curves.aliases import Chords
 from ncgfast.curves.candidates import Candidates, Mask
 from ncgfast.curves.cubes import Indexes
-from ncgfast.curves.model import Model
 
 TURNS = np.array([np.pi, 2 * np.pi, 180, 360, 0.5, 1])
 # Two curves are the same if they differ by less than this share of their variation, or cost.
 SAME = 1e-5
-# As shares of a curve's variation: how far it strays from the chords between its points if it may
-# be an alias; and how far no wave does below Nyquist's frequency.
-ROUGH, ALIASED = 0.1, 0.6
-OFF_GRID = 0.05  # as a share of its step
 MOST_PARAMETERS = 30  # nonlinear ones, of which pairs are tried
-_GOLDEN = (5**0.5 - 1) / 2
-
-
-def roughness(model: Model, params: Array) -> float:
-    """How far the curve strays from the chords between its points. 0 if that cannot be told, or if
-    they lie on no grid: only that has aliases."""
-    x = model.xdata_of(0)
-    if not (isinstance(x, np.ndarray) and x.dtype == float and x.ndim == 1 and len(x) > 2):
-        return 0.0
-    gaps = np.diff(np.unique(x))
-    if not (len(gaps) and np.abs((gaps / gaps.min() + 0.5) % 1 - 0.5).max() < OFF_GRID):
-        return 0.0
-    shares, order = np.arange(len(x)) * _GOLDEN % 1, x.argsort()
-    shares[-1] = 0
-
-    def between(values: Array) -> Array:
-        ordered, moved = values[order], np.empty(len(x))
-        moved[order] = ordered + shares * np.diff(ordered, append=ordered[-1])
-        return moved
-
-    try:
-        curve = model.values(0, params).copy()
-        strays = model.checked(model.f(between(x), *params))[0] - between(curve)
-    except Exception:
-        return 0.0
-    return float(np.nan_to_num(strays @ strays / len(x) / curve.var()))
 
 
 class Moves(NamedTuple):
@@ -166,9 +136,9 @@ def _periods(one: Candidates, params: Array, varied: Indexes) -> dict[int, tuple
     gaps = np.abs(curves[1:] - curves[0]).max(axis=1).reshape(2, -1) / np.ptp(curves[0])
     found = np.flatnonzero((gaps[0] < SAME) & (gaps[1] > SAME**0.5))
     # A frequency has a period too, but only at the points.
-    rough = roughness(one.job.model, params) if len(found) else 0
+    roughness = Chords(one.job.model).roughness
     return {
         ways[k][0]: ways[k][1:]
         for k in found[np.argsort(-periods[found])]
-        if np.isclose(roughness(one.job.model, rows[1 + k]), rough, 1e-3)
+        if np.isclose(roughness(rows[1 + k]), roughness(params), 1e-3)
     }
