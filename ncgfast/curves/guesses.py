@@ -38,7 +38,7 @@ def order_of(axes: Array) -> Any:
     the fewest values changes most slowly."""
     if len(axes) == 1:
         return axes[0].argsort(kind="stable")
-    return np.lexsort(sorted(axes[::-1], key=lambda row: -len(np.unique(row))))
+    return np.lexsort(sorted(axes, key=lambda row: len(np.unique(row)))[::-1])
 
 
 def sizes(random: Generator, axes: Array, y: Array, count: int) -> Array:
