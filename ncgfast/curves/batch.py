@@ -122,7 +122,7 @@ def curve_fit_batch(
     shape = y.shape[:-1]
     wanted = as_mask(where, shape, "to leave out single points, set them to NaN")
     names, starts, lacks_start, limits, _ = as_parameters(f, p0, bounds, fixed, shape, wanted)
-    n, searches = len(names), wants_search(search, lacks_start)
+    n, searches = len(names), wants_search(search, lacks_start, len(names))
     if starts.ndim == 1:  # a curve's own start fails only that curve
         require_finite("p0", starts)
     Figures.require_room(wanted.size, n)

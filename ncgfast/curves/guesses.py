@@ -21,8 +21,12 @@ def axes_in(xdata: Any, m: int) -> Array:
     rows: list[Array] = []
     if parts := {} if is_plain(xdata) else parts_of(xdata):
         rows = [row for part in parts.values() for row in _rows_in(part, m)]
-    rows = rows or _rows_in(xdata, m)
-    return np.array(rows or [np.arange(m, dtype=float)], float)
+    varied = []
+    for row in rows or _rows_in(xdata, m):
+        known = row[is_known := np.isfinite(row)]  # a gap may be in a column that goes unused
+        if len(known) and known.min() < known.max():
+            varied.append(np.where(is_known, row, known[0]))
+    return np.array(varied or [np.arange(m, dtype=float)])
 
 
 def _rows_in(value: Any, m: int) -> list[Array]:

@@ -177,7 +177,7 @@ def curve_fit(
 
     solver = Solver(solved, y, deviations, limits, options, plan, bool(jac))
     notes: list[str] = []
-    searches = wants_search(search, lacks_start) and spare <= 0
+    searches = wants_search(search, lacks_start, n) and spare <= 0
     with np.errstate(all="ignore"):  # a trial step may be too long
         if searches:
             brief = Brief.of(lacks_start, n, search, given.get("maxfev"), trace=True)

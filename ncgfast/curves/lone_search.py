@@ -78,6 +78,8 @@ class LoneSearch:
         endings = self._finish(found.starts if found else [])
         if isinstance(own.error, StalledError) and not (endings and endings[0].is_sound):
             own = self._from(self.subject.start, is_hasty=False)
+        if found and found.is_wanted and endings[0].is_fitted and not own.verdict.is_plain:
+            own = own._replace(verdict=NO_FIT)  # it may have left for a peak that was not meant
         chosen = self._choose(own, endings)
         if chosen.error:
             raise chosen.error

@@ -15,6 +15,7 @@ from ncgfast.curves.linear import Slopes, find_linear
 from ncgfast.curves.subject import POOL, Subject, quietly
 from ncgfast.curves.symmetries import Symmetries
 
+MOST_PARAMETERS = 30
 # Evaluations of the model, for each nonlinear parameter and one more.
 BUDGETS = {"traced": 50_000, "broadcast": 20_000, "single": 3_000}
 # For each parameter that is drawn, up to four, a round draws, breeds and fits so many candidates.
@@ -28,10 +29,12 @@ OTHER_CALLS = 25  # at most, to thin the curve, and to trace or broadcast the mo
 PLACES = 64  # at which the model is tested for being linear
 
 
-def wants_search(search: Any, lacks_start: Mask | None) -> bool:
+def wants_search(search: Any, lacks_start: Mask | None, n: int) -> bool:
     if search is not None and not isinstance(search, (bool, np.bool_)):
         raise TypeError(f"search must be True, False or None, not {search!r}")
-    return lacks_start is not None if search is None else bool(search)
+    if search and n > MOST_PARAMETERS:
+        raise ValueError(f"a search takes up to {MOST_PARAMETERS} parameters, not {n}")
+    return lacks_start is not None and n <= MOST_PARAMETERS if search is None else bool(search)
 
 
 class Brief(NamedTuple):
@@ -55,6 +58,7 @@ class Found:
     relatives: Array  # of the best, for curves like this one
     symmetries: Symmetries | None = None
     twin: Array | None = None  # other parameters for the same curve as the best
+    is_wanted: bool = False  # the best is true to a partial start
 
 
 def search(subject: Subject, brief: Brief, show: Callable[[int], Any] = int) -> Found:
@@ -93,7 +97,7 @@ class _Rounds:
         self.one = Candidates(Slopes(self.job, self._find_linear(free)), np.zeros(1, np.intp))
         nonlinear = np.setdiff1d(free, self.one.linear)
         self.drawn = nonlinear[~self.is_held[nonlinear]]
-        self.fits = Fits(self.one, nonlinear)
+        self.fits = Fits(self.one, nonlinear, nonlinear[self.is_held[nonlinear]], start)
         budget = BUDGETS[self.job.evaluation] * (len(nonlinear) + 1)
         self._explore(min(self.brief.most_calls, self.calls + budget))
 
@@ -108,7 +112,7 @@ class _Rounds:
             twin = symmetries.keep_true(self.one, starts[0])
         relatives = self._breed(starts[:1], RELATIVES) if len(self.drawn) else starts[:0]
         relatives = np.vstack([starts[:1], relatives])
-        return Found(starts, self.calls, relatives, symmetries, twin)
+        return Found(starts, self.calls, relatives, symmetries, twin, self.fits.all.is_wanted[0])
 
     def _explore(self, budget: float) -> None:
         """Round after round, until several in a row have gained nothing."""
@@ -116,7 +120,7 @@ class _Rounds:
         fit_calls = STEPS * self.job.calls_a_step
         options = replace(self.job.options, ftol=FTOL, xtol=0, maxfev=fit_calls)
         counts = np.array([DRAWN, CHILDREN, FITTED]) * min(k, 4) + [0, 0, FITTED]
-        prices = np.array([each, GENERATIONS * each, fit_calls + 2 + k])
+        prices = np.array([each, GENERATIONS * each, fit_calls + 3 + each + len(self.pools)])
         effort, idle = min((budget - self.calls) / LEAST_ROUNDS / (counts @ prices), 1), 0
         while effort > 0:
             sizes = np.ceil(effort * counts).astype(int)

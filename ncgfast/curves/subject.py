@@ -47,7 +47,7 @@ class Subject:
 
     @cached_property
     def used(self) -> Any:
-        is_used = np.isfinite(self.y) & np.isfinite(self.axes).all(axis=0)
+        is_used = np.isfinite(self.y)
         return np.flatnonzero(is_used if self.sigma is None else is_used & (self.sigma < np.inf))
 
     def sizes(self, random: np.random.Generator) -> Array:

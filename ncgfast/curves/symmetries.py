@@ -13,7 +13,6 @@ from ncgfast.curves.cubes import Indexes
 TURNS = np.array([np.pi, 2 * np.pi, 180, 360, 0.5, 1])
 # Two curves are the same if they differ by less than this share of their variation, or cost.
 SAME = 1e-5
-MOST_PARAMETERS = 30  # nonlinear ones, of which pairs are tried
 
 
 class Moves(NamedTuple):
@@ -37,12 +36,11 @@ class Symmetries:
         self.periods = _periods(one, params, varied)
         same, signs = np.arange(n), np.ones(n)
         moves = [(same, signs, np.zeros(n))]
-        few = varied[:MOST_PARAMETERS]
-        for some in *itertools.combinations(few, 1), *itertools.combinations(few, 2):
+        for some in *itertools.combinations(varied, 1), *itertools.combinations(varied, 2):
             moves.append((same, np.where(np.isin(same, some), -1, signs), np.zeros(n)))
-        for _, flipped, _ in moves[: 1 + len(few) * (len(few) + 1) // 2]:
+        for _, flipped, _ in moves.copy():
             moves += [(same, flipped, (same == j) / 2) for j in self.periods]
-        for size in range(1, min(n // 2, MOST_PARAMETERS) + 1):
+        for size in range(1, n // 2 + 1):
             for j in range(n - 2 * size + 1):
                 order = same.copy()
                 order[j : j + 2 * size] = np.roll(same[j : j + 2 * size], size)
@@ -123,7 +121,7 @@ class Symmetries:
 def _periods(one: Candidates, params: Array, varied: Indexes) -> dict[int, tuple[float, int, int]]:
     """For each phase: its period is a turn, times parameter k to a power."""
     ways = [(j, turn, j, 0) for j in varied for turn in TURNS]
-    for j, k in itertools.permutations(varied[:MOST_PARAMETERS], 2):
+    for j, k in itertools.permutations(varied, 2):
         ways += [(j, 1, k, 1), (j, 1, k, -1), (j, 2 * np.pi, k, -1)]
     if not ways:
         return {}

@@ -47,12 +47,12 @@ def test_a_whole_mapping_is_a_list_in_any_order(kind):
 
 
 @pytest.mark.parametrize("kind", [dict, pd.Series])
-def test_a_partial_start_chooses_among_peaks(kind):
-    y = Y + peak(X, 1, 506, 1, 0)
-    assert curve_fit(peak, X, y)["centre"] == pytest.approx(521, abs=0.1)
-    assert curve_fit(peak, X, y, kind({"centre": 506, "width": 1}))["centre"] == pytest.approx(
-        506, abs=0.3
-    )
+@pytest.mark.parametrize("unit", [1, 1e-7, 1e5])
+@pytest.mark.parametrize("height", [2.5, 3.5])
+def test_a_partial_start_chooses_among_peaks(kind, unit, height):
+    fit = partial(curve_fit, peak, X * unit, Y + peak(X, height, 506, 1, 0))
+    assert fit()["centre"] / unit == pytest.approx(521, abs=0.1)
+    assert fit(kind({"centre": 506.3 * unit}))["centre"] / unit == pytest.approx(506, abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -200,7 +200,7 @@ def test_forms_of_data():
         (peak, X + 0 * gapped, Y),
         (peak, pd.Series(X), pd.Series(Y)),
         (peak, X.reshape(8, 10), Y.reshape(8, 10)),
-        (on(lambda x: x["nm"]), pd.DataFrame({"nm": X, "label": "a"}), gapped),
+        (on(lambda x: x["nm"]), pd.DataFrame({"nm": X, "label": "a", "unused": np.nan}), gapped),
         (on(lambda x: x["nm"]), {"nm": X, "mode": "fast"}, Y),
         (on(lambda x: x[:, 1]), np.c_[np.ones(80), X], Y),
     ]:
@@ -304,6 +304,19 @@ def test_a_note_if_maxfev_leaves_no_room():
     assert fit.notes == [
         "maxfev left no room to search for a start, and this fit may not be the best"
     ]
+
+
+def test_too_many_parameters_to_search():
+    with pytest.raises(ValueError, match="a search takes up to 30 parameters, not 31"):
+        curve_fit(lambda x, *p: np.polyval(p, x), X, Y, np.ones(31), search=True)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_one_start_that_is_a_little_off(name):
+    f, x, y, truth = draw(name, 0)
+    for key, value in zip(list(inspect.signature(f).parameters)[1:], truth, strict=True):
+        off = 1.05 * value if abs(value) < 100 * np.ptp(x) else value
+        assert curve_fit(f, x, y, {key: off}).chi2 < 1.001 * least(f, x, y, truth)
 
 
 def test_ctrl_c_and_progress(capsys):
