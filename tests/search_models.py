@@ -299,3 +299,8 @@ def competition(amounts, top, half, inhibitor):
 )
 def orbit(t, speed, period, phase, drift):
     return speed * np.cos(2 * np.pi * t / period + phase) + drift
+
+
+@given(lambda X, Y: (X * spaced(0.05, 5, 12), (1, 1.2, Y), (1.8, 2, Y), (0.3, 2, X)))
+def magnitude(t, signal, inversion, t1):
+    return np.abs(signal - inversion * np.exp(-t / t1))

@@ -1,5 +1,8 @@
 """Tell a wave from its aliases, which meet it at every point of a grid but not between them."""
 
+import itertools
+from typing import Any
+
 import numpy as np
 
 from ncgfast._checks import Array
@@ -9,6 +12,7 @@ from ncgfast.curves.model import Model
 # be an alias; and how far no wave does below Nyquist's frequency.
 ROUGH, ALIASED = 0.1, 0.6
 OFF_GRID = 0.05  # as a share of the grid's step
+OCTAVES = 12  # over which an alias is looked for
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -22,7 +26,8 @@ class Chords:
         order, self.next = x.argsort(), np.arange(len(x))
         self.next[order[:-1]], self.shares = order[1:], np.arange(len(x)) * _GOLDEN % 1
         gaps = x[self.next] - x
-        steps = gaps / gaps.min(initial=np.inf, where=gaps > 0)
+        self.step = gaps.min(initial=np.inf, where=gaps > 0)
+        steps = gaps / self.step
         if np.abs(steps - np.rint(steps)).max() < OFF_GRID:
             self.x = x + self.shares * gaps
 
@@ -40,3 +45,32 @@ class Chords:
         curve -= curve.sum() / len(curve)
         share = float(strays @ strays / (curve @ curve))
         return share if share == share else 0.0
+
+    def folded(self, params: Array, varied: Any) -> Array:
+        """Each parameter in turn, less whole multiples of the grid's rate: as a frequency or a
+        period, in turns or in radians."""
+        rows = []
+        for j, turn, power in itertools.product(varied, (1, 2 * np.pi), (1, -1)):
+            cycles = params[j] ** power * self.step / turn  # for each step
+            if 0.5 < abs(cycles) < np.inf:
+                rows.append(params.copy())
+                rows[-1][j] = ((cycles - np.rint(cycles)) * turn / self.step) ** power
+        return np.reshape(rows, (-1, len(params)))
+
+    def reach(self, params: Array, varied: Any, bounds: Array) -> Array:
+        """The least and the greatest size of each parameter that makes no alias of that curve."""
+        sizes = np.array([[0.0], [np.inf]]).repeat(len(params), axis=1)
+        if self.x is None or self.roughness(params) > ALIASED:
+            return sizes
+
+        def is_alias(j: int, factor: float) -> bool:
+            moved = params.copy()
+            moved[j] *= factor
+            return self.roughness(np.clip(moved, *bounds)) > ALIASED
+
+        for j, (side, base) in itertools.product(varied, enumerate((0.5, 2.0))):
+            if (power := next((k for k in range(1, OCTAVES) if is_alias(j, base**k)), 0.0)) > 0:
+                for step in 0.5 ** np.arange(1, 6):  # bisection
+                    power -= step * is_alias(j, base ** (power - step))
+                sizes[side, j] = abs(params[j]) * base**power
+        return sizes

@@ -83,24 +83,27 @@ class _Batch:
         with progress_bar(job.progress, len(wanted), "fit") as show:
             self.keeps_own = self._probe(first) or self.brief.is_forced
             for indexes in first, *(rest[k : k + size] for k in range(0, len(rest), size)):
-                stage = self._solve(Stage(self.slopes, indexes), is_first=indexes is first)
+                stage = self._solve(self._stage(indexes), is_first=indexes is first)
                 stage.write(figures)
                 origins[indexes] = stage.origins
                 show(done := done + len(indexes))
         job.check(figures.params)
         return figures, origins
 
+    def _stage(self, indexes: Indexes) -> Stage:
+        return Stage(self.slopes, indexes, self.library.is_alias)
+
     def _probe(self, first: Indexes) -> bool:
         """Whether a few curves' own starts soon lead to fits that are clearly good, or that a
         search does not better."""
-        probes = Stage(self.slopes, spread(first, PROBES))
+        probes = self._stage(spread(first, PROBES))
         probes.offer_own(probes.all)
         calls = probes.figures.counts[probes.is_sound, 1]
         is_quick = len(calls) > 0 and np.median(calls) < QUICK * self.job.calls_a_step
         is_wrong = probes.is_usable & (probes.verdict.pattern > PATTERN)
         if is_quick and not (is_wrong.any() or self.brief.is_forced):
             return True
-        stage = Stage(self.slopes, first)
+        stage = self._stage(first)
         (structure,) = stage.in_blocks(stage.all, lambda curves, _: [curves.structure])
         with quietly():
             if np.isfinite(structure).any():
@@ -122,11 +125,15 @@ class _Batch:
             self._borrow(stage, is_first)
             stage.finish()
             self._search_doubtful(stage)
+            if is_first and (len(self.library.seeds) or not stage.is_sound.any()):
+                self._audit(stage)
             if is_first or not has_seeds:
                 self._learn(stage, SIZE)
                 self.library.choose_seeds(stage, spread(np.flatnonzero(stage.is_sound), FIRST))
             if has_seeds and not self.keeps_own:
-                stage.offer_own(np.flatnonzero(self._doubt(stage) > 1))
+                # Where `maxfev` limits the searches, their seeds may serve no better.
+                has_failed = (stage.status != CurveStatus.FITTED) & (self.brief.most_calls < np.inf)
+                stage.offer_own(np.flatnonzero(has_failed | (self._doubt(stage) > 1)))
             self._simplify(stage)
         is_searched = (stage.origins == Origin.SEARCHED) & (stage.status == CurveStatus.FITTED)
         stage.origins[is_searched & (stage.verdict.pattern > STRONG_PATTERN)] = Origin.UNSETTLED
@@ -142,6 +149,8 @@ class _Batch:
         if len(rows := good if 4 * len(good) >= len(rows) else rows):  # the model may suit none
             self.variance = np.quantile(stage.verdict.variance[rows], 0.95)
             self.library.add_fits(stage, rows, most)
+        elif len(known := stage.verdict.variance[stage.verdict.variance < np.inf]):
+            self.variance = min(self.variance, np.quantile(known, 0.75))  # that of empty curves
 
     def _borrow(self, stage: Stage, is_first: bool) -> None:
         """Better the fits by the library's answers; and then by parts of those."""
@@ -166,7 +175,7 @@ class _Batch:
         (own,) = stage.in_blocks(rows, lambda curves, part: [curves.project(ends[part])[1][:, 0]])
         verdict = stage.verdict.at(rows)
         is_worth = (own / costs - 1) * stage.figures.counts[rows, 2] > PROMISING
-        is_worth |= (verdict.signal > SIGNAL) | ~(np.abs(verdict.pattern) < PATTERN)
+        is_worth |= (verdict.signal > SIGNAL) | ~(verdict.pattern < PATTERN)
         # A robust scale differs a little between two ends of one basin.
         margin = 2 * CLEAR_GAIN if self.job.options.finds_start else SLIGHT
         stage.offer(rows[is_worth], starts[is_worth], margin)
@@ -183,6 +192,17 @@ class _Batch:
         if self.credit == 0 and stage.is_sound.any():
             self.misfit = max(np.quantile(stage.verdict.pattern[stage.is_sound], 0.9) - 1, 0)
 
+    def _audit(self, stage: Stage) -> None:
+        """Among few curves, wrong fits can pass for the usual. So search those with the most left
+        to fit, whether doubtful or not, for as long as that helps."""
+        is_new, credit = stage.is_usable, 1 if stage.is_sound.any() else FUTILE
+        while credit and is_new.any():
+            is_new[row := int(np.where(is_new, stage.verdict.variance, -1).argmax())] = False
+            has_gained = self._search(stage, row) and stage.is_sound[row]
+            credit = FUTILE if has_gained else credit - 1
+            if has_gained:
+                self._retry(stage, self.library.relatives, takes_all=True)
+
     def _search(self, stage: Stage, row: int) -> bool:
         """Whether that curve has gained by a search of its own."""
         found = search(subject := subject_of(self.job, stage.indexes[row]), self.brief)
@@ -190,7 +210,7 @@ class _Batch:
             return False
         if found.symmetries and not self.library.symmetries:
             self.slopes = stage.slopes = Slopes(self.job, found.symmetries.linear)
-        self.library.add_found(found, subject.model)
+        self.library.add_found(found, subject)
         stage.figures.counts[row, 1] += found.calls
         return bool(stage.offer(np.array([row]), found.starts[:1]))
 
@@ -205,16 +225,18 @@ class _Batch:
 
     def _is_good(self, stage: Stage) -> Mask:
         is_usual = stage.verdict.variance < WIDE * self.variance
+        is_usual &= ~self.library.is_alias(stage.figures.params)
         return stage.is_sound & is_usual & (self._pattern(stage) < PATTERN)
 
     def _doubt(self, stage: Stage) -> Array:
         """Over 1 for a curve that has a signal which its fit has missed."""
         _, variance, _, signal = stage.verdict
-        has_failed = (signal > SIGNAL) & (stage.status != CurveStatus.FITTED)
+        is_alias = self.library.is_alias(stage.figures.params)
+        has_failed = (signal > SIGNAL) & (is_alias | (stage.status != CurveStatus.FITTED))
         chance = np.sqrt(2 * np.log(len(stage.all))) + 0.5  # noise alone gives one curve about that
         pattern, width = self._pattern(stage) / max(chance, PATTERN), variance / self.variance
         doubt = np.fmax.reduce([pattern, np.sqrt(width) / WIDE, 2 * has_failed])
         return doubt.clip(max=np.finfo(float).max) * stage.is_usable
 
     def _pattern(self, stage: Stage) -> Array:
-        return np.maximum(np.abs(stage.verdict.pattern) - self.misfit, 0)
+        return np.maximum(stage.verdict.pattern - self.misfit, 0)

@@ -15,7 +15,7 @@ from ncgfast.curves.linear import Slopes
 
 Mask = NDArray[np.bool_]
 # In its own standard errors: a correlation of neighbouring residuals that noise gives once in
-# 100; and one that is worth a note.
+# 40; and one that is worth a note.
 PATTERN, STRONG_PATTERN = 2.3, 4
 # In variances: a gain that is more than rounding; one that the data can show; and one that a search
 # hardly makes on noise alone.
@@ -29,7 +29,7 @@ class Verdict(NamedTuple):
 
     score: Any  # twice the cost; or for a loss that finds its scale, a sum of squares that has it
     variance: Any  # of a point
-    pattern: Any  # the correlation of neighbouring residuals, in its standard errors
+    pattern: Any  # the size of the correlation of neighbouring residuals, in its standard errors
     signal: Any  # the square of the curve about its mean, in variances
 
     def beats(self, other: "Verdict", margin: Any = CLEAR_GAIN) -> Any:
@@ -38,7 +38,7 @@ class Verdict(NamedTuple):
     @property
     def is_plain(self) -> Any:
         """The model has found a signal, and left only noise."""
-        return (np.abs(self.pattern) < PATTERN) & (self.signal > SIGNAL)
+        return (self.pattern < PATTERN) & (self.signal > SIGNAL)
 
     def at(self, rows: Any) -> "Verdict":
         return Verdict._make(each[rows] for each in self)

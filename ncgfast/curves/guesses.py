@@ -51,6 +51,7 @@ def sizes(random: Generator, axes: Array, y: Array, count: int) -> Array:
     place, other = axes[axis, random.integers(len(y), size=(2, count))]
     length = np.where(place == other, 1e-3 * np.ptp(axes, axis=1)[axis], np.abs(place - other))
     length *= 10 ** random.uniform(-1.3, 0.3, count)
+    length[::3] *= (20 / max(len(y), 20)) ** random.random(len(length[::3]))  # down to one step
     height, share = random.choice(y, count), random.random(count)
     sign, either = np.where(random.random(count) < NEGATIVE_SHARE, -1, 1), np.sign(share - 0.5)
     kinds = [

@@ -7,7 +7,7 @@ import numpy as np
 from ncgfast._checks import Array
 from ncgfast.core.curves.plan import Role
 from ncgfast.curves.aliases import ROUGH, Chords
-from ncgfast.curves.candidates import Candidates, Mask, Verdict
+from ncgfast.curves.candidates import SIGNAL, STRONG_PATTERN, Candidates, Mask, Verdict
 from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.options import FitOptions
 from ncgfast.curves.status import CurveStatus
@@ -20,6 +20,7 @@ DELICACY, NUDGE = 0.3, 1e-9
 NEGATIVE = 0.02  # in variances, for each negative parameter: it only breaks ties
 # The share of its signal that a fit may lose at the user's starts; and in variances, the least.
 LOST, FAINT = 0.5, 3
+SHORT = 25  # points
 FINALISTS, NEAR = 3, 4  # the second in standard errors
 
 
@@ -49,7 +50,7 @@ class Fits:
     def __init__(self, one: Candidates, nonlinear: Indexes, held: Indexes, start: Array) -> None:
         """`held` are the nonlinear parameters for which `start` is the user's."""
         self.one, self.held, self.start, n = one, held, start, len(start)
-        self.chords = Chords(one.job.model)
+        self.chords, self.nonlinear = Chords(one.job.model), nonlinear
         self.nudges = 1 + NUDGE * np.eye(n + 1, n, -1)[[0, *nonlinear + 1]]
         shapes = (n,), (n, n), one.y.shape[1:], (4,), ()
         self.all = Fit._make([*(np.empty((0, *s)) for s in shapes), *np.empty((3, 0), bool)])
@@ -121,6 +122,12 @@ class Fits:
         shifts = NEAR * errors * random.normal(size=(count, len(errors)))
         return np.clip(self.params[0] + shifts, self.one.low, self.one.high)
 
+    def folded(self) -> Array:
+        """If the leader may be an alias: starts of which one may be the true wave."""
+        if not (len(self.params) and self.chords.roughness(self.params[0]) > ROUGH):
+            return self.params[:0]
+        return self.chords.folded(self.params[0], self.nonlinear)
+
     def curve(self) -> Array | None:
         return self.all.curve[0] if len(self.params) else None
 
@@ -131,6 +138,11 @@ class Fits:
             and self.verdicts.at(0).is_plain
             and self.chords.roughness(self.params[0]) < ROUGH
         )
+
+    def has_missed(self) -> bool:
+        """Its residuals have a pattern; or it shows no signal, on a curve too short for one."""
+        best, is_short = self.verdicts.at(slice(1)), self.one.y.size < SHORT
+        return bool(np.all((best.pattern > STRONG_PATTERN) | is_short & (best.signal < SIGNAL)))
 
     def finalists(self) -> Array:
         """The leader, and the best of other basins. Within one basin, the square of the gap

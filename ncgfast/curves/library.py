@@ -3,12 +3,12 @@
 import numpy as np
 
 from ncgfast._checks import Array
-from ncgfast.curves.aliases import ALIASED, Chords
-from ncgfast.curves.candidates import Candidates
+from ncgfast.curves.aliases import Chords
+from ncgfast.curves.candidates import Candidates, Mask
 from ncgfast.curves.cubes import Indexes
-from ncgfast.curves.model import Model
 from ncgfast.curves.search import Brief, Found
 from ncgfast.curves.stage import Stage, spread
+from ncgfast.curves.subject import Subject
 from ncgfast.curves.symmetries import Symmetries
 
 SIZE, MOST_SEEDS = 192, 48
@@ -25,15 +25,20 @@ class Library:
         self.answers = np.empty((0, len(brief.is_given)))
         self.seeds = self.answers  # those that every curve tries
         self.relatives = self.answers  # of the last answer that was searched for
+        self.reach = np.array([[0], [np.inf]])  # the sizes of parameters that make no alias
         self.symmetries: Symmetries | None = None
 
-    def add_found(self, found: Found, model: Model) -> None:
+    def add_found(self, found: Found, subject: Subject) -> None:
         self.symmetries = self.symmetries or found.symmetries
-        self.chords = Chords(model)
-        self.roughest = max(ALIASED, self.chords.roughness(found.starts[0]))
+        if found.symmetries and not np.isfinite(self.reach[1]).any():
+            chords = Chords(subject.model)
+            self.reach = chords.reach(found.starts[0], found.symmetries.varied, subject.bounds)
         self.relatives = self._as_seeds(found.relatives)
         self.seeds = self.seeds if len(self.seeds) else self.relatives
         self.answers = np.vstack([found.starts[:1], self.answers])[:SIZE]
+
+    def is_alias(self, rows: Array) -> Mask:
+        return np.any((np.abs(rows) < self.reach[0]) | (np.abs(rows) > self.reach[1]), axis=1)
 
     def add_fits(self, stage: Stage, rows: Indexes, most: int) -> None:
         """Some of those, until it has so many. It begins only with a search."""
@@ -93,7 +98,7 @@ class Library:
 
     def _as_seeds(self, rows: Array) -> Array:
         """Fits take after their seeds, so these are simple, and no aliases."""
-        rows = rows[[self.chords.roughness(row) <= self.roughest for row in rows]]
+        rows = rows[~self.is_alias(rows)]
         return self.symmetries.simplified(rows, are_seeds=True) if self.symmetries else rows
 
     def _tried(self, stage: Stage, rows: Indexes, seeds: Array) -> Array:

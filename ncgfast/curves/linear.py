@@ -12,7 +12,7 @@ from ncgfast.tracing.programs import assemble
 # A model bends if it misses a straight line by this share of its change, and by so many roundings.
 BEND, ROUNDINGS = 1e-7, 100
 # It is linear if it bends at under this share of the places that can tell, and there are so many.
-BENT_SHARE, LEAST_PLACES = 0.15, 2
+BENT_SHARE, LEAST_PLACES = 0.06, 2
 
 
 def find_linear(job: Job, here: Array, there: Array, free: Indexes, used: Indexes) -> Indexes:

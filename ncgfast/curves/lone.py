@@ -16,6 +16,7 @@ from ncgfast.curves.driver import Figures, Solver
 from ncgfast.curves.inputs import axes_of, reconcile
 from ncgfast.curves.lone_search import LoneSearch
 from ncgfast.curves.model import Model, differentiate
+from ncgfast.curves.notes import NO_ROOM
 from ncgfast.curves.options import compile_options
 from ncgfast.curves.parameters import UNBOUNDED, CountError, as_parameters
 from ncgfast.curves.points import as_points, restricted, transformed
@@ -188,7 +189,7 @@ def curve_fit(
         else:
             figures = solver.fit(start)
         if figures.counts.item(0) not in TOLERATED:
-            raise _failure(figures, names, searches)
+            raise _failure(figures, names, searches, NO_ROOM in notes)
         if spare > 0:
             _discount(figures, m, options.knows_variance)
             y, deviations = y[:m], None if deviations is None else deviations[:m]
@@ -227,7 +228,9 @@ def _checked_start(start: Array, names: list[str], limits: tuple[Array, Array] |
     return start
 
 
-def _failure(figures: Figures, names: list[str], has_searched: bool) -> Exception:
+def _failure(
+    figures: Figures, names: list[str], has_searched: bool, was_cramped: bool
+) -> Exception:
     status, calls, used, _ = figures.counts[0].tolist()
     if status == CurveStatus.TOO_FEW_POINTS:
         return CountError(
@@ -237,6 +240,8 @@ def _failure(figures: Figures, names: list[str], has_searched: bool) -> Exceptio
     reason, advice = MESSAGES[status].removesuffix(", or search=True"), ""
     if not has_searched and status not in UNUSABLE:
         advice = " With search=True, a better start is searched for."
+    elif was_cramped:
+        advice = " A larger maxfev would leave room to search for a start."
     if status in _BAD_INPUT:
         return ValueError(reason + f".{advice}" * bool(advice))
     ended = ", ".join(f"{n} = {p:.6g}" for n, p in zip(names, figures.params[0], strict=True))

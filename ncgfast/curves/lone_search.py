@@ -126,7 +126,7 @@ class LoneSearch:
         """None if `maxfev` leaves no room."""
         reserve = FINAL_CALLS * (len(self.names) + 1)
         left = self.brief.most_calls - self.calls - reserve
-        if left < 3 * reserve:
+        if left < 2 * reserve:
             return None
         with progress_bar(self.progress, None, " calls") as show:
             found = search(self.subject, self.brief._replace(most_calls=left), show)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncgfast._checks import Array
-from ncgfast.curves.candidates import STRONG_PATTERN, Candidates, Mask
+from ncgfast.curves.candidates import Candidates, Mask
 from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.job import Job
 from ncgfast.curves.leaders import Fits, distinct
@@ -21,7 +21,7 @@ BUDGETS = {"traced": 50_000, "broadcast": 20_000, "single": 3_000}
 # For each parameter that is drawn, up to four, a round draws, breeds and fits so many candidates.
 DRAWN, CHILDREN, FITTED = 150, 75, 4
 GENERATIONS, PARENTS = 2, 16
-GROWTH = 1.4  # of a round, after one that has gained nothing and left a pattern
+GROWTH = 1.4  # of a round, after one that has gained nothing though the leader has missed something
 LEAST_ROUNDS = 5  # that a small budget is spread over
 STEPS, FTOL = 30, 1e-6  # of a candidate's fit
 RELATIVES = 255
@@ -95,6 +95,11 @@ class _Rounds:
         self._fill_pools(self.features)
         free = self.subject.free
         self.one = Candidates(Slopes(self.job, self._find_linear(free)), np.zeros(1, np.intp))
+        if not len(self.one.linear):  # then some other parameter has the size of the data
+            y, count = self.subject.y[self.subject.used], len(self.sizes) // 2
+            heights = self.random.choice(y, count) * 3 ** self.random.uniform(-1, 1, count)
+            self.sizes = np.concatenate([self.sizes, heights])
+            self._fill_pools(self.features)
         nonlinear = np.setdiff1d(free, self.one.linear)
         self.drawn = nonlinear[~self.is_held[nonlinear]]
         self.fits = Fits(self.one, nonlinear, nonlinear[self.is_held[nonlinear]], start)
@@ -124,16 +129,16 @@ class _Rounds:
         effort, idle = min((budget - self.calls) / LEAST_ROUNDS / (counts @ prices), 1), 0
         while effort > 0:
             sizes = np.ceil(effort * counts).astype(int)
-            if self.calls + sizes @ prices + PARENTS * each > budget:
+            if self.calls + sizes @ prices + (PARENTS + 4 * len(self.pools)) * each > budget:
                 return
             # Every other idle round starts afresh, so that one basin cannot hold all parents.
             starts = self._starts(self.fits.best(PARENTS // 4 * (idle % 2 == 0)), *sizes)
             idle = 0 if self.fits.add(starts, options) else idle + 1
-            self.job.calls += 2  # for the leader's roughness
+            self.job.calls += 4  # for the leader's roughness
             self.show(self.calls)
             if not k or idle >= (max(k - 1, 1) if self.fits.is_good() else 4 + 2 * k):
                 return
-            if idle and (np.abs(self.fits.verdicts.pattern[:1]) > STRONG_PATTERN).all():
+            if idle and self.fits.has_missed():
                 spare = (budget - self.calls) / 2 / (counts @ prices)
                 effort = max(min(effort * GROWTH, spare), min(effort, 1))
             curve = None if idle % 2 else self.fits.curve()
@@ -154,6 +159,9 @@ class _Rounds:
         chosen = distinct(costs)
         chosen = chosen[(chosen >= len(elders)) & ~np.isin(chosen, fair)]
         near = self.fits.near(self.random, count // 4)
+        if len(folded := self.fits.folded()):
+            folded, costs = self._project(folded)
+            near = np.vstack([folded[distinct(costs)[:2]], near])
         return np.vstack([self.fits.unfinished(), near, rows[fair], rows[chosen]])[:count]
 
     def _fill_pools(self, features: Array) -> None:
@@ -175,6 +183,8 @@ class _Rounds:
             return free[:0]
         picks = self.random.integers(POOL, size=(2, count, len(self.pools)))
         here, there = self.pools[np.arange(len(self.pools)), picks]
+        # Half of the moves cross 0, where a model such as abs(a - b x) is likeliest to bend.
+        there[::2] = np.clip(np.copysign(there[::2], -here[::2]), *self.subject.bounds)
         return find_linear(self.job, here, there, free, self.subject.used)
 
     def _draw(self, count: int) -> Array:
@@ -196,7 +206,7 @@ class _Rounds:
         for places, share in (first, 1), (second, 0.7):
             j, (how, reach, chance) = self.drawn[places], random.random((3, count))
             anew = self.pools[j, random.integers(POOL, size=count)]
-            scaled = rows[each, j] * np.exp(random.normal(size=count) * 30**reach / 15)
+            scaled = rows[each, j] * np.exp(random.normal(size=count) * 200**reach / 100)
             moved = np.where(how < 0.85, scaled, rows[each, self.drawn[source]])
             rows[each, j] = np.where(
                 chance < share, np.where(how < 0.7, anew, moved), rows[each, j]

@@ -17,7 +17,8 @@ from ncgfast.curves.status import UNUSABLE, CurveStatus, Origin
 from ncgfast.fits.axes import shares
 from ncgfast.runtime.threads import run_threads
 
-# In variances: what a fit that has failed, or leaves a parameter undetermined, counts as worse.
+# In variances: what a fit that has failed, or leaves a parameter undetermined, counts as worse; and
+# so does an alias.
 HANDICAP = 4
 TRIAL_STEPS = 50
 MOST_CURVES = 2048  # that are screened at a time
@@ -31,7 +32,8 @@ def spread(indexes: Indexes, count: int) -> Indexes:
 class Stage:
     """`rows` are places among its curves."""
 
-    def __init__(self, slopes: Slopes, indexes: Indexes) -> None:
+    def __init__(self, slopes: Slopes, indexes: Indexes, is_alias: Callable[[Array], Mask]) -> None:
+        self.is_alias = is_alias  # of rows of parameters
         self.slopes, self.job, self.indexes = slopes, slopes.job, indexes
         self.all = np.arange(len(indexes))
         self.figures = Figures.skipped(len(indexes), self.job.starts.shape[-1])
@@ -103,6 +105,9 @@ class Stage:
             new = self._try(rows, starts)
         verdict = self._judge(rows, np.where(np.isfinite(new.params), new.params, starts))
         handicap = HANDICAP * (self.is_regular[rows].astype(int) - _is_regular(new))
+        handicap += HANDICAP * (
+            self.is_alias(new.params).astype(int) - self.is_alias(self.figures.params[rows])
+        )
         is_better = verdict.beats(self.verdict.at(rows), margin + handicap)
         has_own_fit = (self.status[rows] == CurveStatus.FITTED) & (
             self.origins[rows] == Origin.GIVEN

@@ -21,8 +21,8 @@ from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions
 from ncgfast.curves.points import Points
 
-# A longer curve is thinned to so many points. A tenth of them are those that stand out most.
-MOST_POINTS = 500
+# A longer curve is thinned to so many points, and so many of those that stand out most.
+MOST_POINTS, STANDING_OUT = 500, 50
 POOL = 1024  # values for each parameter, from which candidates are drawn
 MOST_TRIES = 300  # to find parameters at which the model has values
 
@@ -94,7 +94,7 @@ class Subject:
             kept = order[(places * len(order)).astype(np.intp)]
             if not self.options.is_robust:
                 gaps = np.abs(self.y[order] - np.median(self.y[order]))
-                kept = np.r_[kept, order[np.argpartition(-gaps, MOST_POINTS)[: MOST_POINTS // 10]]]
+                kept = np.r_[kept, order[np.argpartition(-gaps, STANDING_OUT)[:STANDING_OUT]]]
             kept = np.unique(kept)
         if len(kept) == len(self.y):
             return self

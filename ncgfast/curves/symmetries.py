@@ -84,7 +84,8 @@ class Symmetries:
         params, rows = params.copy(), np.arange(len(params))
         for _ in range(4 * params.shape[1]):
             moved = self._moved(params[rows], self.moves if are_seeds else self.plain_moves)
-            keys, best = np.array(self._keys(moved))[int(are_seeds) :], np.zeros(len(rows), np.intp)
+            keys, best = np.array(self._keys(moved)), np.zeros(len(rows), np.intp)
+            keys[1] *= not are_seeds
             least = keys[..., 0]
             for k in range(1, moved.shape[1]):
                 is_less = np.zeros(len(rows), bool)
@@ -111,11 +112,11 @@ class Symmetries:
         return rows, np.abs(costs - costs[0]) <= SAME * costs[0] + one.rounding
 
     def _keys(self, rows: Array) -> list[Any]:
-        """The least come first: negative heights, other negative numbers, and then sizes."""
+        """The least come first: negative widths and rates, negative heights, and then sizes."""
         is_negative = rows * np.where(self.anchor < 0, -1, 1) < 0
         signed = [j for j in self.varied if j not in self.periods]
         sizes = np.moveaxis(np.abs(rows - self.anchor)[..., self.varied], -1, 0)
-        return [is_negative[..., self.linear].sum(-1), is_negative[..., signed].sum(-1), *sizes]
+        return [is_negative[..., signed].sum(-1), is_negative[..., self.linear].sum(-1), *sizes]
 
 
 def _periods(one: Candidates, params: Array, varied: Indexes) -> dict[int, tuple[float, int, int]]:

@@ -117,6 +117,7 @@ def test_the_fit_that_a_person_would_write(seed):
         (season, [2e3, 0.011, random.uniform(-0.004, 0.004), 1e4]),
         (damped_wave, [3e3, 0.05, random.uniform(200, 2500), random.uniform(-2.5, 2.5), 1e3]),
         (normal, [100, 0.05, 0.004]),
+        (normal, [-100, 0.05, 0.004]),
     ]:
         y = f(t, *truth) + NOISE / 10
         assert_allclose(curve_fit(f, t, y).params, curve_fit(f, t, y, truth).params, 1e-4)
@@ -285,6 +286,14 @@ def test_a_long_curve_is_thinned_if_its_model_allows_it(couples):
     assert (np.median(sizes) < 1000) != couples
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_peak_in_a_long_curve(seed):
+    x, random = np.linspace(0, 100, 20_000), np.random.default_rng(seed)
+    truth = [40, random.uniform(10, 90), 0.03, 5]
+    y = peak(x, *truth) + random.normal(0, 5, len(x))
+    assert_allclose(curve_fit(peak, x, y).params, truth, 0.2)
+
+
 def test_a_long_fast_wave():
     t = np.arange(100_000.0) * 7
     y = sine(t, 1, 0.0123, 1, 3) + np.random.default_rng(0).normal(size=len(t))
@@ -300,6 +309,8 @@ def test_maxfev_limits_the_whole_search(maxfev):
 
 
 def test_a_note_if_maxfev_leaves_no_room():
+    with pytest.raises(RuntimeError, match="A larger maxfev would leave room to search"):
+        curve_fit(peak, X, Y, maxfev=300)
     fit = curve_fit(peak, X, Y, TRUTH, search=True, maxfev=100)
     assert fit.notes == [
         "maxfev left no room to search for a start, and this fit may not be the best"

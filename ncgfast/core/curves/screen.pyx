@@ -24,6 +24,8 @@ cdef double CANCELLED = 1e-8
 cdef double LEAST_NOISE = 0.6
 # In scales: the width of Cauchy's loss; and the largest residual that counts towards a pattern.
 cdef double CAUCHY_WIDTH = 2, CLIP = 1
+# In standard errors: the allowance for a second test of the same residuals.
+cdef double SECOND_TEST = 0.7
 
 
 @cython.final
@@ -275,19 +277,23 @@ cdef void assess(Screen self, Py_ssize_t free, double *verdict) noexcept nogil:
     verdict[3] = signal(self) / ((most / CLIP) ** 2 if most < INFINITY else variance)
 
 
-cdef double pattern(const double *residual, Py_ssize_t m, double most) noexcept nogil:
-    """Von Neumann's ratio, in its own standard errors. A residual counts as no larger than `most`,
-    so outliers hide no pattern, but a run of them makes one."""
-    cdef double now, before = 0, rises = 0, total = 0, squares = 0
+cdef double pattern(double *residual, Py_ssize_t m, double most) noexcept nogil:
+    """How far von Neumann's ratio is from that of noise, in its own standard errors; or that of
+    next neighbours but one, which sees a wave of four points. A residual counts as no larger than
+    `most`, so outliers hide no pattern, but a run of them makes one."""
+    cdef double near = 0, far = 0, total = 0, squares = 0
     cdef Py_ssize_t i
     for i in range(m):
-        now = min(max(residual[i], -most), most)
-        rises += (now - before) * (now - before) if i else 0
-        total, squares, before = total + now, squares + now * now, now
+        residual[i] = min(max(residual[i], -most), most)
+        total, squares = total + residual[i], squares + residual[i] * residual[i]
+        near += (residual[i] - residual[i - 1]) ** 2 if i > 0 else 0
+        far += (residual[i] - residual[i - 2]) ** 2 if i > 1 else 0
     squares -= total * total / m if most < INFINITY else 0
     if not (m > 2 and squares > 0):
         return 0
-    return (1 - rises / (2 * squares)) * sqrt((m * m - 1.0) / (m - 2))
+    near, far = 1 - near / (2 * squares), 1 - far / (2 * squares) * (m - 1) / (m - 2)
+    cdef double errors = sqrt((m * m - 1.0) / (m - 2))
+    return max(fabs(near) * errors, fabs(far) * errors - SECOND_TEST)
 
 
 cdef double signal(Screen self) noexcept nogil:
