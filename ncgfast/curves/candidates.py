@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from ncgfast._checks import Array
 from ncgfast.core.curves.plan import Plan
 from ncgfast.core.curves.screen import Screen
-from ncgfast.curves.cubes import Indexes
+from ncgfast.curves.cubes import BLOCK_VALUES, Indexes
 from ncgfast.curves.guesses import axes_in, order_of
-from ncgfast.curves.job import BLOCK_VALUES, Job
+from ncgfast.curves.job import Job
 from ncgfast.curves.linear import Slopes
+from ncgfast.curves.parameters import UNBOUNDED
 
 Mask = NDArray[np.bool_]
 # In its own standard errors: a correlation of neighbouring residuals that noise gives once in
@@ -56,7 +57,7 @@ class Candidates:
         block = job.cubes.block(indexes, job.starts)
         self.y, (m,), n = block.y, job.model.shape, job.starts.shape[-1]
         self.sigma = None if block.sigma is None else np.atleast_2d(block.sigma)
-        limits = (-np.inf, np.inf) if block.low is None else (block.low, block.high)
+        limits = block.limits or UNBOUNDED
         self.low, self.high = np.broadcast_arrays(np.zeros((1, n)), *limits)[1:]
         self.free = int(np.count_nonzero((self.low < self.high).any(axis=0)))
         self.order = _orders(job, indexes)

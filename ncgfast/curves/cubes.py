@@ -17,6 +17,8 @@ from ncgfast.curves.inputs import Probe, as_xdata, in_unit, missing_in, owned, u
 from ncgfast.curves.points import refuse_sigma
 from ncgfast.fits.axes import as_axis, as_numbers
 
+# The points that a thread takes from the cube at a time.
+BLOCK_VALUES = 2**15
 Indexes = NDArray[np.intp]  # of curves, counted along the flattened axes of the batch
 
 

@@ -35,12 +35,13 @@ def of_parameters(function: Callable[..., Any], names: list[str]) -> Callable[[A
 
 
 def for_many(quantity: Callable[[Array], Array], params: Array) -> Callable[[Array], Array]:
-    """The same for rows of parameters: in one call, if that gives what single calls give."""
+    """The same for one or more rows of parameters: in one call, if that gives what single calls
+    give."""
 
     def row_by_row(rows: Array) -> Array:
         return np.array([quantity(row) for row in rows]).reshape(len(rows))
 
-    if len(params) and quantity(params[0]).ndim:
+    if quantity(params[0]).ndim:
         raise ValueError("in a batch, the function must give one number for each fit")
     try:
         some = np.unique(np.linspace(0, len(params) - 1, 5).astype(np.intp))

@@ -37,6 +37,15 @@ class Block(NamedTuple):
     x: Array | None = None  # for a traced model, if it differs by curve
     places: NDArray[np.intp] | None = None  # of their figures, if not at their indexes
 
+    @property
+    def limits(self) -> tuple[Array, Array] | None:
+        return None if self.low is None or self.high is None else (self.low, self.high)
+
+    @property
+    def limits_of_one(self) -> tuple[Array, Array] | None:
+        """Copies, for a block of one curve."""
+        return self.limits and (self.limits[0].flatten(), self.limits[1].flatten())
+
 
 class Figures(NamedTuple):
     """What the core writes, with a row for each fit. What it cannot give stays NaN."""

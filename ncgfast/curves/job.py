@@ -26,11 +26,12 @@ from ncgfast.curves.broadcast import (
     find_layout,
     varied,
 )
-from ncgfast.curves.cubes import Cubes, Indexes, checksums_of
+from ncgfast.curves.cubes import BLOCK_VALUES, Cubes, Indexes, checksums_of
 from ncgfast.curves.driver import Block, Figures, make_runs
 from ncgfast.curves.faults import Faults
 from ncgfast.curves.model import Model
 from ncgfast.curves.options import FitOptions
+from ncgfast.curves.parameters import UNBOUNDED
 from ncgfast.curves.traced import check, rows_of, trace_model
 from ncgfast.fits.axes import shares
 from ncgfast.runtime.threads import Progress, run_threads, safe_on_threads
@@ -39,8 +40,6 @@ from ncgfast.tracing.recording import StandIn, UntraceableError
 
 # The values in one call of the model, and the fits in step: any more would leave the cache.
 CALL_VALUES, MOST_WIDTH = 2**16, 384
-# The points that a thread takes from the cube at a time.
-BLOCK_VALUES = 2**15
 BUFFER_VALUES = 256
 # The fewest curves for a thread of a traced model; and the answers at which its record is checked.
 TRACED_SHARE, CHECKED_ANSWERS = 64, 8
@@ -87,10 +86,15 @@ class Job:
         return "traced" if self.program else "broadcast" if self.layout else "single"
 
     @property
+    def has_slopes(self) -> bool:
+        """Whether a record is run that has the derivatives too."""
+        return self.program is not None and len(self.outputs) > 1
+
+    @property
     def calls_a_step(self) -> int:
         """Roughly. A loss that finds its own start takes three stages of steps."""
-        has_slopes = self.program and len(self.outputs) > 1
-        return (1 if has_slopes else self.starts.shape[-1] + 1) * (1 + 2 * self.options.finds_start)
+        calls = 1 if self.has_slopes else self.starts.shape[-1] + 1
+        return calls * (1 + 2 * self.options.finds_start)
 
     def by_fastest_way(self, task: Callable[[], Result], trace: bool = True) -> Result:
         """The task ends with `check`. It starts again by the next way if one proves wrong."""
@@ -189,7 +193,7 @@ class Job:
         for begin, end in itertools.pairwise([0, *range(1, stride, size), stride]):
             places = (np.arange(begin, end)[:, None] + stride * np.arange(SAMPLE)).ravel()
             block = self.cubes.block(wanted[places[places < len(wanted)]], self.starts)
-            limits = (-np.inf, np.inf) if block.low is None else (block.low, block.high)
+            limits = block.limits or UNBOUNDED
             low, high, starts = (np.full((len(block.y), n), v) for v in (*limits, block.p0))
             usable = (np.isfinite(starts) & (low <= high)).all(axis=1)
             rows = block.indexes, np.clip(starts, low, high), low, high
@@ -251,8 +255,7 @@ class Job:
         plan = Plan(replace(options, precision=precision))
         batches: list[CurveBatch] = []
         lanes, is_bounded = max(1, min(width, count)), self.cubes.limits is not None
-        has_jac = self.program is not None and len(self.program.ends) > 2
-        is_eager = has_jac or layout is not None
+        has_jac, is_eager = self.has_slopes, self.has_slopes or layout is not None
         if layout:
             layout.most = lanes * (n + 1)
 

@@ -54,7 +54,7 @@ class Slopes:
 
     def __init__(self, job: Job, linear: Indexes) -> None:
         self.job, self.linear, self.program = job, linear, None
-        if job.program and len(job.outputs) > 1:
+        if job.has_slopes:
             self.program = assemble([job.outputs[j] for j in (0, *linear + 1)])
 
     @property

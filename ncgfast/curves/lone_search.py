@@ -1,6 +1,7 @@
 """A lone fit whose start may need a search: its own start first, and then those that are found."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ncgfast.core.curves.screen import Screen
 from ncgfast.core.tracing.machine import with_padding
 from ncgfast.curves.aliases import ROUGH, Chords
 from ncgfast.curves.candidates import CLEAR_GAIN, NO_FIT, SIGNAL, SLIGHT, STRONG_PATTERN, Verdict
+from ncgfast.curves.cubes import Indexes
 from ncgfast.curves.driver import Figures, Solver, StalledError
 from ncgfast.curves.faults import Faults
 from ncgfast.curves.guesses import order_of
@@ -187,21 +189,29 @@ class LoneSearch:
         return Faults().values(self.model, 0, params)
 
     def _judge(self, params: Array) -> Verdict:
-        y, sigma, axes = self.solver.y, self.solver.sigma, self.subject.axes
-        order = order_of(axes if axes.shape[1] == len(y) else axes[:, ~np.isnan(self.subject.y)])
-        free = len(self.subject.free)
-        figures = Screen(len(y), 0, self.solver.plan).judge(
-            y[None],
-            None if sigma is None else sigma[None],
-            order[None],
-            with_padding(self._values(params)[None]),
-            free,
-        )
+        y, sigma = self.solver.y[None], self.solver.sigma
+        sigma = None if sigma is None else sigma[None]
+        curve = with_padding(self._values(params)[None])
+        figures = self._screen.judge(y, sigma, self._order[None], curve, len(self.subject.free))
         return Verdict(*figures[:, 0])
 
     def _roughness(self, ending: Ending) -> float:
         self.calls += 2
-        return Chords(self.subject.model).roughness(ending.params)
+        return self._chords.roughness(ending.params)
+
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen(len(self.solver.y), 0, self.solver.plan)
+
+    @cached_property
+    def _order(self) -> Indexes:
+        """Of the solver's points."""
+        axes, is_whole = self.subject.axes, len(self.subject.y) == len(self.solver.y)
+        return order_of(axes if is_whole else axes[:, ~np.isnan(self.subject.y)])
+
+    @cached_property
+    def _chords(self) -> Chords:
+        return Chords(self.subject.model)
 
 
 def _rival(chosen: Ending, endings: list[Ending]) -> Ending | None:

@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from ncgfast._checks import Array
 from ncgfast.curves.bands import propagated
-from ncgfast.curves.cubes import Cubes, Indexes, checksums_of
+from ncgfast.curves.cubes import BLOCK_VALUES, Cubes, Indexes, checksums_of
 from ncgfast.curves.derived import for_many, of_parameters
 from ncgfast.curves.driver import Block, Figures
-from ncgfast.curves.job import BLOCK_VALUES
 from ncgfast.curves.model import Model, differentiate
 from ncgfast.curves.notes import on_origin
 from ncgfast.curves.options import FitOptions
@@ -157,9 +156,7 @@ class CurveFits(CurveEstimates, ManyFits[CurveFit]):
         points.units = self.cubes.units
         with np.errstate(all="ignore"):
             fitted = self._same_model().values(i, figures.params[0])
-        limits = None
-        if block.low is not None and block.high is not None:
-            limits = block.low.flatten(), block.high.flatten()
+        limits = block.limits_of_one
         fit = make_fit(self.model, self.names, self.options, figures, points, fitted[kept], limits)
         if self.origins is not None and self.origins[i]:
             fit.search_notes = [on_origin(int(self.origins[i]))]

@@ -9,9 +9,8 @@ import numpy as np
 from ncgfast._checks import Array
 from ncgfast.core.curves.plan import Role
 from ncgfast.curves.candidates import CLEAR_GAIN, NO_FIT, SIGNAL, Candidates, Mask, Verdict
-from ncgfast.curves.cubes import Indexes
+from ncgfast.curves.cubes import BLOCK_VALUES, Indexes
 from ncgfast.curves.driver import Figures
-from ncgfast.curves.job import BLOCK_VALUES
 from ncgfast.curves.linear import Slopes
 from ncgfast.curves.status import UNUSABLE, CurveStatus, Origin
 from ncgfast.fits.axes import shares
@@ -80,12 +79,12 @@ class Stage:
         return [np.concatenate(arrays) for arrays in zip(*results, strict=True)]
 
     def offer_own(self, rows: Indexes) -> None:
-        self.offer(rows, self.own_starts(rows), origin=Origin.GIVEN)
+        self.offer(rows, self.own_starts(rows), origin=Origin.GIVEN, is_trial=False)
 
     def finish(self) -> None:
         """The first fits that were cut short, and that nothing has bettered."""
         is_cut = (self.status == CurveStatus.OUT_OF_CALLS) & (self.origins != Origin.GIVEN)
-        self.offer(np.flatnonzero(is_cut), self.figures.params[is_cut], -np.inf)
+        self.offer(np.flatnonzero(is_cut), self.figures.params[is_cut], -np.inf, is_trial=False)
 
     def offer(
         self,
@@ -93,16 +92,17 @@ class Stage:
         starts: Array,
         margin: float = CLEAR_GAIN,
         origin: Origin = Origin.SEARCHED,
+        is_trial: bool = True,
     ) -> int:
         """Fit those curves from those starts, and keep the fits that gain that margin. Returns how
         many do."""
         if not len(rows):
             return 0
         starts = np.where(self.has_start[rows, None], starts, np.nan)
-        if origin == Origin.GIVEN or margin == -np.inf:
-            new = self.job.fit(self.indexes[rows], starts, self.job.options)
-        else:
+        if is_trial:
             new = self._try(rows, starts)
+        else:
+            new = self.job.fit(self.indexes[rows], starts, self.job.options)
         verdict = self._judge(rows, np.where(np.isfinite(new.params), new.params, starts))
         handicap = HANDICAP * (self.is_regular[rows].astype(int) - _is_regular(new))
         handicap += HANDICAP * (

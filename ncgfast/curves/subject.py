@@ -135,11 +135,10 @@ def subject_of(job: Job, index: int) -> Subject:
     """One curve of a batch."""
     block, xdata = job.cubes.block(np.array([index]), job.starts), job.cubes.xdata_of(index)
     sigma = None if block.sigma is None else block.sigma.ravel()
-    limits = None
-    if block.low is not None and block.high is not None:
-        limits = block.low.ravel(), block.high.ravel()
     model, axes = replace(job.model, xdata_of=lambda _: xdata), axes_in(xdata, block.y.size)
-    return Subject(model, axes, block.y[0], sigma, limits, block.p0.ravel(), job.options)
+    return Subject(
+        model, axes, block.y[0], sigma, block.limits_of_one, block.p0.ravel(), job.options
+    )
 
 
 def _flattened(f: Callable[..., Any]) -> Callable[..., Any]:

@@ -15,7 +15,6 @@ class Program(NamedTuple):
 
     scalars: list[float]
     constants: list[Array]
-    parameters: int
     inputs: int
     registers: int
     guards: list[tuple[int, bool]]  # a slot, and whether it must be true
@@ -83,7 +82,6 @@ def assemble(outputs: list[StandIn]) -> Program:
     return Program(
         scalars=[float(nodes[place].value) for place in scalars],
         constants=[nodes[place].value for place in constants],
-        parameters=len(leaves) - len(inputs),
         inputs=len(inputs),
         registers=registers,
         guards=[(slots[place], way) for place, way in record.guards.items()],
